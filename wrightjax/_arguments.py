@@ -1,0 +1,78 @@
+"""Promotion and checking of arguments, shared by every public function."""
+
+import functools
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from wrightjax._core.devices import aligned
+
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _checked(function: str, value: object) -> object:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return float(value)  # an integer may be too large for int32
+    if isinstance(value, list | tuple | str):
+        raise TypeError(
+            f"{function} takes numbers and arrays, not a {type(value).__name__}. "
+            "Convert it with jnp.asarray."
+        )
+    return value
+
+
+def compiled(f: Callable[P, R]) -> Callable[P, R]:
+    """Like `jax.jit`, but refuse lists and take Python integers of any size."""
+    jitted = jax.jit(f)
+    name = f.__name__.removeprefix("_signed").lstrip("_")
+
+    @functools.wraps(f)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return jitted(
+            *[_checked(name, x) for x in args], **{k: _checked(name, x) for k, x in kwargs.items()}
+        )
+
+    return call
+
+
+def nan_unless(valid: Array, x: Array) -> Array:
+    """Return x, with NaN in its value and its derivatives where not `valid`."""
+    return x * jnp.where(valid, jnp.ones((), x.dtype), jnp.nan)
+
+
+def floats(
+    function: str, *, may_be_complex: tuple[str, ...] = (), **values: ArrayLike
+) -> list[Array]:
+    """Return the arguments as arrays of one precision, real or complex as they came.
+
+    Integers and weak types follow the other arguments, as in `jax.numpy`.
+    """
+    arrays = {name: jnp.asarray(x) for name, x in values.items()}
+    for name, x in arrays.items():
+        if jnp.iscomplexobj(x) and name not in may_be_complex:
+            others = f" Only {' and '.join(may_be_complex)} may be." if may_be_complex else ""
+            raise TypeError(f"{function}: {name} must be real, but is complex.{others}")
+    try:
+        jnp.broadcast_shapes(*(x.shape for x in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {x.shape}" for name, x in arrays.items())
+        raise ValueError(f"{function}: the shapes {shapes} do not broadcast together.") from None
+    inexact = [x for x in arrays.values() if jnp.issubdtype(x.dtype, jnp.inexact)]
+    strong = [jnp.finfo(x.dtype).dtype for x in inexact if not x.weak_type]
+    real = jnp.result_type(*(strong or [float]))
+    if jnp.finfo(real).bits < 32:
+        real = np.dtype(np.float32)
+    whole = np.result_type(real, np.complex64)
+    return [x.astype(whole if jnp.iscomplexobj(x) else real) for x in arrays.values()]
+
+
+def broadcast_floats(function: str, **values: ArrayLike) -> list[Array]:
+    """Return real arguments as arrays of one precision and one shape."""
+    return aligned(*floats(function, may_be_complex=(), **values))

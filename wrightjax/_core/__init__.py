@@ -1,0 +1,1 @@
+"""The evaluation of W and its derivatives. Start reading at `regimes`."""

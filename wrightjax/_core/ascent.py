@@ -1,0 +1,100 @@
+"""Which saddles the contour crosses.
+
+Re phi has a hill at Re w = +infinity, |Im w| < pi / 2, and the contour goes round it. A saddle
+lies on the contour if one of its two paths of steepest ascent climbs that hill. The paths are
+followed roughly: a saddle is in doubt only when it lies just behind a higher one, and then the
+contour encloses it either way.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wrightjax._core.elementary import eps_of, magnitude, modulus, times_real
+from wrightjax._core.integrand import Landscape, phi_derivatives, trusted_step
+from wrightjax._core.kernels import Stored, iterate, once, stored
+
+CLEARANCE = 1.0
+"""How far above a saddle, in phi, the contour passes. Cancellation costs exp(CLEARANCE)."""
+_MAX_STEPS = 128
+_IRRELEVANT_RISE = 60.0  # a saddle this far below another adds nothing to the sum
+_STALLED = 1e-3  # passing this near a saddle, as a share of the rise, is well inside its parabola
+_CLIMBING, _ARRIVED, _LOST = 0.0, 1.0, 2.0
+
+
+class _Climber(NamedTuple):
+    d: Array  # the way gone from the saddle
+    rise: Array
+    status: Array
+
+
+def _direction(x: Array) -> Array:
+    """Return the unit number whose product with x is positive."""
+    return times_real(x.conj(), 1 / modulus(x))
+
+
+def _setting_out(here: Landscape, saddles: Array) -> tuple[Array, Array, Array, _Climber]:
+    """Return for each saddle the scale of phi', 1 on that scale, first offsets and two climbers."""
+    a, size = here.a, here.log_size(saddles)
+    A, aB, c = here.terms(saddles, size)
+    _, second, third = phi_derivatives(a, A, aB, c)
+    length = trusted_step(a, (second, third, A + times_real(aB, -(a**3))), A, times_real(aB, a))
+    length, unit, curvature, angle = once((
+        jnp.maximum(0.4 * length, math.sqrt(eps_of(a))),
+        jnp.maximum(jnp.exp(-size), jnp.finfo(a.dtype).tiny),
+        modulus(second),
+        -0.5 * jnp.arctan2(second.imag, second.real),
+    ))  # fmt: skip
+    uphill = lax.complex(jnp.cos(angle), jnp.sin(angle)) * jnp.asarray([[[1]], [[-1]]], A.dtype)
+    offset = times_real(uphill, jnp.minimum(length, jnp.sqrt(2 * CLEARANCE * unit / curvature)))
+    status = jnp.where(curvature > 0, _CLIMBING, _LOST).astype(a.dtype)
+    return (
+        size,
+        unit,
+        offset,
+        _Climber(times_real(uphill, length), curvature * length**2 / 2, status),
+    )
+
+
+def ascend(landscape: Stored[Landscape], saddles: Array) -> tuple[Array, Array]:
+    """Return whether the contour crosses each saddle, and the way from the saddle up to it."""
+    *scales, offset, start = _setting_out(landscape(), saddles)
+    read_scales = stored(scales)
+
+    def climb(state: _Climber, offset: Array) -> tuple[_Climber, Array]:
+        here, (size, unit) = landscape(), read_scales()
+        a, w = here.a, saddles + state.d
+        A, aB, c = here.terms(w, size)
+        slope, bend, twist = phi_derivatives(a, A, aB, c)
+        size_A, size_B, size_c, steepness = (magnitude(x) for x in (A, aB, c, slope))
+        on_A_hill = (state.rise > CLEARANCE * unit) & (A.real > 3 * (size_B + size_c))
+        # For a < 0 the ridge of B leads on to the nearest hill of A, which may be very far.
+        on_B_ridge = (
+            (a < 0)
+            & (state.rise > _IRRELEVANT_RISE * unit)
+            & (slope.real > 4 * size_c + 3 * abs(slope.imag))
+            & (magnitude(bend) < 1.5 * steepness)
+        )
+        lost = (a > 0) & (aB.real < -3 * (size_A + size_c))
+        lost |= (c.real < -3 * (size_A + size_B)) | ~(steepness < jnp.inf)
+        # A path that runs into a higher saddle comes from one hidden behind it.
+        lost |= steepness * steepness < _STALLED * state.rise * magnitude(bend)
+        lost |= state.status[::-1] == _ARRIVED
+        reached = jnp.where(abs(w.imag) < math.pi, _ARRIVED, _LOST)
+        status = jnp.where(on_A_hill | on_B_ridge, reached, jnp.where(lost, _LOST, _CLIMBING))
+        length = 0.5 * trusted_step(a, (slope, bend, twist), A, aB)
+        midway = slope + bend * times_real(_direction(slope), length / 2)
+        climbing = state.status == _CLIMBING
+        step, status = once((
+            jnp.where(climbing, times_real(_direction(midway), length), 0),
+            jnp.where(climbing, status.astype(a.dtype), state.status),
+        ))  # fmt: skip
+        rise = state.rise + (step * (slope + 0.5 * bend * step)).real
+        offset = jnp.where(state.rise < 1.5 * CLEARANCE * unit, state.d, offset)
+        return _Climber(state.d + step, rise, status), offset
+
+    end, offset = iterate(climb, start, offset, lambda state: state.status == _CLIMBING, _MAX_STEPS)
+    first, second = end.status == _ARRIVED
+    return first | second, jnp.where(first, offset[0], offset[1])

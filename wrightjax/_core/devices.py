@@ -1,0 +1,72 @@
+"""Make a function that works on one device's points act as an elementwise operation.
+
+The regimes gather points from all over their batch. Under `vmap` that would be repeated for every
+mapped element, and under sharding it would move the grid between devices.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.experimental.custom_partitioning import custom_partitioning
+from jax.sharding import NamedSharding, PartitionSpec
+
+_Elementwise = Callable[[Array, Array, Array], list[Array]]
+
+
+def _split_by_compiler(f: _Elementwise, count: int) -> _Elementwise:
+    """Tell the compiler that each device may run `f` on its own shard."""
+
+    def common(mesh: Any, shapes: Any) -> NamedSharding:
+        specs = [getattr(x.sharding, "spec", PartitionSpec()) for x in shapes]
+        return NamedSharding(mesh, max(specs, key=lambda spec: sum(x is not None for x in spec)))
+
+    def as_tuple(a: Array, b: Array, z: Array) -> tuple[Array, ...]:
+        return tuple(f(a, b, z))
+
+    def partition(mesh: Any, shapes: Any, results: Any) -> Any:
+        sharding = common(mesh, [*shapes, *results])
+        return mesh, as_tuple, (sharding,) * count, (sharding,) * 3
+
+    split = custom_partitioning(as_tuple)
+    split.def_partition(
+        partition=partition,
+        infer_sharding_from_operands=lambda mesh, shapes, _: (common(mesh, shapes),) * count,
+        sharding_rule="..., ..., ... -> " + ", ".join(["..."] * count),
+    )
+    return lambda *points: list(split(*points))
+
+
+def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
+    sharding = jax.typeof(points[0]).sharding
+    mesh = sharding.mesh
+    if any(axis is not None for axis in sharding.spec):  # explicit sharding
+        return jax.shard_map(f, mesh=mesh, in_specs=sharding.spec, out_specs=sharding.spec)(*points)
+    if jax.device_count() == 1 or points[0].size <= 1 or mesh.manual_axes or mesh.explicit_axes:
+        return f(*points)
+    return _split_by_compiler(f, count)(*points)
+
+
+def elementwise(f: _Elementwise, count: int) -> _Elementwise:
+    """Wrap `f`, which maps three arrays of one shape to `count` more, for `vmap` and sharding."""
+
+    @jax.custom_batching.custom_vmap
+    def wrapped(a: Array, b: Array, z: Array) -> list[Array]:
+        return _on_shards(f, count, a, b, z)
+
+    @wrapped.def_vmap
+    def mapped(_size: int, _batched: list[bool], *points: Array) -> tuple[list[Array], list[bool]]:
+        return wrapped(*aligned(*points)), [True] * count
+
+    return wrapped
+
+
+def aligned(*arrays: Array) -> list[Array]:
+    """Broadcast arrays to one shape, one sharding, and one set of varying `shard_map` axes."""
+    with jax.numpy_rank_promotion("allow"):
+        never = jnp.zeros((), bool)
+        for x in arrays:
+            never = never & jnp.zeros_like(x, bool)
+        return [jnp.where(never, 0, x) for x in arrays]

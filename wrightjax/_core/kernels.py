@@ -1,0 +1,91 @@
+"""Control over how XLA cuts a computation into kernels.
+
+Left alone, XLA compiles one kernel for each array that a loop carries or reads, and repeats shared
+arithmetic in every one. Both compile time and run time then grow several-fold. Stacking related
+arrays into one, behind an optimisation barrier, gives one kernel and computes them once.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
+    leaves, structure = jax.tree.flatten(tree)
+    shape = jnp.broadcast_shapes(*(x.shape for x in leaves))
+    dtype = jnp.result_type(*leaves)
+
+    def unstack(rows: Array) -> T:
+        def restored(index: int, like: Array) -> Array:
+            row = lax.index_in_dim(rows, index, keepdims=False)
+            if like.dtype == bool:
+                return row.real != 0
+            return row if jnp.iscomplexobj(like) else row.real
+
+        return jax.tree.unflatten(structure, [restored(*pair) for pair in enumerate(leaves)])
+
+    rows = [jnp.broadcast_to(x.astype(dtype), shape)[None] for x in leaves]
+    return lax.concatenate(rows, 0), unstack
+
+
+@dataclasses.dataclass(frozen=True)
+class Stored(Generic[T]):
+    """A tree of arrays held as one. Call it, inside the loop that uses it, to read the tree."""
+
+    rows: Array
+    unstack: Callable[[Array], T]
+
+    def __call__(self) -> T:
+        return self.unstack(self.rows)
+
+    def row(self, index: Array) -> "Stored[T]":
+        """Pick, for each column of two-dimensional arrays, the row given by `index`."""
+        picked = jnp.take_along_axis(self.rows, index[None, None], 1, mode="promise_in_bounds")
+        return Stored(lax.optimization_barrier(picked[:, 0]), self.unstack)
+
+
+def stored(tree: T) -> Stored[T]:
+    """Compute a tree of float, complex or boolean arrays in one kernel, broadcast to one shape."""
+    rows, unstack = _stacked(tree)
+    return Stored(lax.optimization_barrier(rows), unstack)
+
+
+def once(tree: T) -> T:
+    """Compute a tree of arrays in one kernel, for use outside loops or within one iteration."""
+    return stored(tree)()
+
+
+def materialised(x: Array) -> Array:
+    """Return x, computed once for all its users: XLA never repeats a division."""
+    return x / lax.optimization_barrier(jnp.ones_like(x))
+
+
+def iterate(
+    step: Callable[[T, U], tuple[T, U]],
+    start: T,
+    total: U,
+    unfinished: Callable[[T], Array],
+    limit: int,
+) -> tuple[T, U]:
+    """Apply `step` while any element is `unfinished`, and at most `limit` times.
+
+    The state is carried stacked, and `total` as it is.
+    """
+    rows, unstack = _stacked(start)
+
+    def body(carry: tuple[Array, Array, U]) -> tuple[Array, Array, U]:
+        state, total = step(unstack(carry[1]), carry[2])
+        return carry[0] + 1, _stacked(state)[0], total
+
+    def proceed(carry: tuple[Array, Array, U]) -> Array:
+        return jnp.any(unfinished(unstack(carry[1])) & (carry[0] < limit))
+
+    _, rows, total = lax.while_loop(proceed, body, (jnp.zeros((), jnp.int32), rows, total))
+    return unstack(rows), total

@@ -1,0 +1,149 @@
+"""The integral over a contour through every saddle that matters: the regime of last resort."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wrightjax._core.ascent import ascend
+from wrightjax._core.elementary import as_complex, eps_of, magnitude, modulus, times_real
+from wrightjax._core.integrand import Landscape, phi_derivatives, weight_exponents
+from wrightjax._core.kernels import Stored, once, stored
+from wrightjax._core.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
+from wrightjax._core.saddles import find_saddles
+from wrightjax._core.scaled import Orders, Scaled
+
+_FLAT = 0.02  # a smaller |c| sends a saddle towards Re w = -infinity
+_SMALL_A = 1e-3  # below it, heights are measured from z, whose rounding would swamp them
+_BY_PARTS = 0.25  # below this |b| + |a z|, W is small against its integrand
+_PHASE_LOST = 0.25  # radians of rounding error beyond which an oscillation has no sign
+
+
+class _Saddles(NamedTuple):
+    """The saddles, one row each. A, B and the height are divided by exp(excess) to stay in range."""
+
+    w: Array
+    A: Array
+    B: Array
+    height: Array  # phi, less a constant
+    excess: Array
+    offset: Array  # the way up to the contour
+    crossed: Array
+
+
+def _landscape(a: Array, b: Array, z: Array) -> Landscape:
+    """Return the landscape that steers the contour.
+
+    A small c is replaced by one whose saddles are finite, and whose phi differs little from the
+    true one around them. The integrand keeps the true c.
+    """
+    tiny = jnp.finfo(a.dtype).tiny
+    log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny))
+    span = jnp.where(a < 0, jnp.maximum(log_az - math.log(_FLAT / 2), 0) / -a, 0)
+    least = _FLAT / (1 + jnp.minimum(span, 1e10))
+    c, log_az = once((jnp.where(magnitude(1 - b) < least, -least, 1 - b), log_az))
+    log_c = lax.complex(jnp.log(abs(c)), jnp.angle(-c))
+    angle_az = jnp.angle(jnp.where(a < 0, -z, z))
+    return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
+
+
+def _survey(landscape: Stored[Landscape], z: Array, symmetric: bool) -> _Saddles:
+    w = find_saddles(landscape, symmetric)
+    crossed, offset = ascend(landscape, w)
+    here = landscape()
+    excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)
+    aw = times_real(w, here.a)
+    logs = jnp.stack([w - excess, -0.5 * (aw + excess), as_complex(-excess)])
+    A, half, shrink = lax.optimization_barrier(jnp.exp(logs))
+    B = z * half * half
+    from_z = jnp.where(abs(here.a) < _SMALL_A, z * shrink * jnp.expm1(-aw), B)
+    return _Saddles(w, A, B, A + from_z + here.c * shrink * w, excess, offset, crossed)
+
+
+def _highest(saddles: Stored[_Saddles], among: Array) -> Stored[_Saddles]:
+    return saddles.row(jnp.argmax(jnp.where(among, saddles().height.real, -jnp.inf), axis=0))
+
+
+def _course(here: Landscape, b: Array, top: _Saddles, saddle: _Saddles, symmetric: bool) -> Course:
+    a, eps = here.a, eps_of(here.a)
+    _, bend, twist = phi_derivatives(a, saddle.A, times_real(saddle.B, -a), here.c)
+    curvature, skew = magnitude(bend), magnitude(twist)
+    # Laplace's formula is exact to rounding for a peak this sharp.
+    sharp = curvature * jnp.minimum(curvature / skew, 1) ** 2 > eps**-0.77
+    direction = times_real(saddle.offset, 1 / magnitude(saddle.offset))
+    width = jnp.sqrt(2 * math.pi / abs(bend)) / modulus(direction)
+    below_peak = saddle.height - top.height
+    az = magnitude(a * saddle.B) * jnp.maximum(1, jnp.exp(a * saddle.w.real))
+    return Course(
+        a,
+        b,
+        here.c,
+        saddle.w,
+        saddle.A,
+        saddle.B,
+        growth=jnp.exp(times_real(top.w.real - saddle.w, a)),
+        log_factor=below_peak + (1 - b - here.c) * (saddle.w - top.w),
+        floor=-depth_of_floor(a) - below_peak.real,
+        axis=-saddle.height.imag if symmetric else jnp.full_like(a, -jnp.inf),
+        by_parts=(magnitude(b) + az < _BY_PARTS) & (abs(a) < _BY_PARTS),
+        laplace_width=jnp.where(sharp, 1j * times_real(direction, width), 0),
+    )
+
+
+def _on_axis(w: Array) -> Array:
+    return abs(w.imag) < math.sqrt(eps_of(w))
+
+
+def saddle_contour(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
+    """Integrate for one-dimensional arguments with a > -1. Also return where that succeeded.
+
+    Where rounding has erased the phase, the scale is still right and the mantissas are NaN.
+    """
+    symmetric, eps = not jnp.iscomplexobj(z), eps_of(a)
+    landscape = stored(_landscape(a, b, z))
+    read_saddles = stored(_survey(landscape, z, symmetric))
+    saddles = read_saddles()
+    read_top = _highest(read_saddles, saddles.crossed)
+    top = read_top()
+    relevant = saddles.crossed & ((saddles.height - top.height).real > -depth_of_floor(a))
+
+    def add_cluster(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Integrate round the highest saddle left, and round those that its legs pass."""
+        (pending, sums), saddles = state, read_saddles()
+        saddle = _highest(read_saddles, pending)()
+        read_course = stored(_course(landscape(), b, read_top(), saddle, symmetric))
+        sharp = read_course().laplace_width != 0
+        tips = jnp.where(pending, saddles.height - saddle.height, -jnp.inf)
+        live = pending.any(axis=0)
+        downwards = live & ~(sharp & _on_axis(saddle.w)) if symmetric else live
+        status = jnp.where(jnp.stack([downwards, live]), WALKING, DONE).astype(a.dtype)
+        legs, pieces = integrate_legs(read_course, tips, saddle.offset, status, orders)
+        passed = (tips.imag >= legs.phase[0] - 1) & (tips.imag <= legs.phase[1] + 1)
+        passed = jnp.where(sharp, magnitude(saddles.w - saddle.w) < eps**0.25, passed)
+        arrived = (legs.status[0] == DONE) & (legs.status[1] == DONE)
+        return pending & ~passed & (saddles.w != saddle.w), jnp.where(
+            arrived, sums + pieces, jnp.nan
+        )
+
+    nothing = jnp.stack([jnp.zeros_like(top.w)] * len(orders))
+    _, sums = lax.while_loop(lambda state: state[0].any(), add_cluster, (relevant, nothing))
+
+    large, linear = top.A + top.B, (1 - b) * top.w
+    log_scale = large.real * jnp.exp(top.excess) + linear.real - top.excess / 2
+    real_saddle = _on_axis(top.w) & (z.imag == 0) & (b.imag == 0)
+    phase = jnp.where(real_saddle & (magnitude(large) * eps > 1e-4), 0, large.imag + linear.imag)
+    phase_error = eps * (magnitude(top.A) + magnitude(top.B) * jnp.minimum(abs(a), 1) + abs(phase))
+    turned = sums * jnp.exp(
+        1j * jnp.where(real_saddle | (phase_error < _PHASE_LOST), phase, jnp.nan)
+    )
+    mantissas = turned.imag / math.pi if symmetric else turned * (-0.5j / math.pi)
+    # At a = 0, W = exp(z) / Gamma(b) is exactly zero at the poles, and so is each z-derivative.
+    pole = (a == 0) & (b == jnp.round(jnp.minimum(b.real, 0)))
+    rows = [
+        x if i + j else jnp.where(pole, 0, x)
+        for (i, j, _), x in zip(orders, mantissas, strict=True)
+    ]
+    window_too_narrow = (relevant[0] if symmetric else relevant[0] | relevant[1]) & (a > 1)
+    result = Scaled(log_scale, rows, weight_exponents(orders, a, top.w.real))
+    return result, top.crossed & ~window_too_narrow & jnp.isfinite(sums[0])
