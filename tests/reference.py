@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, acb_series, arb, arb_series, ctx
+from flint import acb, arb, ctx
 from scipy.special import gammaln, loggamma
 
 
@@ -23,16 +23,16 @@ class Reference(NamedTuple):
 def _log_terms(a, b, z, count):
     """Return an upper bound on the logarithm of each term, leaving out the zeros at the poles."""
     k = np.arange(count, dtype=float)
-    x = a * k + complex(b)
+    x = a * k + b
     left = x.real < 0.5
-    log_gamma = loggamma(np.where(left, 1 - x, x)).real
+    log_gamma = (loggamma if isinstance(b, complex) else gammaln)(np.where(left, 1 - x, x)).real
     log_z = math.log(abs(z)) if z else -1e4
     return k * log_z - gammaln(k + 1) + np.where(left, log_gamma + np.pi * abs(x.imag), -log_gamma)
 
 
 def _sums(a, b, z, indices):
     real = not (isinstance(b, complex) or isinstance(z, complex))
-    number, series = (arb, arb_series) if real else (acb, acb_series)
+    number, step = arb if real else acb, arb(2) ** -56
     a, b, z = arb(a), number(b), number(z)
     value = d_a = d_b = d_z = number(0)
     previous = None
@@ -40,7 +40,9 @@ def _sums(a, b, z, indices):
         if previous != k - 1:
             power = z**k / arb(k + 1).gamma()
             lower = z ** (k - 1) / arb(k).gamma() if k else number(0)
-        gamma, slope, *_ = [*series([a * k + b, 1], prec=2).rgamma().coeffs(), 0, 0]
+        x = a * k + b
+        gamma = x.rgamma()
+        slope = ((x + step).rgamma() - gamma) / step
         value, d_z = value + power * gamma, d_z + lower * gamma
         d_a, d_b = d_a + k * power * slope, d_b + power * slope
         previous, lower, power = k, power, power * z / (k + 1)
@@ -54,10 +56,10 @@ def wright(a, b, z, *, budget=3e6):
     bits, count = 192, 64
     while True:
         logs = _log_terms(a, b, z, count)
-        wanted = logs > logs.max() - 0.7 * bits - 40
+        wanted = logs > logs.max() - 0.7 * (bits - 60) - 20
         if wanted[-8:].any() or logs[-1] > logs[-2] or a * count + np.real(b) < 0 < a - 1e-2:
             count *= 2
-            if count > 3e5:
+            if count > budget / 30:
                 return None
             continue
         wanted[:3] = True
@@ -65,9 +67,9 @@ def wright(a, b, z, *, budget=3e6):
             return None
         with ctx.workprec(bits):
             sums, sensitivity, kind = _sums(a, b, z, np.flatnonzero(wanted))
-            dropped = arb(float(logs[~wanted].max())).exp() * count**2
+            dropped = arb(float(logs[~wanted].max())).exp() * count
             error = sum(x.rad() for x in sums[:4]) + dropped
-            if sensitivity > error * 2.0**70:
+            if sensitivity > error * 2.0**62:
                 twos = int((sensitivity.log() / arb(2).log()).mid().floor().unique_fmpz())
                 scaled = [x * arb(2) ** -twos for x in sums]
                 return Reference(*map(kind, scaled), float(sensitivity * arb(2) ** -twos), twos)
@@ -76,5 +78,5 @@ def wright(a, b, z, *, budget=3e6):
 
 def value(a, b, z):
     """Return W as a Python number."""
-    reference = wright(a, b, z, budget=1e9)
+    reference = wright(a, b, z, budget=3e7)
     return reference.value * 2.0**reference.twos

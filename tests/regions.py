@@ -156,7 +156,7 @@ def draw(name, rng, count, single=False):
     """Return a, b and z for one region. With `single`, they are rounded to float32."""
     points = [np.broadcast_to(x, count) for x in REGIONS[name](_Draw(rng, count))]
     if single:
-        points[2] = points[2] * np.clip(abs(points[2]), 1e-30, 1e30) / abs(points[2])
+        points[2] = points[2] / abs(points[2]) * np.clip(abs(points[2]), 1e-30, 1e30)
         points = [x.astype(np.complex64 if np.iscomplexobj(x) else np.float32) for x in points]
     return points
 
@@ -198,7 +198,7 @@ def errors(a, b, z, references):
         log_unit = want.sensitivity + abs(log * want.value) * np.isfinite(log)
         log_units = abs(from_log - want.value) / np.fmax(log_unit, want.sensitivity)
         units = np.where(in_range, abs(direct - want.value) / want.sensitivity, 0)
-        got = np.where(in_range, direct, want.value)
+        got = np.where(in_range, from_log, want.value)
         floors = [want.sensitivity] * 2 + [want.sensitivity / np.maximum(abs(z), 1)]
         triples = zip(gradient, (want.d_a, want.d_b, want.d_z), floors, strict=True)
         slopes = np.max([abs(g * got - d) / (abs(d) + floor) for g, d, floor in triples], axis=0)

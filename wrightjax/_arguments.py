@@ -28,18 +28,22 @@ def _checked(function: str, value: object) -> object:
     return value
 
 
-def compiled(f: Callable[P, R]) -> Callable[P, R]:
+def compiled(f: Callable[P, R], options: tuple[str, ...] = ()) -> Callable[P, R]:
     """Like `jax.jit`, but refuse lists and take Python integers of any size."""
-    jitted = jax.jit(f)
+    jitted = jax.jit(f, static_argnames=options)
     name = f.__name__.removeprefix("_signed").lstrip("_")
 
     @functools.wraps(f)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        return jitted(
-            *[_checked(name, x) for x in args], **{k: _checked(name, x) for k, x in kwargs.items()}
-        )
+        named = {key: x if key in options else _checked(name, x) for key, x in kwargs.items()}
+        return jitted(*[_checked(name, x) for x in args], **named)
 
     return call
+
+
+def compiled_with_options(*options: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Like `compiled`, for a function whose keyword `options` are known when tracing."""
+    return functools.partial(compiled, options=options)
 
 
 def nan_unless(valid: Array, x: Array) -> Array:

@@ -1,5 +1,6 @@
 """The Wright function and the Mainardi function."""
 
+import math
 from typing import Literal, overload
 
 import jax.numpy as jnp
@@ -9,15 +10,15 @@ from jax.typing import ArrayLike
 from wrightjax._arguments import compiled, floats, nan_unless
 from wrightjax._core.derivatives import family
 from wrightjax._core.devices import aligned
-from wrightjax._core.elementary import as_complex
-from wrightjax._core.scaled import VALUE
+from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2
+from wrightjax._core.regimes import Request
 
 
 def _outputs(name: str, logarithmic: bool, a: ArrayLike, b: ArrayLike, z: ArrayLike) -> list[Array]:
     a, b, z = floats(name, may_be_complex=("b", "z"), a=a, b=b, z=z)
     if jnp.iscomplexobj(b) or jnp.iscomplexobj(z):
         b, z = as_complex(b), as_complex(z)
-    return family((VALUE,), logarithmic, *aligned(a, b, z))
+    return family(Request(logarithmic=logarithmic), *aligned(a, b, z))
 
 
 @compiled
@@ -118,3 +119,18 @@ def log_M(nu: ArrayLike, x: ArrayLike) -> Array:
         -2500.57
     """
     return log_W(*_mainardi_arguments("log_M", nu, x))
+
+
+def first_regime_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
+    """Return `log_W` where the arc and ray suffice and NaN elsewhere, for a fraction of the compile time."""
+    arguments = aligned(*floats("log_W", a=a, b=b, z=z))
+    log, sign = family(Request(logarithmic=True, first_regime_only=True), *arguments)
+    return nan_unless(sign > 0, log)
+
+
+def log_W_of_exp(a: Array, b: Array, log_z: Array) -> Array:
+    """Return log W(a, b | exp(log_z)), also where that argument is outside the float range."""
+    far = abs(log_z) > 0.8 * math.log(jnp.finfo(log_z.dtype).max)
+    twos = lax.stop_gradient(jnp.where(far, jnp.round(log_z / math.log(2)), 0))
+    z = jnp.exp(minus_multiple_of_ln2(log_z, twos))
+    return family(Request(logarithmic=True), *aligned(a, b, z, twos))[0]

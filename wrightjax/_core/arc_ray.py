@@ -90,7 +90,12 @@ def _saddle(a: Array, c: Array, z: Array) -> _Point:
         aB = az * jnp.exp(-a * x)
         total = jnp.maximum(pull + aB, 1)
         x = x - (x - elementary.log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
-    return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-a * x))
+    if not is_double(a):
+        return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-a * x))
+    # Short x and a have an exact product, whose rounding would be the largest error in the tails.
+    x, short = jnp.floor(x * 2**22) / 2**22, jnp.floor(a * 2**24) / 2**24
+    rest = (short - a) * x
+    return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-short * x) * (1 + rest * (1 + rest / 2)))
 
 
 def _exponent(
@@ -207,4 +212,6 @@ def arc_ray(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array
     near_saddle = (p.A - a * p.B + p.c) ** 2 < _MAX_SLOPE**2 * curvature
     width = lax.rsqrt(jnp.maximum(2 * curvature - jnp.maximum(p.c, 0), 1))
     no_cancellation = width < _MAX_CANCELLATION * abs(mantissas[0])
-    return result, ends_well & near_saddle & no_cancellation & (-a * p.B < _MAX_OPPOSITION * p.A)
+    # For a > 1 more saddles follow at intervals of 2 pi / a, each lower by about 20 A / a**2.
+    alone = ((a < 3) | (p.A > 2 * a * a)) & (-a * p.B < _MAX_OPPOSITION * p.A)
+    return result, ends_well & near_saddle & no_cancellation & alone

@@ -1,6 +1,7 @@
 """Differentiation to any order: the derivative of each output is the output of the next order."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,8 +10,8 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from wrightjax._core.devices import elementwise
-from wrightjax._core.regimes import evaluate
-from wrightjax._core.scaled import VALUE, Order, Orders
+from wrightjax._core.regimes import Request, evaluate
+from wrightjax._core.scaled import VALUE, Order
 
 
 def _raised(order: Order, axis: int) -> Order:
@@ -18,27 +19,24 @@ def _raised(order: Order, axis: int) -> Order:
 
 
 @functools.cache
-def _kernel(orders: Orders, logarithmic: bool) -> Any:
+def _kernel(request: Request) -> Callable[..., list[Array]]:
     """Return the evaluation, jitted so that calls of one shape share a trace."""
-    on_one_device = functools.partial(evaluate, orders, logarithmic)
-    return jax.jit(elementwise(on_one_device, len(orders) + logarithmic))
+    return jax.jit(elementwise(functools.partial(evaluate, request), request.size))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def family(orders: Orders, logarithmic: bool, a: Array, b: Array, z: Array) -> list[Array]:
-    """Return W and its derivatives, one for each order.
-
-    If `logarithmic`, return log W, the sign of W, and the derivatives divided by W.
-    """
-    return _kernel(orders, logarithmic)(a, b, z)
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def family(request: Request, *arguments: Array) -> list[Array]:
+    """Return what `evaluate` does, differentiable in a, b and z."""
+    return _kernel(request)(*arguments)
 
 
 def _family_jvp(
-    orders: Orders, logarithmic: bool, primals: tuple[Array, ...], tangents: tuple[Any, ...]
+    request: Request, primals: tuple[Array, ...], tangents: tuple[Any, ...]
 ) -> tuple[list[Array], list[Array]]:
-    moved = {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}
+    orders, logarithmic, _ = request
+    moved = {n: t for n, t in enumerate(tangents[:3]) if not isinstance(t, SymbolicZero)}
     needed = tuple(sorted({*orders, *(_raised(order, n) for order in orders for n in moved)}))
-    outputs = family(needed, logarithmic, *primals)
+    outputs = family(request._replace(orders=needed), *primals)
     of_order = dict(zip(needed, outputs[logarithmic:], strict=True))
 
     def change(order: Order) -> Array:

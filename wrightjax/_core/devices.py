@@ -13,30 +13,30 @@ from jax import Array
 from jax.experimental.custom_partitioning import custom_partitioning
 from jax.sharding import NamedSharding, PartitionSpec
 
-_Elementwise = Callable[[Array, Array, Array], list[Array]]
+_Elementwise = Callable[..., list[Array]]
 
 
-def _split_by_compiler(f: _Elementwise, count: int) -> _Elementwise:
-    """Tell the compiler that each device may run `f` on its own shard."""
+def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Array]:
+    """Apply `f`, telling the compiler that each device may run it on its own shard."""
 
     def common(mesh: Any, shapes: Any) -> NamedSharding:
         specs = [getattr(x.sharding, "spec", PartitionSpec()) for x in shapes]
         return NamedSharding(mesh, max(specs, key=lambda spec: sum(x is not None for x in spec)))
 
-    def as_tuple(a: Array, b: Array, z: Array) -> tuple[Array, ...]:
-        return tuple(f(a, b, z))
+    def as_tuple(*points: Array) -> tuple[Array, ...]:
+        return tuple(f(*points))
 
     def partition(mesh: Any, shapes: Any, results: Any) -> Any:
         sharding = common(mesh, [*shapes, *results])
-        return mesh, as_tuple, (sharding,) * count, (sharding,) * 3
+        return mesh, as_tuple, (sharding,) * count, (sharding,) * len(points)
 
     split = custom_partitioning(as_tuple)
     split.def_partition(
         partition=partition,
         infer_sharding_from_operands=lambda mesh, shapes, _: (common(mesh, shapes),) * count,
-        sharding_rule="..., ..., ... -> " + ", ".join(["..."] * count),
+        sharding_rule=" -> ".join(", ".join(["..."] * n) for n in (len(points), count)),
     )
-    return lambda *points: list(split(*points))
+    return list(split(*points))
 
 
 def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
@@ -46,15 +46,15 @@ def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
         return jax.shard_map(f, mesh=mesh, in_specs=sharding.spec, out_specs=sharding.spec)(*points)
     if jax.device_count() == 1 or points[0].size <= 1 or mesh.manual_axes or mesh.explicit_axes:
         return f(*points)
-    return _split_by_compiler(f, count)(*points)
+    return _split_by_compiler(f, count, *points)
 
 
 def elementwise(f: _Elementwise, count: int) -> _Elementwise:
-    """Wrap `f`, which maps three arrays of one shape to `count` more, for `vmap` and sharding."""
+    """Wrap `f`, which maps arrays of one shape to `count` more, for `vmap` and sharding."""
 
     @jax.custom_batching.custom_vmap
-    def wrapped(a: Array, b: Array, z: Array) -> list[Array]:
-        return _on_shards(f, count, a, b, z)
+    def wrapped(*points: Array) -> list[Array]:
+        return _on_shards(f, count, *points)
 
     @wrapped.def_vmap
     def mapped(_size: int, _batched: list[bool], *points: Array) -> tuple[list[Array], list[bool]]:

@@ -46,7 +46,7 @@ def magnitude(x: Array) -> Array:
     return abs(x.real) + abs(x.imag) if jnp.iscomplexobj(x) else abs(x)
 
 
-def horner(x: Array, coefficients: Sequence[float]) -> Array:
+def horner(x: Array, coefficients: Sequence[float | Array]) -> Array:
     """Evaluate the polynomial whose coefficients rise in degree."""
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in coefficients[-3::-1]:

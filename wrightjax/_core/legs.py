@@ -109,7 +109,7 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
     walking = legs.status == WALKING
     return once((
         jnp.where(walking & (sharp | (phi.real >= course.floor)), chord, 0),
-        jnp.where(walking & ~sharp, phi.imag, legs.phase),
+        jnp.where(walking & ~sharp, jnp.where(lands, course.axis, phi.imag), legs.phase),
         jnp.where(walking, status, legs.status),
     ))  # fmt: skip
 

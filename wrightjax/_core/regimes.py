@@ -14,7 +14,7 @@ checks, so no boundary between them is a fitted threshold, and what none accepts
 """
 
 import functools
-from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ from wrightjax._core.batching import in_chunks, rework
 from wrightjax._core.limits import limits
 from wrightjax._core.polynomial import is_polynomial, polynomial
 from wrightjax._core.saddle_contour import saddle_contour
-from wrightjax._core.scaled import Orders, Scaled, as_logarithm, as_values
+from wrightjax._core.scaled import VALUE, Orders, Scaled, as_logarithm, as_values
 from wrightjax._core.series import series
 
 _SERIES, _RECURRENCE, _SADDLE_CONTOUR, _LIMITS, _DONE = range(5)
@@ -33,35 +33,54 @@ _SERIES, _RECURRENCE, _SADDLE_CONTOUR, _LIMITS, _DONE = range(5)
 # Up to the second, it stands in case the next regime declines.
 _SERIES_GOOD, _SERIES_TOLERABLE = 6.0, 48.0
 
-_Finish = Callable[[Scaled], list[Array]]
+
+class Request(NamedTuple):
+    """What to compute, known when tracing."""
+
+    orders: Orders = (VALUE,)
+    logarithmic: bool = False
+    first_regime_only: bool = (
+        False  # leaves the other points NaN, and compiles several times faster
+    )
+
+    @property
+    def size(self) -> int:
+        """The number of arrays returned."""
+        return len(self.orders) + self.logarithmic
+
+    def finish(self, result: Scaled) -> list[Array]:
+        """Turn a regime's result into those arrays."""
+        return as_logarithm(result) if self.logarithmic else as_values(result)
 
 
 def _regime(condition: Array, then: Array | int, otherwise: Array | int) -> Array:
     return jnp.where(condition, then, otherwise).astype(jnp.int8)
 
 
-def _first_pass(orders: Orders, finish: _Finish, a: Array, b: Array, z: Array) -> list[Array]:
+def _first_pass(
+    request: Request, a: Array, b: Array, z: Array, twos: Array | int = 0
+) -> list[Array]:
     """Return the outputs, NaN where still unknown, and then the next regime of each point."""
     defined = jnp.isfinite(a) & jnp.isfinite(b) & ~jnp.isnan(z) & ((a > -1) | is_polynomial(a, b))
     regime = _regime(defined, _regime(jnp.isinf(z), _LIMITS, _SERIES), _DONE)
     if jnp.iscomplexobj(z):
         unknown = jnp.full_like(z, complex(jnp.nan, jnp.nan))
-        return [unknown] * (len(orders) + (finish is as_logarithm)) + [regime]
-    result, accepted = arc_ray(a, b, z, orders)
-    accepted &= a > -1
+        return [unknown] * request.size + [regime]
+    result, accepted = arc_ray(a, b, z, request.orders)
+    accepted &= (a > -1) & (twos == 0)
     return [
-        *(jnp.where(accepted, x, jnp.nan) for x in finish(result)),
+        *(jnp.where(accepted, x, jnp.nan) for x in request.finish(result)),
         _regime(accepted, _DONE, regime),
     ]
 
 
-def _later_regime(orders: Orders, finish: _Finish, regime: Array, *block: Array) -> list[Array]:
+def _later_regime(request: Request, regime: Array, *block: Array) -> list[Array]:
     """Return a block's outputs under one regime, where to keep them, and each point's next regime."""
-    a, b, z = block
-    done = jnp.full_like(a, _DONE, dtype=jnp.int8)
+    a, b, z, twos = (*block, jnp.zeros_like(block[0]))[:4]
+    orders, done = request.orders, jnp.full_like(a, _DONE, dtype=jnp.int8)
 
     def by_series() -> tuple[Scaled, Array, Array]:
-        result, loss = series(a, b, z, orders)
+        result, loss = series(a, b, z, twos, orders)
         following = _regime(a <= -1, _RECURRENCE, _SADDLE_CONTOUR)
         return result, loss < _SERIES_TOLERABLE, _regime(loss < _SERIES_GOOD, done, following)
 
@@ -70,26 +89,31 @@ def _later_regime(orders: Orders, finish: _Finish, regime: Array, *block: Array)
         [
             by_series,
             lambda: (*polynomial(a, b, z, orders), done),
-            lambda: (*saddle_contour(a, b, z, orders), done),
+            lambda: (*saddle_contour(a, b, z, twos, orders), done),
             lambda: (limits(a, b, z, orders), done == _DONE, done),
         ],
     )
-    # A polynomial has no neighbours in a or b, and so no derivatives in them.
-    mantissas = [
-        jnp.where(a <= -1, jnp.nan, x) if i + j else x
-        for (i, j, _), x in zip(orders, result.mantissas, strict=True)
-    ]
-    return [*finish(result._replace(mantissas=mantissas)), keep, following]
+    mantissas, exponents = [], []
+    for (i, j, k), mantissa, exponent in zip(orders, *result[1:], strict=True):
+        # A polynomial has no neighbours in a or b, and so no derivatives in them.
+        mantissas.append(jnp.where(a <= -1, jnp.nan, mantissa) if i + j else mantissa)
+        exponents.append(exponent + k * twos)
+    return [*request.finish(Scaled(result.log_scale, mantissas, exponents)), keep, following]
 
 
-def evaluate(orders: Orders, logarithmic: bool, a: Array, b: Array, z: Array) -> list[Array]:
-    """Return `as_values` or `as_logarithm` of W, for arrays of one shape on one device."""
-    if a.size == 0:
-        return [z] * (len(orders) + logarithmic)
-    finish = as_logarithm if logarithmic else as_values
-    points = [x.ravel() for x in (a, b, z)]
+def evaluate(request: Request, *arguments: Array) -> list[Array]:
+    """Evaluate at a, b and z, which are arrays of one shape on one device.
+
+    A fourth array n stands for the argument z * 2**n, which may lie outside the float range.
+    """
+    z = arguments[2]
+    if z.size == 0:
+        return [z] * request.size
+    points = [x.ravel() for x in arguments]
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        *outputs, regimes = in_chunks(functools.partial(_first_pass, orders, finish), points)
-        method = functools.partial(_later_regime, orders, finish)
-        outputs = rework(method, points, outputs, regimes, _DONE)
-    return [x.reshape(a.shape) for x in outputs]
+        *outputs, regimes = in_chunks(functools.partial(_first_pass, request), points)
+        if not request.first_regime_only:
+            outputs = rework(
+                functools.partial(_later_regime, request), points, outputs, regimes, _DONE
+            )
+    return [x.reshape(z.shape) for x in outputs]

@@ -11,7 +11,7 @@ from wrightjax._core.elementary import as_complex, eps_of, magnitude, modulus, t
 from wrightjax._core.integrand import Landscape, phi_derivatives, weight_exponents
 from wrightjax._core.kernels import Stored, once, stored
 from wrightjax._core.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
-from wrightjax._core.saddles import find_saddles
+from wrightjax._core.saddles import WINDOW, find_saddles
 from wrightjax._core.scaled import Orders, Scaled
 
 _FLAT = 0.02  # a smaller |c| sends a saddle towards Re w = -infinity
@@ -32,14 +32,14 @@ class _Saddles(NamedTuple):
     crossed: Array
 
 
-def _landscape(a: Array, b: Array, z: Array) -> Landscape:
+def _landscape(a: Array, b: Array, z: Array, log_extra: Array) -> Landscape:
     """Return the landscape that steers the contour.
 
     A small c is replaced by one whose saddles are finite, and whose phi differs little from the
     true one around them. The integrand keeps the true c.
     """
     tiny = jnp.finfo(a.dtype).tiny
-    log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny))
+    log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny)) + log_extra
     span = jnp.where(a < 0, jnp.maximum(log_az - math.log(_FLAT / 2), 0) / -a, 0)
     least = _FLAT / (1 + jnp.minimum(span, 1e10))
     c, log_az = once((jnp.where(magnitude(1 - b) < least, -least, 1 - b), log_az))
@@ -48,16 +48,16 @@ def _landscape(a: Array, b: Array, z: Array) -> Landscape:
     return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
 
 
-def _survey(landscape: Stored[Landscape], z: Array, symmetric: bool) -> _Saddles:
+def _survey(landscape: Stored[Landscape], z: Array, log_extra: Array, symmetric: bool) -> _Saddles:
     w = find_saddles(landscape, symmetric)
     crossed, offset = ascend(landscape, w)
     here = landscape()
     excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)
     aw = times_real(w, here.a)
-    logs = jnp.stack([w - excess, -0.5 * (aw + excess), as_complex(-excess)])
+    logs = jnp.stack([w - excess, -0.5 * (aw - log_extra + excess), as_complex(-excess)])
     A, half, shrink = lax.optimization_barrier(jnp.exp(logs))
     B = z * half * half
-    from_z = jnp.where(abs(here.a) < _SMALL_A, z * shrink * jnp.expm1(-aw), B)
+    from_z = jnp.where((abs(here.a) < _SMALL_A) & (log_extra == 0), z * shrink * jnp.expm1(-aw), B)
     return _Saddles(w, A, B, A + from_z + here.c * shrink * w, excess, offset, crossed)
 
 
@@ -95,14 +95,16 @@ def _on_axis(w: Array) -> Array:
     return abs(w.imag) < math.sqrt(eps_of(w))
 
 
-def saddle_contour(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
+def saddle_contour(
+    a: Array, b: Array, z: Array, twos: Array, orders: Orders
+) -> tuple[Scaled, Array]:
     """Integrate for one-dimensional arguments with a > -1. Also return where that succeeded.
 
     Where rounding has erased the phase, the scale is still right and the mantissas are NaN.
     """
     symmetric, eps = not jnp.iscomplexobj(z), eps_of(a)
-    landscape = stored(_landscape(a, b, z))
-    read_saddles = stored(_survey(landscape, z, symmetric))
+    landscape = stored(_landscape(a, b, z, twos * math.log(2)))
+    read_saddles = stored(_survey(landscape, z, twos * math.log(2), symmetric))
     saddles = read_saddles()
     read_top = _highest(read_saddles, saddles.crossed)
     top = read_top()
@@ -144,6 +146,8 @@ def saddle_contour(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled
         x if i + j else jnp.where(pole, 0, x)
         for (i, j, _), x in zip(orders, mantissas, strict=True)
     ]
-    window_too_narrow = (relevant[0] if symmetric else relevant[0] | relevant[1]) & (a > 1)
+    window_too_narrow = (relevant[0] if symmetric else relevant[0] | relevant[1]) & (
+        a > 2 * WINDOW + 1
+    )
     result = Scaled(log_scale, rows, weight_exponents(orders, a, top.w.real))
     return result, top.crossed & ~window_too_narrow & jnp.isfinite(sums[0])

@@ -24,6 +24,11 @@ _LOGIT_RANGE = 50.0  # beyond it, the logarithm of the short side is linear in t
 _BISECTIONS, _NEWTON_STEPS = 17, 4
 
 
+def _nudge(x: Array) -> float:
+    """Return an angle far above rounding, by which ties are broken."""
+    return 1e-9 if is_double(x) else 1e-5
+
+
 def _labels(a: Array, angle_az: Array, angle_c: Array, symmetric: bool) -> Array:
     """Return the labels: a window whose ends come first, then those of distant saddles.
 
@@ -37,9 +42,10 @@ def _labels(a: Array, angle_az: Array, angle_c: Array, symmetric: bool) -> Array
     turns = [angle_c] if symmetric else [angle_c, angle_c - jnp.copysign(2 * math.pi, angle_c)]
     angle_z = angle_az - jnp.where(angle_az > 0, math.pi, -math.pi)
     distant = jnp.stack([jnp.where(a > 0, turn, (angle_z - turn) / a) for turn in turns])
-    nearest = jnp.round((distant - origin) / spacing)
-    # Labels more than a turn and a half away belong to other hills. Repeats cost less to discard.
-    last = jnp.ceil(1.5 + jnp.maximum(a, -0.5))
+    index = (distant - origin) / spacing
+    nearest = jnp.round(index + jnp.sign(a) * (_nudge(a) / 16 + eps_of(a) * abs(index)))
+    # Labels further than this belong to other hills. Repeats cost less to discard.
+    last = jnp.ceil(1.5 + jnp.maximum(a, 0))
     window = jnp.clip(jnp.asarray(steps, a.dtype)[:, None], -last, last)
     return origin + spacing * jnp.concatenate([window, nearest])
 
@@ -71,15 +77,15 @@ class _Curve(NamedTuple):
         return log_x + self.mu * ratio - self.kappa, ratio, apex
 
 
-def _curve(mu: Array, kappa: Array, angle: Array) -> _Curve:
+def _curve(mu: Array, kappa: Array, angle: Array, rounding: Array) -> _Curve:
     """Return the curve on which Y has the argument `angle` where it is large.
 
-    The angle is lowered a little. That opens flat triangles, and sends a curve that meets a
-    double root on to the root further right, which is the one that can lie on the contour.
+    The angle is lowered by more than its `rounding`. That opens flat triangles, and sends two
+    curves that meet at a double root on to different roots: the upper one to the right.
     """
     nu = 1 - mu
-    tiny = 1e-9 if is_double(mu) else 1e-5
-    alpha = jnp.maximum(angle - tiny * jnp.minimum(mu, nu), tiny * nu)
+    tiny = _nudge(mu)
+    alpha = jnp.maximum(abs(angle - tiny * jnp.minimum(mu, nu) - rounding), tiny * nu)
     beta = jnp.maximum(math.pi - alpha, tiny * mu)
     lead = beta * nu - alpha * mu
     widest = jnp.where(lead > 0, alpha, beta) / jnp.where(lead > 0, nu, mu)
@@ -101,7 +107,7 @@ def find_saddles(landscape: Stored[Landscape], symmetric: bool) -> Array:
     turned = jnp.where(first_kind, 1, 1 + a) * labels
     angle = turned + log_v.imag - 2 * math.pi * jnp.round((turned + log_v.imag) / (2 * math.pi))
     rounding = 4 * eps_of(a) * (abs(turned) + abs(log_v.imag))
-    curve = stored(_curve(mu, (1 - mu) * log_u + mu * log_v.real, abs(angle) - rounding))
+    curve = stored(_curve(mu, (1 - mu) * log_u + mu * log_v.real, angle, rounding))
 
     def halve(odds: Array, factor: Array) -> tuple[Array, None]:
         return jnp.where(curve().residual(odds)[0] > 0, odds * factor, odds / factor), None

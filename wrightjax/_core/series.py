@@ -19,7 +19,7 @@ from wrightjax._core.scaled import Orders, Scaled
 
 # The contour integral fails only if the terms peak within about one step, which happens before
 # term 6a. Points that need more terms than this are left to it.
-_BASE_TERMS, _TERMS_PER_UNIT_A, _MAX_TERMS = 48, 6, 512
+_BASE_TERMS, _TERMS_PER_UNIT_A, _MAX_TERMS = 48, 6, 20_000
 _NOTHING = -1e30  # the binary exponent that stands for zero
 
 
@@ -46,22 +46,23 @@ class _State(NamedTuple):
     converged: Array
 
 
-def _terms_keep_falling(a: Array, b: Array, z: Array, n: Array) -> Array:
+def _terms_keep_falling(a: Array, b: Array, log_z: Array, n: Array) -> Array:
     """Tell whether each term after the n-th is well below the one before, sines aside."""
     x = a * n + b.real
     base = jnp.where(a < 0, abs(b) - a * n + 1, jnp.maximum(x, 1))
-    return jnp.log(abs(z) / (n + 1)) - a * jnp.log(base) < math.log(0.7)
+    return log_z - jnp.log(n + 1) - a * jnp.log(base) < math.log(0.7)
 
 
-def series(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
+def series(a: Array, b: Array, z: Array, twos: Array, orders: Orders) -> tuple[Scaled, Array]:
     """Sum the series. Also return by what factor cancellation magnifies its rounding errors.
 
     That factor is infinite where the sum did not converge within its budget of terms.
     """
     budget = jnp.minimum(_BASE_TERMS + _TERMS_PER_UNIT_A * jnp.maximum(a, 0), _MAX_TERMS)
     finite = a <= -1
-    budget = jnp.where(finite, _MAX_TERMS, budget)
-    wide_z = _normalised(z, jnp.zeros_like(a))
+    budget = jnp.where(finite, jnp.minimum(b.real / -a + 2, _MAX_TERMS), budget)
+    wide_z = _normalised(z, twos)
+    log_z = jnp.log(abs(z)) + twos * math.log(2)
     depth = max(k for _, _, k in orders)
 
     def add_term(state: _State) -> _State:
@@ -69,19 +70,19 @@ def series(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]
         log, slopes, bound = reciprocal_gamma(
             b, (a * n).astype(b.dtype), max(i + j for i, j, _ in orders)
         )
-        twos = jnp.round(log / math.log(2))
-        rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(log, twos), -1, 1))
+        shift = jnp.round(log / math.log(2))
+        rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(log, shift), -1, 1))
         sums, negligible = [], n > depth
         for (i, j, k), total in zip(orders, state.sums, strict=True):
             power = state.powers[k]
             term = _normalised(
-                times_real(power.mantissa * slopes[i + j], rest * n**i), power.exponent + twos
+                times_real(power.mantissa * slopes[i + j], rest * n**i), power.exponent + shift
             )
             exponent = jnp.maximum(total.exponent, term.exponent)
             shrink = power_of_two(total.exponent - exponent)
             addend = times_real(term.mantissa, power_of_two(term.exponent - exponent))
             sums.append(_Wide(times_real(total.mantissa, shrink) + addend, exponent))
-            ceiling = bound * n**i * power_of_two(power.exponent + twos - exponent)
+            ceiling = bound * n**i * power_of_two(power.exponent + shift - exponent)
             all_poles = (a == 0) & (exponent == _NOTHING)
             negligible &= (ceiling < eps_of(a) / 32) | all_poles | (z == 0)
             if i + j + k == 0:
@@ -92,8 +93,10 @@ def series(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]
             times_real(latest.mantissa * wide_z.mantissa, 1 / (n + 1)),
             latest.exponent + wide_z.exponent,
         )
-        ended = jnp.where(finite, a * n + b.real < 1, negligible & _terms_keep_falling(a, b, z, n))
-        converged = state.converged | (ended & (n < budget))
+        ended = jnp.where(
+            finite, a * n + b.real < 1, negligible & _terms_keep_falling(a, b, log_z, n)
+        )
+        converged = state.converged | (ended & ((n < budget) | finite))
         return _State(n + 1, [following, *state.powers[:-1]], sums, moment, mass, converged)
 
     zero = jnp.zeros_like(a)
@@ -106,7 +109,9 @@ def series(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]
         zero,
         zero > 0,
     )
-    end = lax.while_loop(lambda s: jnp.any(~s.converged & (s.n < budget)), add_term, start)
+    end = lax.while_loop(
+        lambda s: jnp.any(~s.converged & ((s.n < budget) | (s.n == 0))), add_term, start
+    )
     mantissas = [total.mantissa for total in end.sums]
     loss = jnp.where(end.mass == 0, 1, end.mass / (abs(mantissas[0]) + abs(end.moment)))
     result = Scaled(zero, mantissas, [total.exponent for total in end.sums])

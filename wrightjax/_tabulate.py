@@ -1,0 +1,184 @@
+"""Piecewise polynomials for W at fixed a and b."""
+
+import dataclasses
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from numpy.polynomial import chebyshev
+
+from wrightjax._arguments import floats, nan_unless
+from wrightjax._core.elementary import eps_of, horner, is_double
+from wrightjax._wright import log_W
+
+_MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain
+_CHECKS = np.array([-0.9999, -0.36, 0.12, 0.9999])  # near extrema of the interpolation error
+_TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-12, 2e-5
+_ROUNDINGS = 6  # the error that W itself may have, in units of eps |z W_z|
+
+
+def _warp(z: Array, knee: Array) -> Array:
+    """The coordinate in which the pieces are equal: z for |z| < knee, and its root beyond."""
+    return z * lax.rsqrt(abs(z) + knee)
+
+
+def _unwarp(u: Array, knee: Array) -> Array:
+    return u * (abs(u) + jnp.sqrt(u * u + 4 * knee)) / 2
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """W(a, b | z) on an interval, as returned by `tabulate`. Call it with z.
+
+    Attributes:
+        z_min, z_max: the interval. Outside it the table gives NaN.
+        errors: the measured error of each piece.
+        error: the largest of them.
+    """
+
+    z_min: Array
+    z_max: Array
+    errors: Array
+    _knee: Array
+    _rows: Array  # by piece: centre, 1 / half-width, 3 terms of an exponent, a polynomial
+
+    @property
+    def error(self) -> Array:
+        """The largest measured error of any piece, including those that give NaN."""
+        return self.errors.max()
+
+    def __call__(self, z: ArrayLike) -> Array:
+        """Evaluate the table at real z, in the table's precision."""
+        return _evaluate(self, *floats("Table", z=z))
+
+
+@jax.jit
+def _evaluate(table: Table, z: Array) -> Array:
+    z = z.astype(table.z_min.dtype)
+    inside = (z >= table.z_min) & (z <= table.z_max)
+    z = jnp.where(inside, z, table.z_min)
+    pieces = table.errors.size
+    low, high, u = (_warp(x, table._knee) for x in (table.z_min, table.z_max, z))
+    piece = jnp.clip(((u - low) * (pieces / (high - low))).astype(jnp.int32), 0, pieces - 1)
+    sharding = jax.typeof(z).sharding
+    options = {"out_sharding": sharding} if sharding.mesh.explicit_axes else {}
+    centre, scale, *terms = (
+        row.at[piece].get(mode="promise_in_bounds", wrap_negative_indices=False, **options)
+        for row in table._rows
+    )
+    t = (z - centre) * scale
+    return nan_unless(inside, horner(t, terms[3:]) * jnp.exp(horner(t, terms[:3])))
+
+
+def _times(matrix: np.ndarray, x: Array) -> Array:
+    return jnp.matmul(jnp.asarray(matrix, x.dtype), x, precision="highest")
+
+
+def _fit_pieces(nodes: np.ndarray, log: Array, sign: Array) -> tuple[Array, Array]:
+    """Write W, given at the nodes, as exp(quadratic) * polynomial. Return both, by rising power."""
+    degree = len(nodes) - 1
+    to_chebyshev = np.linalg.inv(chebyshev.chebvander(nodes, degree))
+    to_powers = np.array(
+        [np.pad(chebyshev.cheb2poly(e), (0, degree))[: degree + 1] for e in np.eye(degree + 1)]
+    ).T
+    powers = np.vander(nodes, 3, increasing=True)
+
+    def series(exponent: Array) -> Array:
+        return _times(to_chebyshev, sign * jnp.exp(log - _times(powers, exponent)))
+
+    # Following log|W| keeps relative accuracy in a tail. Near a zero, a constant does better.
+    level = jnp.maximum(lax.stop_gradient(log), jnp.finfo(log.dtype).min / 64)
+    following = _times(np.linalg.pinv(powers), level)
+    constant = jnp.zeros_like(following).at[0].set(level.max(axis=0))
+    tails = [abs(lax.stop_gradient(series(x))[-2:]).sum(axis=0) for x in (following, constant)]
+    one_sign = sign.min(axis=0) == sign.max(axis=0)
+    smooth = tails[0] < jnp.maximum(tails[1], 64 * eps_of(log) * (1 + abs(constant[0])))
+    exponent = jnp.where((one_sign & smooth)[None], following, constant)
+    return exponent, _times(to_powers, series(exponent))
+
+
+@functools.partial(jax.jit, static_argnames=("pieces", "degree"))
+def _build(
+    a: Array, b: Array, z_min: Array, z_max: Array, tolerance: Array, pieces: int, degree: int
+) -> Table:
+    z_min, z_max = lax.stop_gradient((z_min, z_max))
+    z_max = nan_unless(z_min < z_max, z_max)
+    # For a > 0, W varies more slowly as |z| grows; for a <= 0 it does not.
+    knee = jnp.where(a > 0, 1, 4 * jnp.maximum(abs(z_min), abs(z_max)))
+    edges = _unwarp(jnp.linspace(_warp(z_min, knee), _warp(z_max, knee), pieces + 1), knee)
+    centre, half = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
+    nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
+    t = jnp.asarray(np.concatenate([nodes, _CHECKS]), a.dtype)[:, None]
+    z = centre[None] + half[None] * t
+    log, sign = log_W(a, b, z, return_sign=True)
+    exponent, polynomial = _fit_pieces(nodes, log[: degree + 1], sign[: degree + 1])
+
+    log, sign, fixed = lax.stop_gradient((log, sign, polynomial))
+    top, bottom = log.max(axis=0), log.min(axis=0)
+    got = horner(t, list(fixed[:, None])) * jnp.exp(horner(t, list(exponent[:, None])) - top[None])
+    want = sign * jnp.exp(log - top[None])
+    # Relative error has no meaning in or next to a piece with a zero, or one that ends at a zero.
+    signs = jnp.pad(sign, ((0, 0), (1, 1)), mode="edge")
+    signs = jnp.concatenate([signs[:, :-2], signs[:, 1:-1], signs[:, 2:]])
+    near_zero = (signs.min(axis=0) != signs.max(axis=0)) | (exponent[1] == 0)
+    amplitude = jnp.where(near_zero[None], 1, abs(want))
+    errors = jnp.where(got == want, 0, abs(got - want) / amplitude).max(axis=0)
+    condition = abs(centre) / half * jnp.where(near_zero, 1, abs(exponent[1])) + abs(top)
+    good = errors <= jnp.maximum(tolerance, _ROUNDINGS * eps_of(a) * condition)
+
+    info = jnp.finfo(a.dtype)
+    beyond = (top < math.log(info.tiny)) | ((bottom > math.log(info.max)) & ~near_zero)
+    saturated = jnp.zeros_like(polynomial).at[0].set(jnp.where(top < 0, 0, sign[0] * jnp.inf))
+    polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
+    rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
+    return Table(z_min, z_max, jnp.where(beyond, 0, errors), knee, jnp.concatenate(rows))
+
+
+def tabulate(
+    a: ArrayLike,
+    b: ArrayLike,
+    z_min: ArrayLike,
+    z_max: ArrayLike,
+    *,
+    pieces: int = 128,
+    degree: int = 12,
+    tolerance: float | None = None,
+) -> Table:
+    """Approximate W(a, b | z) on [z_min, z_max] by a table that is nearly as fast as `jnp.exp`.
+
+    The table is a callable pytree. It can be built inside `jit`, and its values are differentiable
+    in a, b and z. The error is relative where W keeps its sign, and is taken against the largest
+    value in the piece near a zero of W. A piece that misses the tolerance gives NaN: raise `pieces`.
+
+    Args:
+        a, b, z_min, z_max: real scalars.
+        pieces: the number of polynomials. The default covers about 50 zeros of W.
+        degree: their degree, from 2 to 20.
+        tolerance: 1e-12 by default, or 2e-5 in float32. Where rounding z alone moves W by more
+            than this, as at the far end of a steep tail, a few such roundings are allowed.
+
+    Examples:
+        >>> import wrightjax
+        >>> table = wrightjax.tabulate(-0.5, 0.5, -10, 0)  # the half Gaussian
+        >>> print(f"{table(-2.0):.5f} {table(1.0)}")
+        0.20755 nan
+    """
+    arguments = floats("tabulate", a=a, b=b, z_min=z_min, z_max=z_max)
+    if any(x.ndim for x in arguments):
+        raise ValueError(
+            "tabulate: a, b, z_min and z_max must be scalars. Use jax.vmap for several."
+        )
+    if pieces < 1 or not 2 <= degree <= _MAX_DEGREE:
+        raise ValueError(f"tabulate: needs pieces >= 1 and 2 <= degree <= {_MAX_DEGREE}.")
+    if not any(isinstance(x, jax.core.Tracer) for x in (z_min, z_max)):
+        low, high = float(np.asarray(z_min)), float(np.asarray(z_max))
+        if not -math.inf < low < high < math.inf:
+            raise ValueError(f"tabulate: needs finite z_min < z_max, not {low} and {high}.")
+    if tolerance is None:
+        tolerance = _TOLERANCE_DOUBLE if is_double(arguments[0]) else _TOLERANCE_SINGLE
+    return _build(*arguments, tolerance, pieces=pieces, degree=degree)

@@ -1,0 +1,11 @@
+"""Solutions of the time-fractional diffusion equation D_t**alpha u = D Laplacian(u).
+
+The derivative is Caputo's. Throughout, l = sqrt(D t**alpha) and nu = alpha / 2. Every function
+broadcasts and is differentiable in each continuous argument. At t = 0 and in the far tails it
+gives the limit; for t < 0, D <= 0 or an alpha out of range it gives NaN.
+"""
+
+from wrightjax.diffusion._green import green, log_green, signalling, step_response
+from wrightjax.diffusion._subordination import breakthrough, subordinate
+
+__all__ = ["breakthrough", "green", "log_green", "signalling", "step_response", "subordinate"]

@@ -1,0 +1,176 @@
+"""Green functions in one, two and three dimensions, and those of the half line."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from wrightjax._arguments import compiled_with_options, floats, nan_unless
+from wrightjax._core.devices import aligned
+from wrightjax._core.elementary import is_double
+from wrightjax._tabulate import tabulate
+from wrightjax._wright import W, log_W
+from wrightjax.diffusion._profiles import Wright, log_profile, profile, tail_start
+
+_TABLE_PIECES = 256  # enough for the spike at alpha = 1.9
+
+
+class Scaling(NamedTuple):
+    """A point in similarity variables. `s` and `t` are safe stand-ins wherever a mask is set."""
+
+    alpha: Array
+    t: Array
+    s: Array  # |x| / l
+    inverse_length: Array  # 1 / l
+    valid: Array
+    origin: Array  # x = 0
+    start: Array  # t = 0
+    unreached: Array  # t = 0 away from the origin, or infinite x
+    late: Array  # infinite t
+
+
+def scaling(
+    name: str, x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int
+) -> Scaling:
+    """Promote and broadcast the arguments of the function `name`, and scale them."""
+    if dim not in (1, 2, 3):
+        raise ValueError(f"{name}: dim must be 1, 2 or 3, not {dim!r}.")
+    x, t, alpha, D = floats(name, x=x, t=t, alpha=alpha, D=D)
+    ordinary = (t > 0) & (t < jnp.inf)
+    safe_t, wide_alpha, wide_D = aligned(jnp.where(ordinary, t, 1), alpha, D)
+    inverse_length = lax.rsqrt(wide_D) * safe_t ** (-wide_alpha / 2)
+    x, t, safe_t, wide_alpha, D, inverse_length = aligned(x, t, safe_t, alpha, D, inverse_length)
+    in_range = (wide_alpha > 0) & (wide_alpha <= 1 if dim == 2 else wide_alpha < 2)
+    valid = in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x)
+    unreached = ((t == 0) & (x != 0)) | jnp.isinf(x)
+    s = abs(jnp.where(unreached | (t == jnp.inf), 0, x)) * inverse_length
+    if dim > 1:  # the limit at the origin, where there is one, is reached to rounding here
+        s = jnp.maximum(s, 1e-100 if is_double(s) else 1e-15)
+    alpha = alpha if alpha.ndim == 0 else wide_alpha
+    return Scaling(alpha, safe_t, s, inverse_length, valid, x == 0, t == 0, unreached, t == jnp.inf)
+
+
+def _underflow(alpha: Array) -> Array:
+    """Return an s beyond which the Wright functions used here are zero in floating point."""
+    return tail_start(alpha / 2, 40 - math.log(jnp.finfo(alpha.dtype).tiny))
+
+
+def _wright(name: str, alpha: Array, tabulated: bool) -> Wright:
+    """Return W, or a function that builds and uses a table of it."""
+    if not tabulated:
+        return W
+    if alpha.ndim:
+        raise ValueError(f"{name}: tabulated=True needs one alpha for the whole grid.")
+
+    def from_table(a: Array, b: Array, z: Array) -> Array:
+        end = _underflow(alpha)
+        return tabulate(a, b, -end, 0, pieces=_TABLE_PIECES)(jnp.where(z < -end, -end, z))
+
+    return from_table
+
+
+def _bounded(point: Scaling) -> Array:
+    """Return s, held where W is long since zero, so that no infinite slope meets that zero."""
+    end = 4 * _underflow(point.alpha)
+    return jnp.where(point.s > end, end, point.s)
+
+
+def green_at(p: Scaling, wright: Wright, dim: int = 1) -> Array:
+    """Return `green`, with `wright` for W."""
+    value = profile(wright, _bounded(p), p.alpha, dim)
+    value = jnp.where(p.unreached | p.late, 0, value * p.inverse_length**dim)
+    if dim > 1:
+        pole = p.origin & ~p.late & (p.alpha != 1)
+        value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
+    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
+
+
+def signalling_at(p: Scaling, wright: Wright) -> Array:
+    """Return `signalling`, with `wright` for W."""
+    s = _bounded(p)
+    # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
+    value = p.alpha * s * profile(wright, s, p.alpha, 1) / p.t
+    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
+
+
+def step_response_at(p: Scaling, wright: Wright) -> Array:
+    """Return `step_response`, with `wright` for W."""
+    value = wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p))
+    return nan_unless(p.valid, jnp.where(p.unreached, 0, value))
+
+
+@compiled_with_options("dim", "tabulated")
+def green(
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike,
+    D: ArrayLike = 1.0,
+    *,
+    dim: int = 1,
+    tabulated: bool = False,
+) -> Array:
+    """The concentration at distance |x| and time t from a unit point source.
+
+    In one dimension it is M_nu(|x| / l) / (2 l), and in three W(-nu, 1 - alpha, -r / l) /
+    (4 pi r l**2), both for 0 < alpha < 2. In two it is the integral of that along one axis, for
+    0 < alpha <= 1. In two and three dimensions it is infinite at x = 0 unless alpha = 1.
+
+    Args:
+        dim: 1, 2 or 3.
+        tabulated: evaluate through `wrightjax.tabulate`, which is far faster on a large grid.
+            alpha must then be a scalar.
+
+    Examples:
+        >>> from wrightjax import diffusion
+        >>> print(f"{diffusion.green(0, 1, 1):.5f}")  # 1 / sqrt(4 pi)
+        0.28209
+    """
+    p = scaling("green", x, t, alpha, D, dim)
+    return green_at(p, _wright("green", p.alpha, tabulated), dim)
+
+
+@compiled_with_options("dim")
+def log_green(
+    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, dim: int = 1
+) -> Array:
+    """The logarithm of `green`, finite where that underflows and NaN where it is negative."""
+    p = scaling("log_green", x, t, alpha, D, dim)
+    gone = p.unreached | p.late
+    s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
+    log = log_profile(log_W, s, p.alpha, dim) + dim * jnp.log(p.inverse_length)
+    pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
+    return nan_unless(p.valid, jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log)))
+
+
+def half_line_scaling(
+    name: str, x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike
+) -> Scaling:
+    """Like `scaling`, with negative x outside the domain."""
+    p = scaling(name, x, t, alpha, D, 1)
+    return p._replace(valid=p.valid & jnp.broadcast_to(jnp.asarray(x) >= 0, p.valid.shape))
+
+
+@compiled_with_options("tabulated")
+def signalling(
+    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
+) -> Array:
+    """The response W(-nu, 0, -x / l) / t at x >= 0 to a unit impulse at x = 0, for 0 < alpha < 2.
+
+    It is the time derivative of `step_response`. For `tabulated`, see `green`.
+    """
+    p = half_line_scaling("signalling", x, t, alpha, D)
+    return signalling_at(p, _wright("signalling", p.alpha, tabulated))
+
+
+@compiled_with_options("tabulated")
+def step_response(
+    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
+) -> Array:
+    """The concentration W(-nu, 1, -x / l) at x >= 0 when x = 0 is held at 1, for 0 < alpha < 2.
+
+    For `tabulated`, see `green`.
+    """
+    p = half_line_scaling("step_response", x, t, alpha, D)
+    return step_response_at(p, _wright("step_response", p.alpha, tabulated))

@@ -1,0 +1,14 @@
+"""Fit the order alpha and the coefficients of fractional diffusion to measurements.
+
+The fits need no starting guess, work in any units, and run in float64 whatever JAX's setting.
+Each takes these keywords:
+
+- `initial`: starting values by name, such as `{"alpha": 0.6}`.
+- `fixed`: values to hold, by name.
+- `progress`: a function that is called with a line of text at each step.
+"""
+
+from wrightjax.fit._fits import fit_breakthrough, fit_displacements, fit_profile
+from wrightjax.fit._result import FitResult
+
+__all__ = ["FitResult", "fit_breakthrough", "fit_displacements", "fit_profile"]

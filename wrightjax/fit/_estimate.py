@@ -1,0 +1,151 @@
+"""From a problem to a result: the search, the uncertainties, and what to warn of."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from wrightjax.fit._inputs import parameters
+from wrightjax.fit._optimise import Optimum, minimise
+from wrightjax.fit._problems import LOWEST_ALPHA, Curve, Problem
+from wrightjax.fit._result import FitResult
+
+Progress = Callable[[str], None]
+
+_STARTS = 2  # the best guesses that are followed up
+_SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
+_INSEPARABLE = 0.995  # the correlation at which two parameters act as one
+
+
+def _search(
+    problem: Problem,
+    fixed: dict[str, float],
+    initial: dict[str, float],
+    report: Progress,
+    *more: np.ndarray,
+) -> Optimum:
+    """Return the best optimum from the user's start, our own best guesses, and `more` starts."""
+    free = np.array([name not in fixed for name in problem.names])
+    starts = list(more)
+    for known, count in [(fixed, _STARTS)] + [(initial | fixed, 1)] * bool(initial):
+        guesses = []
+        for cost, values in problem.guesses(known):
+            report(f"trying starting point {len(guesses) + 1}")
+            guesses += [(cost, values)] if math.isfinite(cost) else []
+        starts += [values for _, values in sorted(guesses, key=lambda guess: guess[0])[:count]]
+    for start in starts:
+        start[0] = min(max(start[0], LOWEST_ALPHA), problem.highest_alpha) if free[0] else start[0]
+    optima = [minimise(problem, start, free, report) for start in starts]
+    optima = [optimum for optimum in optima if math.isfinite(optimum.evaluation.cost)]
+    if not optima:
+        raise ValueError(
+            "The model is zero or not finite at these data for every starting point. "
+            "Check the units of x and t, and any fixed values."
+        )
+    # Among optima that differ by less than the tolerance, prefer one that converged.
+    return min(optima, key=lambda o: problem.deviance(o.evaluation.cost) - 1e-3 * o.converged)
+
+
+def _uncertainty(problem: Problem, optimum: Optimum) -> tuple[np.ndarray, list[str]]:
+    """Return the covariance of the parameters, and warnings about those that the data leave open."""
+    free, names = optimum.coordinates.free, problem.names
+    information = optimum.evaluation.information
+    levels, axes = np.linalg.eigh(information)
+    known = levels > _SINGULAR * levels.max()
+    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T
+    unknown = free & (np.sum(axes[:, ~known] ** 2, axis=1) > 1e-6)
+    variance = problem.variance(optimum.evaluation.cost, int(free.sum()))
+    chain = optimum.coordinates.jacobian(optimum.values)
+    covariance = variance * chain @ inverse @ chain.T
+    open_ended = (chain[:, unknown] != 0).any(axis=1)
+    covariance[open_ended, open_ended] = math.inf
+
+    warnings = []
+    if unknown.any():
+        listed = " and ".join(np.array(names)[unknown])
+        verb = "cannot be told from one another" if unknown.sum() > 1 else "is not determined"
+        warnings.append(f"{listed} {verb} by these data. Fix a parameter, or measure more widely.")
+    for i, j in itertools.combinations(np.flatnonzero(free & ~unknown), 2):
+        correlation = inverse[i, j] / math.sqrt(inverse[i, i] * inverse[j, j])
+        if abs(correlation) > _INSEPARABLE:
+            warnings.append(
+                f"{names[i]} and {names[j]} can hardly be told from one another (correlation {correlation:.4f})."
+            )
+    for i in np.flatnonzero(free & ~unknown):
+        if variance * inverse[i, i] > 1:
+            warnings.append(
+                f"{names[i]} is poorly determined, so its standard error is only a rough guide."
+            )
+    return covariance, warnings
+
+
+def _result(problem: Problem, optimum: Optimum) -> FitResult:
+    free, alpha, cost = optimum.coordinates.free, optimum.values[0], optimum.evaluation.cost
+    covariance, warnings = _uncertainty(problem, optimum)
+    if not optimum.converged:
+        warnings.insert(0, "The fit did not converge. Try initial values, or fix a parameter.")
+    if free[0] and alpha in (LOWEST_ALPHA, problem.highest_alpha):
+        warnings.append(f"alpha sits on its bound {alpha:g}, so its error bar is one-sided.")
+    if free[0] and np.ptp(problem.t) == 0:
+        warnings.append("All data are from one time, so alpha rests on the shape alone.")
+    degrees = problem.t.size - free.sum()
+    weighted = isinstance(problem, Curve) and problem.sigma is not None
+    if weighted and 2 * cost > degrees + 5 * math.sqrt(2 * degrees):
+        warnings.append(
+            f"chi-square is {2 * cost / degrees:.3g} per degree of freedom: the model misfits or "
+            "sigma is too small, and so are the standard errors."
+        )
+    return FitResult(
+        params=dict(zip(problem.names, optimum.values.tolist(), strict=True)),
+        stderr=dict(zip(problem.names, np.sqrt(abs(np.diag(covariance))).tolist(), strict=True)),
+        covariance=covariance,
+        converged=optimum.converged,
+        warnings=tuple(warnings),
+        fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
+        _problem=problem,
+    )
+
+
+def estimate(
+    problem: Problem,
+    initial: Mapping[str, float] | None,
+    fixed: Mapping[str, float] | None,
+    progress: Progress | None,
+) -> FitResult:
+    """Fit the problem, and compare with the classical fit."""
+    initial = parameters("initial", initial, problem.names, problem.highest_alpha)
+    fixed = parameters("fixed", fixed, problem.names, problem.highest_alpha)
+    count = len(problem.names) - len(fixed)
+    if problem.t.size <= count:
+        raise ValueError(
+            f"Too few points: {count} free parameters need {count + 1}, not {problem.t.size}."
+        )
+    if isinstance(problem, Curve) and not problem.y.any():
+        raise ValueError("Every measurement is zero, so there is nothing to fit.")
+
+    def reporter(stage: str) -> Progress:
+        return lambda text: progress(f"{stage} fit: {text}") if progress else None
+
+    reporter("classical")("compiling")
+    classical = _search(
+        problem,
+        fixed | {"alpha": 1.0},
+        {} if "alpha" in initial else initial,
+        reporter("classical"),
+    )
+    more = [] if "alpha" in fixed else [classical.values.copy()]
+    best = _search(problem, fixed, initial, reporter("fractional"), *more)
+    gain = problem.deviance(classical.evaluation.cost) - problem.deviance(best.evaluation.cost)
+    p_value = None
+    if "alpha" not in fixed:
+        # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
+        sides = 0.5 if problem.highest_alpha == 1 and best.values[0] < 1 else 1.0
+        p_value = sides * math.erfc(math.sqrt(max(gain, 0) / 2))
+    return dataclasses.replace(
+        _result(problem, best),
+        classical=_result(problem, classical),
+        delta_aic=gain - 2 * ("alpha" not in fixed),
+        p_value=p_value,
+    )
