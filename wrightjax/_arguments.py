@@ -2,16 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._core.devices import aligned
-
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -28,9 +27,26 @@ def _checked(function: str, value: object) -> object:
     return value
 
 
+def _weakened(x: Array) -> Array:
+    return jnp.vectorize(
+        lambda element: lax.full_like(0j if jnp.iscomplexobj(x) else 0.0, element)
+    )(x)
+
+
 def compiled(f: Callable[P, R], options: tuple[str, ...] = ()) -> Callable[P, R]:
-    """Like `jax.jit`, but refuse lists and take Python integers of any size."""
-    jitted = jax.jit(f, static_argnames=options)
+    """Like `jax.jit`, but refuse lists, take integers of any size, and keep types weak."""
+
+    @functools.wraps(f)
+    def keeping_weak_types(*args: Any, **kwargs: Any) -> Any:
+        numbers = jax.tree.leaves([args, [x for key, x in kwargs.items() if key not in options]])
+        result = f(*args, **kwargs)
+        return (
+            jax.tree.map(_weakened, result)
+            if all(jax.typeof(x).weak_type for x in numbers)
+            else result
+        )
+
+    jitted = jax.jit(keeping_weak_types, static_argnames=options)
     name = f.__name__.removeprefix("_signed").lstrip("_")
 
     @functools.wraps(f)

@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 
 from wrightjax._arguments import floats, nan_unless
 from wrightjax._core.elementary import eps_of, horner, is_double
+from wrightjax._core.kernels import materialised
 from wrightjax._wright import log_W
 
 _MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain
@@ -44,7 +45,7 @@ class Table:
     z_min: Array
     z_max: Array
     errors: Array
-    _knee: Array
+    _index: Array  # the knee of `_warp`, its value at z_min, and the pieces in a unit of it
     _rows: Array  # by piece: centre, 1 / half-width, 3 terms of an exponent, a polynomial
 
     @property
@@ -62,9 +63,10 @@ def _evaluate(table: Table, z: Array) -> Array:
     z = z.astype(table.z_min.dtype)
     inside = (z >= table.z_min) & (z <= table.z_max)
     z = jnp.where(inside, z, table.z_min)
-    pieces = table.errors.size
-    low, high, u = (_warp(x, table._knee) for x in (table.z_min, table.z_max, z))
-    piece = jnp.clip(((u - low) * (pieces / (high - low))).astype(jnp.int32), 0, pieces - 1)
+    knee, low, density = table._index
+    # The maximum also rules out a fused multiply-add, so every lookup below picks the same piece.
+    place = (jnp.maximum(_warp(z, knee), low) - low) * density
+    piece = jnp.clip(place.astype(jnp.int32), 0, table.errors.size - 1)
     sharding = jax.typeof(z).sharding
     options = {"out_sharding": sharding} if sharding.mesh.explicit_axes else {}
     centre, scale, *terms = (
@@ -98,7 +100,7 @@ def _fit_pieces(nodes: np.ndarray, log: Array, sign: Array) -> tuple[Array, Arra
     tails = [abs(lax.stop_gradient(series(x))[-2:]).sum(axis=0) for x in (following, constant)]
     one_sign = sign.min(axis=0) == sign.max(axis=0)
     smooth = tails[0] < jnp.maximum(tails[1], 64 * eps_of(log) * (1 + abs(constant[0])))
-    exponent = jnp.where((one_sign & smooth)[None], following, constant)
+    exponent = materialised(jnp.where((one_sign & smooth)[None], following, constant))
     return exponent, _times(to_powers, series(exponent))
 
 
@@ -110,7 +112,8 @@ def _build(
     z_max = nan_unless(z_min < z_max, z_max)
     # For a > 0, W varies more slowly as |z| grows; for a <= 0 it does not.
     knee = jnp.where(a > 0, 1, 4 * jnp.maximum(abs(z_min), abs(z_max)))
-    edges = _unwarp(jnp.linspace(_warp(z_min, knee), _warp(z_max, knee), pieces + 1), knee)
+    low, high = _warp(z_min, knee), _warp(z_max, knee)
+    edges = _unwarp(jnp.linspace(low, high, pieces + 1), knee)
     centre, half = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
     nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
     t = jnp.asarray(np.concatenate([nodes, _CHECKS]), a.dtype)[:, None]
@@ -136,7 +139,8 @@ def _build(
     saturated = jnp.zeros_like(polynomial).at[0].set(jnp.where(top < 0, 0, sign[0] * jnp.inf))
     polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
     rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
-    return Table(z_min, z_max, jnp.where(beyond, 0, errors), knee, jnp.concatenate(rows))
+    index = jnp.stack([knee, low, pieces / (high - low)])
+    return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, jnp.concatenate(rows))
 
 
 def tabulate(

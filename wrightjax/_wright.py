@@ -11,6 +11,7 @@ from wrightjax._arguments import compiled, floats, nan_unless
 from wrightjax._core.derivatives import family
 from wrightjax._core.devices import aligned
 from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2
+from wrightjax._core.kernels import materialised
 from wrightjax._core.regimes import Request
 
 
@@ -131,6 +132,6 @@ def first_regime_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
 def log_W_of_exp(a: Array, b: Array, log_z: Array) -> Array:
     """Return log W(a, b | exp(log_z)), also where that argument is outside the float range."""
     far = abs(log_z) > 0.8 * math.log(jnp.finfo(log_z.dtype).max)
-    twos = lax.stop_gradient(jnp.where(far, jnp.round(log_z / math.log(2)), 0))
+    twos = materialised(lax.stop_gradient(jnp.where(far, jnp.round(log_z / math.log(2)), 0)))
     z = jnp.exp(minus_multiple_of_ln2(log_z, twos))
     return family(Request(logarithmic=True), *aligned(a, b, z, twos))[0]

@@ -14,7 +14,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -22,7 +21,7 @@ from jax import Array, lax
 from wrightjax._core import elementary
 from wrightjax._core.elementary import eps_of, is_double
 from wrightjax._core.integrand import poisson_moment, weight_exponents
-from wrightjax._core.kernels import materialised
+from wrightjax._core.kernels import CPU_FUSES_SUMS, materialised
 from wrightjax._core.scaled import Orders, Scaled
 
 # With these nodes, and within the limits below, the rule differs from one of 80 nodes by rounding.
@@ -33,7 +32,7 @@ _MAX_OPPOSITION = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle
 _MAX_CANCELLATION = 32.0  # keeps the rounding error under 10 units
 # Rule n ends at sinh(t)**2 = _WIDEST / 2**(n / _RULES_PER_OCTAVE).
 _WIDEST, _RULES_PER_OCTAVE, _RULES = 64.0, 6, 256
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 4  # enough down to a = -0.97
 
 
 class _Rules(NamedTuple):
@@ -86,10 +85,13 @@ def _saddle(a: Array, c: Array, z: Array) -> _Point:
     az = a * z
     log_az = elementary.log(jnp.maximum(abs(az), jnp.finfo(a.dtype).tiny))
     x = jnp.maximum(elementary.log(pull), jnp.where(az > 0, log_az / (1 + a), 0))
-    for _ in range(_NEWTON_STEPS):
+
+    def newton(_: Array, x: Array) -> Array:
         aB = az * jnp.exp(-a * x)
         total = jnp.maximum(pull + aB, 1)
-        x = x - (x - elementary.log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
+        return x - (x - elementary.log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
+
+    x = lax.fori_loop(0, _NEWTON_STEPS, newton, x)
     if not is_double(a):
         return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-a * x))
     # Short x and a have an exact product, whose rounding would be the largest error in the tails.
@@ -158,7 +160,7 @@ def _choose_rule(p: _Point, rules: _Rules) -> tuple[Array, Array]:
 
     def rule_ending_at(end: Array) -> Array:
         index = (math.log(_WIDEST) - elementary.log(end)) * (_RULES_PER_OCTAVE / math.log(2))
-        return jnp.clip(index.astype(jnp.int32), 0, _RULES - 1)
+        return jnp.clip(materialised(index).astype(jnp.int32), 0, _RULES - 1)
 
     for _ in range(2):
         rule = rule_ending_at(end)
@@ -171,12 +173,14 @@ def _choose_rule(p: _Point, rules: _Rules) -> tuple[Array, Array]:
 
 def _sum_along_rows(p: _Point, rule: Array, rules: _Rules, orders: Orders) -> list[Array]:
     """Sum with the nodes on the last axis: one fused kernel on a GPU, and on newer CPU backends."""
-    nodes = [_rows(table, rule, p.a)[:, None] for table in rules[:3]]
-    terms = _integrand(_Point(*(x[:, None, None] for x in p)), nodes, orders, _NATIVE)
-    if len(orders) > 1:  # one reduction for all orders, so that the integrand is evaluated once
-        selectors = np.eye(len(orders), dtype=p.a.dtype)[:, :, None]
-        terms = [functools.reduce(jnp.add, map(jnp.multiply, terms, selectors))]
-    return list(terms[0].sum(axis=-1).T)
+    nodes = [_rows(table, rule, p.a) for table in rules[:3]]
+    terms = _integrand(_Point(*(x[:, None] for x in p)), nodes, orders, _NATIVE)
+    if len(orders) == 1:
+        return [terms[0].sum(axis=-1)]
+    # One reduction for all orders, so that the integrand is evaluated once.
+    selectors = np.eye(len(orders), dtype=p.a.dtype)[:, :, None]
+    rows = [term[:, None] * selector for term, selector in zip(terms, selectors, strict=True)]
+    return list(functools.reduce(jnp.add, rows).sum(axis=-1).T)
 
 
 def _sum_node_by_node(p: _Point, rule: Array, rules: _Rules, orders: Orders) -> list[Array]:
@@ -197,7 +201,7 @@ def arc_ray(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array
     p = _saddle(a, 1 - b, z)
     rule, ends_well = _choose_rule(p, rules)
     along_rows = functools.partial(_sum_along_rows, p, rule, rules, orders)
-    if jax.__version_info__ >= (0, 12) or a.size < 8:
+    if CPU_FUSES_SUMS or a.size < 8:
         sums = along_rows()
     else:
         node_by_node = functools.partial(_sum_node_by_node, p, rule, rules, orders)
@@ -213,5 +217,5 @@ def arc_ray(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array
     width = lax.rsqrt(jnp.maximum(2 * curvature - jnp.maximum(p.c, 0), 1))
     no_cancellation = width < _MAX_CANCELLATION * abs(mantissas[0])
     # For a > 1 more saddles follow at intervals of 2 pi / a, each lower by about 20 A / a**2.
-    alone = ((a < 3) | (p.A > 2 * a * a)) & (-a * p.B < _MAX_OPPOSITION * p.A)
+    alone = ((a < 3) | (2 * a * a < p.A)) & (-a * p.B < _MAX_OPPOSITION * p.A)
     return result, ends_well & near_saddle & no_cancellation & alone

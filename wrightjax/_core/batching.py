@@ -6,10 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wrightjax._core.kernels import CPU_FUSES_SUMS
+
 
 def _piece_sizes() -> tuple[int, int]:
     """Return the points in a chunk and in a block: enough to fill the cache, or the accelerator."""
-    return (32_768, 64) if jax.default_backend() == "cpu" else (1 << 21, 1 << 15)
+    if jax.default_backend() != "cpu":
+        return 1 << 21, 1 << 15
+    return 8_192 if CPU_FUSES_SUMS else 32_768, 64
 
 
 def in_chunks(f: Callable[..., list[Array]], points: Sequence[Array]) -> list[Array]:

@@ -21,10 +21,10 @@ def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Arra
 
     def common(mesh: Any, shapes: Any) -> NamedSharding:
         specs = [getattr(x.sharding, "spec", PartitionSpec()) for x in shapes]
-        return NamedSharding(mesh, max(specs, key=lambda spec: sum(x is not None for x in spec)))
+        return NamedSharding(mesh, max(specs, key=_split_axes))
 
     def as_tuple(*points: Array) -> tuple[Array, ...]:
-        return tuple(f(*points))
+        return tuple(jax.jit(f)(*points))  # `jit` holds the constants, which the rule cannot
 
     def partition(mesh: Any, shapes: Any, results: Any) -> Any:
         sharding = common(mesh, [*shapes, *results])
@@ -39,11 +39,19 @@ def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Arra
     return list(split(*points))
 
 
+def _split_axes(spec: PartitionSpec) -> int:
+    return sum(axis is not None for axis in spec)
+
+
 def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
-    sharding = jax.typeof(points[0]).sharding
-    mesh = sharding.mesh
-    if any(axis is not None for axis in sharding.spec):  # explicit sharding
-        return jax.shard_map(f, mesh=mesh, in_specs=sharding.spec, out_specs=sharding.spec)(*points)
+    sharding = max(
+        (jax.typeof(x).sharding for x in points), key=lambda s: (_split_axes(s.spec), s.mesh.size)
+    )
+    mesh, spec = sharding.mesh, sharding.spec
+    if _split_axes(spec):  # only explicit sharding shows in a type
+        with jax.sharding.use_abstract_mesh(mesh):
+            shards = [jax.sharding.reshard(x, spec) for x in points]
+            return jax.shard_map(f, in_specs=spec, out_specs=spec)(*shards)
     if jax.device_count() == 1 or points[0].size <= 1 or mesh.manual_axes or mesh.explicit_axes:
         return f(*points)
     return _split_by_compiler(f, count, *points)
@@ -68,5 +76,5 @@ def aligned(*arrays: Array) -> list[Array]:
     with jax.numpy_rank_promotion("allow"):
         never = jnp.zeros((), bool)
         for x in arrays:
-            never = never & jnp.zeros_like(x, bool)
+            never = never & (x != x)
         return [jnp.where(never, 0, x) for x in arrays]

@@ -16,6 +16,9 @@ from jax import Array, lax
 T = TypeVar("T")
 U = TypeVar("U")
 
+CPU_FUSES_SUMS = jax.__version_info__ >= (0, 12)
+"""Whether the CPU backend vectorises sines under a sum. Measured: 0.12 does, and 0.10 does not."""
+
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
     leaves, structure = jax.tree.flatten(tree)
@@ -63,8 +66,12 @@ def once(tree: T) -> T:
 
 
 def materialised(x: Array) -> Array:
-    """Return x, computed once for all its users: XLA never repeats a division."""
-    return x / lax.optimization_barrier(jnp.ones_like(x))
+    """Return x, computed once for all its users: the CPU backend never repeats a division.
+
+    Every discrete choice that is used twice must pass through here. Repeated arithmetic may be
+    fused into multiply-adds in one copy and not in another, and the copies would then disagree.
+    """
+    return lax.optimization_barrier(x / lax.optimization_barrier(jnp.ones_like(x)))
 
 
 def iterate(

@@ -1,7 +1,7 @@
 """W at z = +infinity and z = -infinity."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from wrightjax._core.scaled import Orders, Scaled
 
@@ -13,9 +13,9 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     degree = jnp.floor((b - 1) / -a)
     leading_sign = jnp.where((z < 0) & (degree % 2 == 1), -1, 1)
     cases = [
-        # Polynomials: zero, the constant 1 / (b - 1)!, or the leading term.
+        # Polynomials: zero or the leading term. Constants are left to the series.
         ((a <= -1) & (b < 1), -jnp.inf, 0),
-        ((a <= -1) & (degree == 0), -lax.lgamma(jnp.maximum(b, 1)), 1),
+        ((a <= -1) & (degree == 0), jnp.nan, jnp.nan),
         (a <= -1, jnp.inf, leading_sign),
         # Leftwards W decays for a < 1. At a = 1 it oscillates with amplitude |z|**(1/4 - b/2).
         ((z < 0) & ((a < 1) | ((a == 1) & (b > 0.5))), -jnp.inf, 0),

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._core.elementary import binary_exponent, magnitude, power_of_two, times_real
+from wrightjax._core.kernels import materialised
 from wrightjax._core.scaled import Orders, Scaled
 
 MAX_STEP, MAX_DEGREE = 16, 100_000
@@ -31,7 +32,9 @@ def polynomial(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Ar
         following = times_real((weights * latest).sum(axis=0), 1 / m)
         shifted = jnp.concatenate([following[None], latest[:-1]])
         shifted = jnp.where(lag <= -a, shifted, 0)
-        shift = jnp.clip(binary_exponent(magnitude(shifted).max(axis=0)) + 6, -1000, 1000)
+        shift = materialised(
+            jnp.clip(binary_exponent(magnitude(shifted).max(axis=0)) + 6, -100, 1000)
+        )
         shifted = times_real(shifted, power_of_two(-shift))
         going = m < targets
         return (

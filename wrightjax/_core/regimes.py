@@ -22,6 +22,7 @@ from jax import Array
 
 from wrightjax._core.arc_ray import arc_ray
 from wrightjax._core.batching import in_chunks, rework
+from wrightjax._core.kernels import materialised
 from wrightjax._core.limits import limits
 from wrightjax._core.polynomial import is_polynomial, polynomial
 from wrightjax._core.saddle_contour import saddle_contour
@@ -62,12 +63,13 @@ def _first_pass(
 ) -> list[Array]:
     """Return the outputs, NaN where still unknown, and then the next regime of each point."""
     defined = jnp.isfinite(a) & jnp.isfinite(b) & ~jnp.isnan(z) & ((a > -1) | is_polynomial(a, b))
-    regime = _regime(defined, _regime(jnp.isinf(z), _LIMITS, _SERIES), _DONE)
+    constant = (a <= -1) & (b.real <= -a)
+    regime = _regime(defined, _regime(jnp.isinf(z) & ~constant, _LIMITS, _SERIES), _DONE)
     if jnp.iscomplexobj(z):
         unknown = jnp.full_like(z, complex(jnp.nan, jnp.nan))
         return [unknown] * request.size + [regime]
     result, accepted = arc_ray(a, b, z, request.orders)
-    accepted &= (a > -1) & (twos == 0)
+    accepted = materialised((accepted & (a > -1) & (twos == 0)).astype(a.dtype)) > 0
     return [
         *(jnp.where(accepted, x, jnp.nan) for x in request.finish(result)),
         _regime(accepted, _DONE, regime),
@@ -80,7 +82,7 @@ def _later_regime(request: Request, regime: Array, *block: Array) -> list[Array]
     orders, done = request.orders, jnp.full_like(a, _DONE, dtype=jnp.int8)
 
     def by_series() -> tuple[Scaled, Array, Array]:
-        result, loss = series(a, b, z, twos, orders)
+        result, loss = series(a, b, jnp.where(jnp.isinf(z), 0, z), twos, orders)
         following = _regime(a <= -1, _RECURRENCE, _SADDLE_CONTOUR)
         return result, loss < _SERIES_TOLERABLE, _regime(loss < _SERIES_GOOD, done, following)
 

@@ -100,7 +100,7 @@ def saddle_contour(
 ) -> tuple[Scaled, Array]:
     """Integrate for one-dimensional arguments with a > -1. Also return where that succeeded.
 
-    Where rounding has erased the phase, the scale is still right and the mantissas are NaN.
+    Where rounding has erased the phase, the mantissas are NaN, though the scale may be known.
     """
     symmetric, eps = not jnp.iscomplexobj(z), eps_of(a)
     landscape = stored(_landscape(a, b, z, twos * math.log(2)))
@@ -136,9 +136,10 @@ def saddle_contour(
     real_saddle = _on_axis(top.w) & (z.imag == 0) & (b.imag == 0)
     phase = jnp.where(real_saddle & (magnitude(large) * eps > 1e-4), 0, large.imag + linear.imag)
     phase_error = eps * (magnitude(top.A) + magnitude(top.B) * jnp.minimum(abs(a), 1) + abs(phase))
-    turned = sums * jnp.exp(
-        1j * jnp.where(real_saddle | (phase_error < _PHASE_LOST), phase, jnp.nan)
-    )
+    lost = ~real_saddle & ~(phase_error < _PHASE_LOST)
+    turned = sums * jnp.exp(1j * jnp.where(lost, jnp.nan, phase))
+    # Near a = 1 the terms of the scale cancel, and it is lost with the phase.
+    log_scale = jnp.where(lost & (abs(large.real) < 1e4 * phase_error), jnp.nan, log_scale)
     mantissas = turned.imag / math.pi if symmetric else turned * (-0.5j / math.pi)
     # At a = 0, W = exp(z) / Gamma(b) is exactly zero at the poles, and so is each z-derivative.
     pole = (a == 0) & (b == jnp.round(jnp.minimum(b.real, 0)))

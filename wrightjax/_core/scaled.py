@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._core.elementary import eps_of, minus_multiple_of_ln2, power_of_two, times_real
+from wrightjax._core.kernels import materialised
 
 Order = tuple[int, int, int]
 """How often W is differentiated in a, in b and in z."""
@@ -28,7 +29,7 @@ class Scaled(NamedTuple):
 def expand(mantissa: Array, exponent: Array, log_scale: Array) -> Array:
     """Return mantissa * 2**exponent * exp(log_scale), leaving the range only if the product does."""
     reach = 3 * (jnp.finfo(log_scale.dtype).maxexp - 3)
-    whole = jnp.round(log_scale / math.log(2) + exponent)
+    whole = materialised(jnp.round(log_scale / math.log(2) + exponent))
     rest = jnp.where(abs(whole) < reach, minus_multiple_of_ln2(log_scale, whole - exponent), 0)
     whole = jnp.clip(whole, -reach, reach)
     third = jnp.round(whole / 3)

@@ -15,6 +15,7 @@ from wrightjax._core.elementary import (
     times_real,
 )
 from wrightjax._core.gamma import reciprocal_gamma
+from wrightjax._core.kernels import materialised
 from wrightjax._core.scaled import Orders, Scaled
 
 # The contour integral fails only if the terms peak within about one step, which happens before
@@ -32,7 +33,7 @@ class _Wide(NamedTuple):
 
 def _normalised(mantissa: Array, exponent: Array) -> _Wide:
     size = magnitude(mantissa)
-    shift = jnp.minimum(binary_exponent(size), jnp.finfo(size.dtype).maxexp - 2)
+    shift = materialised(jnp.minimum(binary_exponent(size), jnp.finfo(size.dtype).maxexp - 2))
     scaled = times_real(mantissa, power_of_two(-shift))
     return _Wide(scaled, jnp.where(size == 0, _NOTHING, exponent + shift))
 
@@ -68,9 +69,9 @@ def series(a: Array, b: Array, z: Array, twos: Array, orders: Orders) -> tuple[S
     def add_term(state: _State) -> _State:
         n = state.n
         log, slopes, bound = reciprocal_gamma(
-            b, (a * n).astype(b.dtype), max(i + j for i, j, _ in orders)
+            b, materialised(a * n).astype(b.dtype), max(i + j for i, j, _ in orders)
         )
-        shift = jnp.round(log / math.log(2))
+        shift = materialised(jnp.round(log / math.log(2)))
         rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(log, shift), -1, 1))
         sums, negligible = [], n > depth
         for (i, j, k), total in zip(orders, state.sums, strict=True):

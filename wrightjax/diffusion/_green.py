@@ -40,7 +40,11 @@ def scaling(
     x, t, alpha, D = floats(name, x=x, t=t, alpha=alpha, D=D)
     ordinary = (t > 0) & (t < jnp.inf)
     safe_t, wide_alpha, wide_D = aligned(jnp.where(ordinary, t, 1), alpha, D)
-    inverse_length = lax.rsqrt(wide_D) * safe_t ** (-wide_alpha / 2)
+    # In this form the slope in t cannot overflow before it meets a zero from the far tail.
+    fixed_t = lax.stop_gradient(safe_t)
+    inverse_length = (
+        lax.rsqrt(wide_D) * fixed_t ** (-wide_alpha / 2) * (safe_t / fixed_t) ** (-wide_alpha / 2)
+    )
     x, t, safe_t, wide_alpha, D, inverse_length = aligned(x, t, safe_t, alpha, D, inverse_length)
     in_range = (wide_alpha > 0) & (wide_alpha <= 1 if dim == 2 else wide_alpha < 2)
     valid = in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x)
@@ -71,16 +75,21 @@ def _wright(name: str, alpha: Array, tabulated: bool) -> Wright:
     return from_table
 
 
-def _bounded(point: Scaling) -> Array:
-    """Return s, held where W is long since zero, so that no infinite slope meets that zero."""
-    end = 4 * _underflow(point.alpha)
-    return jnp.where(point.s > end, end, point.s)
+def _bounded(p: Scaling) -> Scaling:
+    """Count as unreached where W is long since zero, so that no infinite slope meets that zero."""
+    end = 4 * _underflow(p.alpha)
+    unreached = p.unreached | (p.s > end)
+    s, inverse_length = jnp.where(unreached, end, p.s), jnp.where(unreached, 1, p.inverse_length)
+    return p._replace(
+        s=s, t=jnp.where(unreached, 1, p.t), inverse_length=inverse_length, unreached=unreached
+    )
 
 
 def green_at(p: Scaling, wright: Wright, dim: int = 1) -> Array:
     """Return `green`, with `wright` for W."""
-    value = profile(wright, _bounded(p), p.alpha, dim)
-    value = jnp.where(p.unreached | p.late, 0, value * p.inverse_length**dim)
+    p = _bounded(p)
+    value = profile(wright, p.s, p.alpha, dim)
+    value = jnp.where(p.late, 0, value * p.inverse_length**dim)
     if dim > 1:
         pole = p.origin & ~p.late & (p.alpha != 1)
         value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
@@ -89,16 +98,15 @@ def green_at(p: Scaling, wright: Wright, dim: int = 1) -> Array:
 
 def signalling_at(p: Scaling, wright: Wright) -> Array:
     """Return `signalling`, with `wright` for W."""
-    s = _bounded(p)
+    p = _bounded(p)
     # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
-    value = p.alpha * s * profile(wright, s, p.alpha, 1) / p.t
+    value = p.alpha * p.s * profile(wright, p.s, p.alpha, 1) / p.t
     return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
 
 
 def step_response_at(p: Scaling, wright: Wright) -> Array:
     """Return `step_response`, with `wright` for W."""
-    value = wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p))
-    return nan_unless(p.valid, jnp.where(p.unreached, 0, value))
+    return nan_unless(p.valid, wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p).s))
 
 
 @compiled_with_options("dim", "tabulated")

@@ -12,8 +12,8 @@ Wright = Callable[[Array, Array, Array], Array]
 """W or its logarithm, or a table that stands in for it."""
 
 # The line of sight is cut where s cosh u passes these values. Below the first the integrand is
-# constant to six digits, and beyond the second it starts to fall. Each part has its own rule.
-_CUTS, _NODES = (1e-6, 0.25), (8, 16, 28)
+# constant to ten digits, and beyond the second it starts to fall. Each part has its own rule.
+_CUTS, _NODES = (1e-10, 0.25), (6, 20, 28)
 _FALL = 40.0  # the integrand is followed until its logarithm has fallen by this much
 
 

@@ -16,8 +16,9 @@ from wrightjax._quadrature import sum_over_nodes
 from wrightjax._wright import M
 
 # The trapezoidal rule in q, with log s falling by _WIDTH * _STEP a node away from the peak of M.
-# That spacing resolves a front of relative width 0.07, or v x / D = 400, to 1e-9.
-_NODES, _STEP, _WIDTH = 640, 0.16, 0.375
+# That spacing resolves a front of relative width 0.045, which is this Peclet number, to 1e-9.
+_NODES, _STEP, _WIDTH = 1024, 0.125, 0.3
+MAX_PECLET = 1000.0
 _FALL = 100.0  # the first node is where log M has fallen by this much
 # Nearer than this to alpha = 1, M is too sharp for floats, and the result is linear in alpha.
 _GAP_DOUBLE, _GAP_SINGLE = 1e-6, 3e-3
@@ -53,7 +54,7 @@ def subordinate(f: Callable[[Array], Array], t: ArrayLike, alpha: ArrayLike) -> 
 
     Args:
         f: a JAX function of time. It receives arrays of the broadcast shape of t and alpha, and
-            may return any shape that those broadcast to. It should be smooth on the scale of 7%
+            may return any shape that those broadcast to. It should be smooth on the scale of 5%
             of its argument, and no more singular at 0 than tau**-0.6.
 
     Examples:
@@ -105,7 +106,7 @@ def breakthrough(
 
     The inlet x = 0 is held at 1 from t = 0, for ever or for the time `pulse`. The step has the
     Laplace transform exp(x (v - sqrt(v**2 + 4 D s**alpha)) / (2 D)) / s. The error is absolute,
-    and within 1e-9 for v x / D up to 400.
+    and within 1e-9. For alpha < 1, a front with v x / D above 1000 is too sharp, and gives NaN.
 
     Examples:
         >>> from wrightjax import diffusion
@@ -115,9 +116,10 @@ def breakthrough(
     x, t, alpha, v, D, length = floats(
         "breakthrough", x=x, t=t, alpha=alpha, v=v, D=D, pulse=1.0 if pulse is None else pulse
     )
-    x, t, v, D, length, _ = aligned(x, t, v, D, length, alpha)
+    x, t, v, D, length, order = aligned(x, t, v, D, length, alpha)
     times = t[None] if pulse is None else jnp.stack([t, jnp.where(t > length, t - length, -1)])
     valid = (x >= 0) & (t >= 0) & (D > 0) & (length > 0)
+    valid &= (v * x <= MAX_PECLET * D) | (order == 1) | jnp.isinf(x)
     x, v, D = x[None], v[None], D[None]
     running, far = (times > 0) & (times < jnp.inf), jnp.isinf(x)
     near = jnp.where(far, 0, x)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from wrightjax.diffusion._subordination import MAX_PECLET
 from wrightjax.fit._inputs import parameters
 from wrightjax.fit._optimise import Optimum, minimise
 from wrightjax.fit._problems import LOWEST_ALPHA, Curve, Problem
@@ -90,6 +91,13 @@ def _result(problem: Problem, optimum: Optimum) -> FitResult:
         warnings.append(f"alpha sits on its bound {alpha:g}, so its error bar is one-sided.")
     if free[0] and np.ptp(problem.t) == 0:
         warnings.append("All data are from one time, so alpha rests on the shape alone.")
+    if (
+        problem.model == "breakthrough"
+        and optimum.values[1] * problem.x.max() > 0.95 * MAX_PECLET * optimum.values[2]
+    ):
+        warnings.append(
+            f"v x / D has reached {MAX_PECLET:g}, the bound for alpha < 1. D may be smaller."
+        )
     degrees = problem.t.size - free.sum()
     weighted = isinstance(problem, Curve) and problem.sigma is not None
     if weighted and 2 * cost > degrees + 5 * math.sqrt(2 * degrees):
