@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 import wrightjax
+from tests.helpers import in_batches
 from tests.reference import Reference
 
 
 class _Draw:
-    def __init__(self, rng, count):
+    def __init__(self, rng, count, single):
         self.rng, self.count = rng, count
+        self.last_radius = 1e5 if single else 1e13  # soon after, rounding erases a phase
 
     def between(self, low, high):
         return self.rng.uniform(low, high, self.count)
@@ -91,7 +93,8 @@ def _huge_a(d):
     """Few terms matter, so the series hands over to the saddle contour in this region."""
     a = d.decades(0.5, 3)
     b = d.among(d.b(), d.sign() * d.decades(1, 4))
-    return a, b, d.sign() * d.among(d.decades(-5, 300), _at_radius(a, a * a * d.decades(-1.5, 0.7)))
+    size = d.among(d.decades(-5, 300), _at_radius(a, a * a * d.decades(-1.5, 0.7)))
+    return a, b, d.among(size, -np.minimum(size, _at_radius(a, d.last_radius)))
 
 
 def _huge_b(d):
@@ -154,15 +157,15 @@ REGIONS = {
 
 def draw(name, rng, count, single=False):
     """Return a, b and z for one region. With `single`, they are rounded to float32."""
-    points = [np.broadcast_to(x, count) for x in REGIONS[name](_Draw(rng, count))]
+    points = [np.broadcast_to(x, count) for x in REGIONS[name](_Draw(rng, count, single))]
     if single:
         points[2] = points[2] / abs(points[2]) * np.clip(abs(points[2]), 1e-30, 1e30)
         points = [x.astype(np.complex64 if np.iscomplexobj(x) else np.float32) for x in points]
     return points
 
 
-@jax.jit
-def _log_and_gradient(a, b, z):
+@in_batches
+def log_gradient_and_value(a, b, z):
     """Return log|W|, the sign, and the gradient of log W; and W itself."""
     if jnp.iscomplexobj(z):
         log, pull = jax.linearize(wrightjax.log_W, a, b, z)
@@ -188,7 +191,7 @@ def errors(a, b, z, references):
     A unit is eps (|W| + |a W_a| + |b W_b| + |z W_z|): what rounding each argument can do.
     """
     info = np.finfo(a.dtype)
-    log, sign, gradient, value = jax.tree.map(np.asarray, _log_and_gradient(a, b, z))
+    log, sign, gradient, value = log_gradient_and_value(a, b, z)
     want = Reference(*map(np.array, zip(*references, strict=True)))
     with np.errstate(all="ignore"):
         in_range = abs(want.twos) < info.maxexp - 70
@@ -206,3 +209,22 @@ def errors(a, b, z, references):
         clear = abs(want.value) > np.where(in_range, 1e-25, 1e-3) * want.sensitivity
         clear &= (got != 0) & (abs(want.d_b) + abs(want.d_z) < info.max * abs(want.value))
     return Errors(np.maximum(units, log_units) / info.eps, np.where(clear, slopes, 0))
+
+
+def recurrence_units(a, b, z):
+    """Return the residual of a z W(a, a + b) = W(a, b - 1) + (1 - b) W(a, b), in units.
+
+    It needs no reference, and so reaches arguments that the series cannot.
+    """
+    shifted = np.stack([a + b, b - 1, b])
+    log, sign, gradient, _ = log_gradient_and_value(a, shifted, z)
+    with np.errstate(all="ignore"):
+        factors = np.stack([-a * z, np.ones_like(z), 1 - b])
+        log = log + np.log(abs(factors))
+        terms = (
+            sign * np.exp(log - log.max(axis=0)) * np.where(factors == 0, 0, factors / abs(factors))
+        )
+        pairs = zip((a, abs(a) + abs(b) + 1, z), gradient, strict=True)
+        condition = 1 + abs(log) + sum(abs(x * slope) for x, slope in pairs)
+        unit = np.where(terms == 0, 0, abs(terms) * condition).sum(axis=0) * np.finfo(a.dtype).eps
+        return np.where(np.isinf(log).all(axis=0), 0, abs(terms.sum(axis=0)) / unit)

@@ -1,0 +1,16 @@
+"""Every test runs in float64, with strict promotion of dtypes and ranks."""
+
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="module")
+def quick_compile():
+    """Halve the compile time of tests that are about formulas, not about the tuned kernels."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)

@@ -1,0 +1,61 @@
+"""Ways to share one compilation between many tests, and to run a program in its own process."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+BATCH = 256
+QUICK_COMPILE = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+
+
+def in_batches(f):
+    """Turn an elementwise function into one that is compiled once, whatever shapes it is given."""
+    jitted = jax.jit(f)
+
+    def call(*arguments):
+        arrays = np.broadcast_arrays(*(np.asarray(x) * 1.0 for x in arguments))
+        shape, size = arrays[0].shape, arrays[0].size
+        batches = zip(*(np.resize(x, (-(-size // BATCH), BATCH)) for x in arrays), strict=True)
+        results = [jitted(*batch) for batch in batches]
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(shape), *results)
+
+    return call
+
+
+def with_gradient(f):
+    """Like `in_batches`, but return the value followed by its derivative in each argument."""
+
+    def value_and_gradient(*arguments):
+        value, pull = jax.vjp(f, *arguments)
+        return value, *pull(jnp.ones_like(value))
+
+    return in_batches(value_and_gradient)
+
+
+def start_python(*arguments, cwd=ROOT, **environment):
+    """Start Python with JAX's default settings and the checkout on its path."""
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def output_of(process):
+    """Wait for a process, require success, and return what it printed."""
+    with process:
+        try:
+            out, err = process.communicate(timeout=600)
+        finally:
+            process.kill()
+    assert process.returncode == 0, out + err
+    return out

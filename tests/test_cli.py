@@ -1,0 +1,139 @@
+"""The command, and the tables that it reads."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.helpers import ROOT
+from wrightjax._cli import main
+from wrightjax._cli.table import read_table
+from wrightjax._cli.text import MAX_MEGABYTES, read_lines
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+PLAIN = "x,t,u\n-1.5,2,0.25\n0,2,1e-3\n"
+EXAMPLE = str(ROOT / "examples" / "profile.csv")
+
+
+def read(tmp_path, content, decimal=None, **chosen):
+    path = tmp_path / "table.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    table = read_table(
+        read_lines(str(path)), {"x": "x", "t": "t", "u": "u"} | chosen, ["sigma"], decimal
+    )
+    return np.array([table.columns[role] for role in "xtu"]).T
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace("\n", "\r"),
+        PLAIN.replace(",", "\t"),
+        PLAIN.replace(",", "   "),
+        PLAIN.replace(",", " , "),
+        PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace(",", " ").replace(".", ","),
+        PLAIN.replace("-", "\N{MINUS SIGN}"),
+        PLAIN.upper(),
+        *(
+            PLAIN.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
+        ("Messung bei 20 °C\n" + PLAIN.replace("x", "x [µm]")).encode("cp1252"),
+        "Profile of u against x and t\n\n# a comment\n" + PLAIN + "\n,,\n# the end\n",
+        "x (m)  t (s)  u\n-1.5 2 0.25 # first\n0 2 1D-3",
+        "# x t u\n-1.5 2 0.25\n0 2 1e-3",
+        'note,U,T,X,\n"a, b","0,25",2,"-1,5",\n,"0,001",2,0,',
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, content):
+    assert_array_equal(read(tmp_path, content), [[-1.5, 2, 0.25], [0, 2, 1e-3]])
+
+
+def test_columns_by_name_or_number(tmp_path):
+    assert_array_equal(read(tmp_path, "Depth,t,c\n1,2,3", x="depth", u="3"), [[1, 2, 3]])
+    assert_array_equal(read(tmp_path, "1 2 3\n4 5 6", x="3", t="2", u="1"), [[3, 2, 1], [6, 5, 4]])
+    assert_array_equal(read(tmp_path, "x;t;u\n1,234;2;3", decimal=","), [[1.234, 2, 3]])
+    assert_array_equal(read(tmp_path, "x;t;u\n1,234;2;3", decimal="."), [[1234, 2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PLAIN + "1,2,oops", "line 4, column 3 (u): 'oops' is not a number"),
+        (PLAIN + "1,,3", "line 4, column 2 (t): the cell is empty"),
+        (PLAIN + "1,2,nan", "line 4, column 3 (u): 'nan' is not a number"),
+        (PLAIN + "#N/A,2,3", "line 4, column 1 (x): '#N/A' is not a number"),
+        (PLAIN + "1,2,3,5", "line 4, column 4: the row has 4 cells"),
+        (PLAIN + "\n1,-2,3\n1,2,3", "line 5, column 2 (t): t is -2, but must be positive"),
+        ("x;t;u\n1,234;2;3", "line 2, column 1 (x): '1,234' is ambiguous"),
+        ("x;t;u\n0,5;2;3\n0.5;2;3", "line 3, column 1 (x): '0.5' does not use the decimal mark"),
+        ("1,2,3\n" + PLAIN, "line 1 looks like data"),
+        ("x,t,u,u\n1,2,3,4", "columns 3 and 4 are both called 'u'"),
+        ("x,time,u\n1,2,3", "no column 't'. Line 1 has x, time, u"),
+        ("x,t,u\n", "no rows"),
+        ("", "no rows"),
+        ("PK\x03\x04", "workbook"),
+        (PLAIN, "Too few points"),
+    ],
+)
+def test_bad_tables_get_a_message(tmp_path, capsys, content, message):
+    (tmp_path / "table.csv").write_text(content)
+    assert main(["fit", "profile", str(tmp_path / "table.csv")]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_bad_files_and_options_get_a_message(tmp_path, capsys):
+    with open(tmp_path / "large.csv", "wb") as file:
+        file.truncate(MAX_MEGABYTES * 10**6 + 1)
+    for arguments, message in [
+        (["fit", "profile", str(tmp_path / "large.csv")], "larger than 100 MB"),
+        (["fit", "profile", str(tmp_path / "absent.csv")], "No such file"),
+        (["fit", "profile", EXAMPLE, "--plot", str(tmp_path / "absent" / "a.png")], "no folder"),
+        (["fit", "profile", EXAMPLE, "--t", "1"], "contradicts column 2"),
+        (["eval", "-1.5", "1", "1"], "must be above -1"),
+    ]:
+        assert main(arguments) == 2
+        assert message in capsys.readouterr().err
+
+
+def test_eval_takes_negative_numbers_and_fractions(capsys):
+    assert main(["eval", "-1/2", "0.5", "-1e2", "2", "--log", "--grad"]) == 0
+    rows = np.loadtxt(capsys.readouterr().out.splitlines())
+    assert_allclose(rows[:, 0], np.array([-2500, -1]) - math.log(math.pi) / 2, rtol=1e-14)
+    assert_allclose(rows[:, 3], [50, -1], rtol=1e-13)
+
+
+def test_fit_prints_json_and_plots(tmp_path, capsys):
+    assert main(["fit", "profile", EXAMPLE, "--json", "--plot", str(tmp_path / "fit.png")]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["converged"] is True
+    assert abs(result["params"]["alpha"] - 0.6) < 3 * result["stderr"]["alpha"] < 0.05
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_column_and_a_single_time(tmp_path, capsys):
+    dx = np.random.default_rng(0).normal(0, 2, 300)
+    (tmp_path / "steps.txt").write_text("DX\n" + "\n".join(map(str, dx)).replace(".", ","))
+    assert (
+        main(
+            [
+                "fit",
+                "displacements",
+                str(tmp_path / "steps.txt"),
+                "--t",
+                "2",
+                "--fix",
+                "alpha=1",
+                "--json",
+            ]
+        )
+        == 0
+    )
+    assert_allclose(
+        json.loads(capsys.readouterr().out)["params"]["D"], (dx**2).mean() / 4, rtol=1e-5
+    )

@@ -1,0 +1,182 @@
+"""Green functions against numerical Laplace inversion, and against their moments."""
+
+import functools
+import math
+
+import jax.numpy as jnp
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
+
+from tests.helpers import BATCH, in_batches, with_gradient
+from wrightjax import diffusion
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+green = {dim: with_gradient(functools.partial(diffusion.green, dim=dim)) for dim in (1, 2, 3)}
+log_green = {dim: in_batches(functools.partial(diffusion.log_green, dim=dim)) for dim in (1, 2)}
+signalling, step_response = (
+    with_gradient(diffusion.signalling),
+    with_gradient(diffusion.step_response),
+)
+_pulse = with_gradient(
+    lambda x, t, alpha, v, D, pulse: diffusion.breakthrough(x, t, alpha[0], v, D, pulse=pulse)
+)
+ALPHAS = [0.1, 0.5, 0.9, 1.0]
+T, D = 1.7, 0.6
+
+
+def breakthrough(*point, pulse=np.inf):
+    """Return the value and gradient, for one alpha."""
+    return _pulse(*point, pulse)
+
+
+def invert(transform, t, digits=15, method="talbot"):
+    with mpmath.workdps(digits):
+        return float(mpmath.invertlaplace(transform, t, method=method))
+
+
+def green_transform(dim, r, alpha):
+    def transform(s):
+        k = mpmath.sqrt(s**alpha / D)
+        if dim == 2:
+            return k * k / s * mpmath.besselk(0, k * r) / (2 * mpmath.pi)
+        return k / s * mpmath.exp(-k * r) * (0.5 if dim == 1 else k / (4 * mpmath.pi * r))
+
+    return transform
+
+
+@pytest.mark.parametrize("alpha", ALPHAS)
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_green_against_laplace_inversion(dim, alpha):
+    r = [1e-9, 0.02, 2.5] if dim == 2 else [1e-3, 0.3, 2, 7]
+    expected = [invert(green_transform(dim, x, alpha), T) for x in r]
+    assert_allclose(green[dim](r, T, alpha, D)[0], expected, rtol=1e-10)
+    if dim in log_green:
+        assert_allclose(log_green[dim](r, T, alpha, D), np.log(expected), atol=1e-10)
+
+
+@pytest.mark.parametrize("alpha", ALPHAS)
+def test_half_line_against_laplace_inversion(alpha):
+    for x in (0.05, 1, 5):
+        impulse = lambda s, x=x: mpmath.exp(-x * mpmath.sqrt(s**alpha / D))  # noqa: E731
+        step, _, d_t, _, _ = step_response(x, T, alpha, D)
+        assert_allclose(step, invert(lambda s, f=impulse: f(s) / s, T), rtol=1e-10)
+        assert_allclose([signalling(x, T, alpha, D)[0], d_t], invert(impulse, T), rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("dim", "alpha"), [(1, 0.3), (1, 1.8), (2, 0.6), (2, 1), (3, 0.5), (3, 1.5)]
+)
+def test_unit_mass_and_variance(dim, alpha):
+    nodes, weights = np.polynomial.legendre.leggauss(256)
+    end = (60 if alpha < 1.2 else 8 if alpha < 1.6 else 3) ** 0.5
+    root = (nodes + 1) * end / 2
+    r = root**2
+    value, _, _, d_alpha, d_D = green[dim](r, T, alpha, D)
+    shell = (2, 2 * np.pi, 4 * np.pi)[dim - 1] * r ** (dim - 1) * weights * end * root
+    variance = 2 * dim * D * T**alpha / math.gamma(1 + alpha)
+    assert_allclose([shell @ value, shell * r * r @ value], [1, variance], rtol=1e-9)
+    assert_allclose(shell * r * r @ d_D, variance / D, rtol=1e-9)
+    assert_allclose(
+        shell * r * r @ d_alpha, variance * (math.log(T) - special.digamma(1 + alpha)), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("f", [*green.values(), signalling, step_response])
+def test_start_and_far_tails_are_zero_with_finite_gradients(f):
+    x, t = [1, 1e3, 1e200, np.inf, 1], [0, 1, 1, 1, 1e-300]
+    for alpha in (0.9, 1):
+        value, *gradient = f(x, t, alpha, D)
+        assert_array_equal(value, 0)
+        assert_array_equal(gradient, 0)
+    assert np.isnan(f(1, [-1, 1, 1, 1], [0.5, 0, 2, 0.5], [1, 1, 1, -1])[0]).all()
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_origin(dim):
+    assert_allclose(green[dim](0, T, 1, D)[0], (4 * math.pi * D * T) ** (-dim / 2), rtol=1e-9)
+    assert green[dim](0, 0, 0.5, D)[0] == np.inf
+    assert np.isinf(green[dim](0, T, 0.5, D)[0]) == (dim > 1)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_log_green_in_the_far_tail(dim):
+    r = np.array([10, 100, 1e4, 1e9])
+    expected = -r * r / (4 * D * T) - dim / 2 * math.log(4 * math.pi * D * T)
+    assert_allclose(log_green[dim](r, T, 1, D), expected, rtol=1e-11)
+    assert log_green[dim](1, 0, 0.5, D) == -np.inf
+
+
+def test_tabulated_grid():
+    x, t = np.linspace(-80, 80, 401), np.array([[0.1], [T], [30]])
+    for alpha in (0.1, 1.0, 1.9):
+        got = diffusion.green(x, t, alpha, D, tabulated=True)
+        assert_allclose(
+            got, green[1](x, t, alpha, D)[0], rtol=1e-12 if alpha <= 1 else 1e-10, atol=1e-300
+        )
+    with pytest.raises(ValueError, match="one alpha"):
+        diffusion.green(x, 1, x, tabulated=True)
+    with pytest.raises(ValueError, match="dim must be"):
+        diffusion.green(1, 1, 1, dim=4)
+
+
+def test_subordinate_gives_moments_and_the_mittag_leffler_function():
+    alpha = np.array([0.02, 0.1, 0.5, 0.9, 0.999, 1 - 2e-6, 1 - 1e-9, 1, 1.1])
+    powers = np.array([[-0.5], [1], [3]])
+
+    def solutions(tau):
+        return jnp.concatenate([tau[None] ** powers, jnp.exp(-tau)[None]])
+
+    got = diffusion.subordinate(solutions, T, alpha)
+    moments = special.gamma(1 + powers) / special.gamma(1 + powers * alpha) * T ** (powers * alpha)
+    assert_allclose(got[:3, :-1], moments[:, :-1], rtol=1e-9)
+    relaxation = [invert(lambda s, a=a: s ** (a - 1) / (s**a + 1), T) for a in alpha[:-1]]
+    assert_allclose(got[3], [*relaxation, np.nan], rtol=1e-9)
+
+
+def step_transform(alpha, v, D):
+    return lambda s: mpmath.exp((v - mpmath.sqrt(v * v + 4 * D * s**alpha)) / (2 * D)) / s
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.5, 0.9, 0.99, 0.9999, 1.0])
+@pytest.mark.parametrize("peclet", [-2, 0.5, 20, 200])
+def test_breakthrough_against_laplace_inversion(alpha, peclet):
+    t, v, D = [0.05, 0.9, 1.1, 40], math.copysign(1, peclet), 1 / abs(peclet)
+    expected = [
+        invert(step_transform(mpmath.mpf(alpha), v, mpmath.mpf(D)), x, 30 + abs(peclet) // 5)
+        for x in t
+    ]
+    assert_allclose(breakthrough(1, t, alpha, v, D)[0], expected, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("alpha", [0.6, 1.0])
+def test_breakthrough_gradient(alpha):
+    point, step = np.array([alpha, 1.2, 0.1]), 1e-5
+    _, _, _, *gradient, _ = breakthrough(1, 0.8, *point)
+    gradient[0] /= BATCH  # the one alpha serves the whole padded batch
+    for got, move in zip(gradient, step * np.eye(3), strict=True):
+        ahead, behind = (
+            invert(step_transform(*map(mpmath.mpf, point + k * move)), 0.8, 30) for k in (1, -1)
+        )
+        assert_allclose(got, (ahead - behind) / (2 * step), rtol=1e-5)
+
+
+def test_the_sharpest_front():
+    for alpha in (0.5, 0.95):
+        expected = [
+            invert(step_transform(mpmath.mpf(alpha), 1, mpmath.mpf(1e-3)), t, 120) for t in (1, 1.5)
+        ]
+        assert_allclose(breakthrough(1, [1, 1.5], alpha, 1, 1e-3)[0], expected, atol=1e-9, rtol=0)
+    assert np.isnan(breakthrough(1, 1, 0.5, 1, 1e-4)[0])
+
+
+def test_pulse_and_limits():
+    t = np.array([0.5, 2, 2.5, 9])
+    steps = breakthrough(1, [t, np.maximum(t - 2, 0)], 0.7, 1, 0.1)[0]
+    assert_allclose(breakthrough(1, t, 0.7, 1, 0.1, pulse=2)[0], steps[0] - steps[1], atol=1e-15)
+    value, *gradient = breakthrough([1, 0, 90, 1, np.inf], [0, 1, 1, np.inf, 1], 0.7, 1, 0.1)
+    assert_allclose(value, [0, 1, 0, 1, 0], atol=1e-15)
+    assert np.isfinite(gradient).all()

@@ -1,0 +1,124 @@
+"""Distributions against closed forms, the series and the Poisson mixture."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import mpmath
+import numpy as np
+import pytest
+import scipy.special
+import scipy.stats
+from jax.scipy.special import gammaln, logsumexp
+from jax.scipy.stats import gamma
+from numpy.testing import assert_allclose
+
+from tests import reference
+from tests.helpers import in_batches, with_gradient
+from wrightjax.stats import mwright, one_sided_stable, tweedie
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+NAMES = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf")
+
+
+def _all_functions(module):
+    return in_batches(lambda *p: {name: getattr(module, name)(*p) for name in NAMES})
+
+
+mainardi, stable = _all_functions(mwright), _all_functions(one_sided_stable)
+tweedie_logpdf = with_gradient(tweedie.logpdf)
+
+
+@pytest.mark.parametrize(
+    ("ours", "order", "theirs"),
+    [
+        (mainardi, 0, scipy.stats.expon(scale=3)),
+        (mainardi, 0.5, scipy.stats.halfnorm(scale=3 * math.sqrt(2))),
+        (stable, 0.5, scipy.stats.levy(scale=3 / 2)),
+    ],
+)
+def test_closed_forms_in_both_tails(ours, order, theirs):
+    x = np.r_[-1, np.geomspace(3e-3, 100, 25), np.inf, 1e-200 if ours is mainardi else 1e200]
+    got = ours(x, order, 0, 3)
+    with np.errstate(divide="ignore"):
+        for name in ("pdf", "cdf", "sf"):
+            assert_allclose(got[name], getattr(theirs, name)(x), rtol=2e-12, err_msg=name)
+            assert_allclose(
+                got[f"log{name}"], np.log(getattr(theirs, name)(x)), rtol=2e-12, atol=1e-15
+            )
+    assert_allclose(ours(x + 2, order, 2, 3)["cdf"][:-1], got["cdf"][:-1], rtol=1e-10)
+
+
+@pytest.mark.parametrize("nu", [0.1, 0.7, 0.95, 0.999])
+def test_small_mainardi_cdf_keeps_relative_accuracy(nu):
+    x = np.array([1e-30, 1e-6, 0.003, 0.05, 0.5, 0.8])
+    with mpmath.workdps(40):
+        terms = [
+            [
+                (-mpmath.mpf(v)) ** k * mpmath.rgamma(1 - mpmath.mpf(nu) * k) / mpmath.factorial(k)
+                for k in range(1, 250)
+            ]
+            for v in x
+        ]
+        expected = np.array([-float(mpmath.fsum(row)) for row in terms])
+    got = mainardi(x, nu, 0, 1)
+    assert_allclose(got["cdf"], expected, rtol=1e-12)
+    assert_allclose(got["logsf"], np.log1p(-expected), rtol=1e-12)
+    assert_allclose(got["pdf"][2], reference.value(-nu, 1 - nu, -x[2]), rtol=1e-12)
+
+
+def test_mapping_to_scipy_levy_stable():
+    x, alpha = np.array([0.6, 1.5, 9]), 0.7
+    theirs = scipy.stats.levy_stable(alpha, 1, scale=math.cos(math.pi * alpha / 2) ** (1 / alpha))
+    assert_allclose(stable(x, alpha, 0, 1)["pdf"], theirs.pdf(x), rtol=1e-7)
+
+
+def test_invalid_parameters_are_nan():
+    for ours in (mainardi, stable):
+        got = ours([[-1], [1]], [-0.1, 1, 0.5, np.nan], 0, [1, 1, -1, 1])
+        assert all(np.isnan(values).all() for values in got.values())
+
+
+def test_samples_have_the_right_transforms_and_derivatives():
+    key, count = jax.random.key(0), (400_000,)
+    mean, slope = jax.value_and_grad(lambda nu: mwright.sample(key, nu, count, 1, 2).mean())(0.6)
+    assert_allclose(mean, 1 + 2 / math.gamma(1.6), rtol=3e-3)
+    assert_allclose(slope, -2 * scipy.special.digamma(1.6) / math.gamma(1.6), atol=0.02)
+    draws = one_sided_stable.sample(key, 0.7, count)
+    assert_allclose(np.exp(-2 * draws).mean(), math.exp(-(2**0.7)), rtol=5e-3)
+    with pytest.raises(ValueError, match="do not fit"):
+        mwright.sample(key, np.full(3, 0.5), (4,))
+
+
+@jax.jit
+@functools.partial(jax.value_and_grad, argnums=(0, 1, 2, 3))
+def poisson_mixture(y, mu, p, phi):
+    rate, shape, scale = (
+        mu ** (2 - p) / (phi * (2 - p)),
+        (2 - p) / (p - 1),
+        phi * (p - 1) * mu ** (p - 1),
+    )
+    n = jnp.arange(1.0, 20_000)
+    return logsumexp(
+        n * jnp.log(rate) - rate - gammaln(n + 1) + gamma.logpdf(y, n * shape, scale=scale)
+    )
+
+
+@pytest.mark.parametrize("p", [1.001, 1.01, 1.2, 1.5, 1.9, 1.999])
+@pytest.mark.parametrize(
+    ("y", "mu", "phi"), [(1e-4, 2, 1), (1.3, 2, 0.5), (300, 280, 2), (900, 1000, 0.3)]
+)
+def test_tweedie_density_and_gradient(y, mu, p, phi):
+    point = np.array([y, mu, p, phi], float)
+    (value, *gradient), (expected, slopes) = tweedie_logpdf(*point), poisson_mixture(*point)
+    assert_allclose(value, expected, rtol=1e-12, atol=2e-8)
+    sizes = np.array([y, mu, min(p - 1, 2 - p), phi])
+    assert_allclose(gradient * sizes, np.array(slopes) * sizes, rtol=1e-7, atol=1e-4)
+
+
+def test_tweedie_mass_support_and_domain():
+    value, _, d_mu, _, _ = tweedie_logpdf([0, -1, 1, 1], 4, [1.5, 1.5, 2, 1.5], [1, 1, 1, 0])
+    assert_allclose(value, [-4, -np.inf, np.nan, np.nan])
+    assert_allclose(d_mu[0], -0.5)
