@@ -1,0 +1,19 @@
+# CPU:   docker build -t wrightjax .
+# CUDA:  docker build -t wrightjax --build-arg EXTRAS=plot,cuda .
+FROM python:3.12-slim
+
+# The cuda extra brings the CUDA libraries as wheels, so the host needs only a driver.
+ARG EXTRAS=plot
+
+COPY pyproject.toml README.md LICENSE /src/
+COPY wrightjax /src/wrightjax
+RUN pip install --no-cache-dir "/src[${EXTRAS}]" \
+    && rm -r /src \
+    && useradd --create-home --uid 1000 wrightjax \
+    && install -d -o wrightjax /data
+
+ENV MPLCONFIGDIR=/tmp/matplotlib
+USER 1000
+WORKDIR /data
+ENTRYPOINT ["wrightjax"]
+CMD ["--help"]

@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and statistical coverage. Run them with `python -m`."""
