@@ -42,7 +42,8 @@ def scipy_units(a, b, z, references):
 
 def report(pool, rng, count, single):
     print(
-        "| region | points | median | 99% | max | derivatives | by recurrence | max | NaN | SciPy 99% |"
+        "| region | points | median | 99% | max | derivatives "
+        "| by recurrence | max | NaN | SciPy 99% |"
     )
     print("|---" * 10 + "|")
     passed = True

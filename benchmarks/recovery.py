@@ -80,8 +80,22 @@ def time_large_fits(rng):
             fit.fit_displacements(dx, t)
             times.append(time.perf_counter() - start)
         print(
-            f"10,000 displacements in {dim}-D: {times[0]:.1f} s, then {times[1]:.1f} s with {len(compiles)} compilations"
+            f"10,000 displacements in {dim}-D: {times[0]:.1f} s, "
+            f"then {times[1]:.1f} s with {len(compiles)} compilations"
         )
+
+
+def table_row(results, alpha):
+    truth = {"alpha": alpha, "D": D, "v": V, "amplitude": AMPLITUDE}
+    coverage = []
+    for key in results[0].params:
+        covered = [abs(r.params[key] - truth[key]) < 1.96 * r.stderr[key] for r in results]
+        coverage.append(f"{key} {100 * np.mean(covered):g}")
+    estimates, errors = np.array([(r.params["alpha"], r.stderr["alpha"]) for r in results]).T
+    return (
+        f"{alpha} | {estimates.mean():.3f} | {estimates.std():.4f} | {errors.mean():.4f} "
+        f"| {', '.join(coverage)} | {sum(r.converged for r in results)}"
+    )
 
 
 def main():
@@ -104,19 +118,7 @@ def main():
         for alpha in alphas if options.only in name else ():
             run, rng = experiment(alpha), np.random.default_rng([index, round(10 * alpha)])
             results = [run(rng) for _ in range(options.repeats)]
-            truth = {"alpha": alpha, "D": D, "v": V, "amplitude": AMPLITUDE}
-            coverage = ", ".join(
-                f"{key} {100 * np.mean([abs(r.params[key] - truth[key]) < 1.96 * r.stderr[key] for r in results]):g}"
-                for key in results[0].params
-            )
-            estimates, errors = np.array(
-                [(r.params["alpha"], r.stderr["alpha"]) for r in results]
-            ).T
-            print(
-                f"| {name} | {alpha} | {estimates.mean():.3f} | {estimates.std():.3f} | {errors.mean():.3f} "
-                f"| {coverage} | {sum(r.converged for r in results)} |",
-                flush=True,
-            )
+            print(f"| {name} | {table_row(results, alpha)} |", flush=True)
 
 
 if __name__ == "__main__":

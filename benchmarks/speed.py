@@ -25,7 +25,7 @@ N = 100_000
 
 
 def seconds(*jobs, repeats=7):
-    """Return the best warm time of each (function, arguments). They take turns, to share any noise."""
+    """Return the best warm time of each (function, arguments). They take turns, to share noise."""
     times = np.empty((repeats + 1, len(jobs)))
     for row in times:
         for n, (f, arguments) in enumerate(jobs):

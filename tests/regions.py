@@ -179,7 +179,7 @@ def log_gradient_and_value(a, b, z):
 
 
 class Errors(NamedTuple):
-    """Errors of W or, beyond the float range, of log_W, in units; and relative ones of derivatives."""
+    """Errors of W (beyond the float range, of log_W) in units; relative ones of derivatives."""
 
     units: np.ndarray
     slopes: np.ndarray

@@ -1,4 +1,4 @@
-"""The published method: right where its assumptions suit floating point, and wrong where documented."""
+"""The published method: right where it suits floating point, and wrong where documented."""
 
 import numpy as np
 from numpy.testing import assert_allclose

@@ -86,7 +86,7 @@ def floats(
         raise ValueError(f"{function}: the shapes {shapes} do not broadcast together.") from None
     inexact = [x for x in arrays.values() if jnp.issubdtype(x.dtype, jnp.inexact)]
     strong = [jnp.finfo(x.dtype).dtype for x in inexact if not x.weak_type]
-    real = jnp.result_type(*(strong or [float]))
+    real = jnp.result_type(*strong) if strong else jnp.result_type(float)
     if jnp.finfo(real).bits < 32:
         real = np.dtype(np.float32)
     whole = np.result_type(real, np.complex64)

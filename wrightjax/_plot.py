@@ -5,6 +5,7 @@ import math
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ except ImportError as error:
 
 _MAX_SERIES = 8  # with more times or places than this, the fit is shown at the data points only
 _BINS, _TIME_QUANTILES = 40, 32
-_STYLES = ({"linestyle": "-"}, {"linestyle": "--", "alpha": 0.6, "linewidth": 1})
+_STYLES: list[dict[str, Any]] = [{}, {"linestyle": "--", "alpha": 0.6, "linewidth": 1}]
 
 
 def _legend_entries(axes: Axes, fits: list[np.ndarray]) -> None:

@@ -157,7 +157,8 @@ def tabulate(
 
     The table is a callable pytree. It can be built inside `jit`, and its values are differentiable
     in a, b and z. The error is relative where W keeps its sign, and is taken against the largest
-    value in the piece near a zero of W. A piece that misses the tolerance gives NaN: raise `pieces`.
+    value in the piece near a zero of W. A piece that misses the tolerance gives NaN; the remedy is
+    to raise `pieces`.
 
     Args:
         a, b, z_min, z_max: real scalars.

@@ -123,7 +123,7 @@ def log_M(nu: ArrayLike, x: ArrayLike) -> Array:
 
 
 def first_regime_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
-    """Return `log_W` where the arc and ray suffice and NaN elsewhere, for a fraction of the compile time."""
+    """Return `log_W` where the arc and ray suffice, and NaN elsewhere. It compiles quickly."""
     arguments = aligned(*floats("log_W", a=a, b=b, z=z))
     log, sign = family(Request(logarithmic=True, first_regime_only=True), *arguments)
     return nan_unless(sign > 0, log)

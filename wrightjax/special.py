@@ -18,18 +18,15 @@ def _parity(n: Array) -> Array:
 
 def _with_mirror_image(
     mirrored: Array, order: Array, x: Array, image: tuple[Array, Array]
-) -> list[Array]:
+) -> tuple[Array, Array]:
     """Stack two evaluations: the function's own, and at its `image` under a symmetry.
 
     At an integer order a large part of the function vanishes. Where `mirrored`, the image gives
     the value and the x-derivatives, but only the function itself has the derivative in the order.
     """
-    return [
-        jnp.stack([order, jnp.where(mirrored, lax.stop_gradient(image[0]), 0)]),
-        jnp.stack(
-            [jnp.where(mirrored, lax.stop_gradient(x), x), jnp.where(mirrored, image[1], -1)]
-        ),
-    ]
+    orders = [order, jnp.where(mirrored, lax.stop_gradient(image[0]), 0)]
+    points = [jnp.where(mirrored, lax.stop_gradient(x), x), jnp.where(mirrored, image[1], -1)]
+    return jnp.stack(orders), jnp.stack(points)
 
 
 def _combined(mirrored: Array, own: Array, image: Array) -> Array:
@@ -97,7 +94,7 @@ def bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
 
 @compiled
 def log_bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
-    """The logarithm of `bessel_i`, finite where that overflows or underflows; NaN where it is negative."""
+    """The logarithm of `bessel_i`, finite beyond the float range, and NaN where I is negative."""
     nu, x = broadcast_floats("log_bessel_i", nu=nu, x=x)
     integer = nu == jnp.round(nu)
     mirrored = integer & (nu < 0)

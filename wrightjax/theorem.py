@@ -31,7 +31,7 @@ _NODES = 400
 def _phi(
     a: Array, b: Array, z: Array, x: Array, cos: ArrayLike, sin: ArrayLike, y: ArrayLike
 ) -> tuple[Array, Array]:
-    """Return both parts of the Hankel integrand's exponent at log xi = x + i y, given cos y and sin y."""
+    """Return both parts of the Hankel exponent at log xi = x + i y, given cos y and sin y."""
     A, B = jnp.exp(x), z * jnp.exp(-a * x)
     return A * cos + B * jnp.cos(a * y) + (1 - b) * x, A * sin - B * jnp.sin(a * y) + (1 - b) * y
 
@@ -87,7 +87,7 @@ def P(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
 
 
 def _contour(a: Array, b: Array, z: Array) -> tuple[Array, ...]:
-    """The table, for one point: the ray's start and variable, whether to add the arc, a constant."""
+    """The table, for one point: the ray's start and variable, the arc's weight, a constant."""
     zero, one = jnp.zeros_like(a), jnp.ones_like(a)
     eps = jnp.maximum(abs(a * z), 1) ** (1 / (a + 1))
     row = jnp.where(a < 0, (b >= 1).astype(jnp.int32) + (b > 1).astype(jnp.int32), 3)

@@ -95,7 +95,8 @@ def _layout(lines: list[str], selectors: list[str]) -> _Layout:
     missing = " or ".join(repr(s) for s in selectors if not _matches(header, s))
     seen = f"Line {best[2].start} has {', '.join(header)}" if header else "No header was found"
     raise ValueError(
-        f"there is no column {missing}. {seen}. Choose columns by name or number with options such as --t-column."
+        f"there is no column {missing}. {seen}. "
+        "Choose columns by name or number with options such as --t-column."
     )
 
 
@@ -106,7 +107,8 @@ def _rows(lines: list[str], layout: _Layout) -> dict[int, list[str]]:
         numbers = sum(map(is_number, cells))
         if len(cells) == width and numbers > (width - 1) // 2 and cells != layout.header:
             raise ValueError(
-                f"line {n} looks like data, but is above the start of the table. Mend it, or start it with #."
+                f"line {n} looks like data, but is above the start of the table. "
+                "Mend it, or start it with #."
             )
     rows = {}
     for n, line in enumerate(lines[layout.start :], layout.start + 1):
@@ -117,7 +119,8 @@ def _rows(lines: list[str], layout: _Layout) -> dict[int, list[str]]:
                     layout.delimiter == ","
                 )
                 raise ValueError(
-                    f"line {n}, column {min(len(cells), width) + 1}: the row has {len(cells)} cells, but the table has {width} columns.{hint}"
+                    f"line {n}, column {min(len(cells), width) + 1}: "
+                    f"the row has {len(cells)} cells, but the table has {width} columns.{hint}"
                 )
             rows[n] = cells + [""] * (width - len(cells))
     if not rows:
@@ -140,7 +143,8 @@ def read_table(
         if len(found) > 1:
             listed = " and ".join(str(n + 1) for n in found)
             raise ValueError(
-                f"line {layout.start}: columns {listed} are both called {selector!r}. Choose one by number."
+                f"line {layout.start}: columns {listed} are both called {selector!r}. "
+                "Choose one by number."
             )
         if found and found[0] not in places.values():
             places[role] = found[0]

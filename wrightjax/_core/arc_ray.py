@@ -103,7 +103,7 @@ def _saddle(a: Array, c: Array, z: Array) -> _Point:
 def _exponent(
     p: _Point, u: Array, X: Array, Y: Array, f: _Functions
 ) -> tuple[Array, Array, Array, Array]:
-    """Return phi less its value on the axis, then exp(-a (X + i Y)), as real and imaginary parts."""
+    """Return phi less its value on the axis, then exp(-a (X + i Y)), each as two real arrays."""
     grown = f.expm1(-p.a * X)
     angle = -0.5 * p.a * Y
     sine, cosine = f.shared(f.small_sin(angle)), f.shared(f.small_cos(angle))
@@ -196,7 +196,7 @@ def _sum_node_by_node(p: _Point, rule: Array, rules: _Rules, orders: Orders) -> 
 
 
 def arc_ray(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
-    """Integrate for one-dimensional real arguments. Also return where this contour is a good one."""
+    """Integrate for one-dimensional real arguments. Also return where this contour is good."""
     rules = _rules(_NODES_DOUBLE if is_double(a) else _NODES_SINGLE)
     p = _saddle(a, 1 - b, z)
     rule, ends_well = _choose_rule(p, rules)

@@ -1,4 +1,4 @@
-"""Loops over pieces of a batch, which bound its memory and skip the regimes that it does not use."""
+"""Loops over pieces of a batch, which bound its memory and skip the regimes it does not use."""
 
 from collections.abc import Callable, Sequence
 

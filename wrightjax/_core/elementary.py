@@ -56,7 +56,7 @@ def horner(x: Array, coefficients: Sequence[float | Array]) -> Array:
 
 @functools.cache
 def _economised(name: str, bound: float, eps: float) -> list[float]:
-    """Shorten a Taylor series for use on [0, bound], by Chebyshev economisation in exact arithmetic."""
+    """Shorten a Taylor series for use on [0, bound], by exact Chebyshev economisation."""
     series = [_SERIES[name](n) for n in range(24)]
     while True:
         n = len(series) - 1

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from wrightjax._core.scaled import Orders, Scaled
 
@@ -12,7 +13,7 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     gamma_sign = jnp.where(pole, 0, jnp.where((b < 0) & (jnp.floor(b) % 2 == 1), -1, 1))
     degree = jnp.floor((b - 1) / -a)
     leading_sign = jnp.where((z < 0) & (degree % 2 == 1), -1, 1)
-    cases = [
+    cases: list[tuple[Array, ArrayLike, ArrayLike]] = [
         # Polynomials: zero or the leading term. Constants are left to the series.
         ((a <= -1) & (b < 1), -jnp.inf, 0),
         ((a <= -1) & (degree == 0), jnp.nan, jnp.nan),
@@ -34,7 +35,7 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
 
 
 def limits(a: Array, b: Array, z: Array, orders: Orders) -> Scaled:
-    """Return the limits for real b and z. Derivatives in a and b are given only where W vanishes."""
+    """Return the limits for real b and z. Derivatives in a and b are NaN unless W vanishes."""
     zero, real = jnp.zeros_like(a), (b.imag == 0) & (z.imag == 0)
     mantissas, exponents = [], []
     for i, j, k in orders:

@@ -40,9 +40,7 @@ class Request(NamedTuple):
 
     orders: Orders = (VALUE,)
     logarithmic: bool = False
-    first_regime_only: bool = (
-        False  # leaves the other points NaN, and compiles several times faster
-    )
+    first_regime_only: bool = False  # leaves other points NaN; compiles several times faster
 
     @property
     def size(self) -> int:
@@ -77,7 +75,7 @@ def _first_pass(
 
 
 def _later_regime(request: Request, regime: Array, *block: Array) -> list[Array]:
-    """Return a block's outputs under one regime, where to keep them, and each point's next regime."""
+    """Return a block's outputs under one regime, where to keep them, and the next regimes."""
     a, b, z, twos = (*block, jnp.zeros_like(block[0]))[:4]
     orders, done = request.orders, jnp.full_like(a, _DONE, dtype=jnp.int8)
 

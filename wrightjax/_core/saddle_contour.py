@@ -21,7 +21,7 @@ _PHASE_LOST = 0.25  # radians of rounding error beyond which an oscillation has 
 
 
 class _Saddles(NamedTuple):
-    """The saddles, one row each. A, B and the height are divided by exp(excess) to stay in range."""
+    """The saddles, one row each. A, B and the height are divided by exp(excess), for range."""
 
     w: Array
     A: Array

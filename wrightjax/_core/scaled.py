@@ -27,7 +27,7 @@ class Scaled(NamedTuple):
 
 
 def expand(mantissa: Array, exponent: Array, log_scale: Array) -> Array:
-    """Return mantissa * 2**exponent * exp(log_scale), leaving the range only if the product does."""
+    """Return mantissa * 2**exponent * exp(log_scale), out of range only if the product is."""
     reach = 3 * (jnp.finfo(log_scale.dtype).maxexp - 3)
     whole = materialised(jnp.round(log_scale / math.log(2) + exponent))
     rest = jnp.where(abs(whole) < reach, minus_multiple_of_ln2(log_scale, whole - exponent), 0)

@@ -31,7 +31,7 @@ def _search(
     free = np.array([name not in fixed for name in problem.names])
     starts = list(more)
     for known, count in [(fixed, _STARTS)] + [(initial | fixed, 1)] * bool(initial):
-        guesses = []
+        guesses: list[tuple[float, np.ndarray]] = []
         for cost, values in problem.guesses(known):
             report(f"trying starting point {len(guesses) + 1}")
             guesses += [(cost, values)] if math.isfinite(cost) else []
@@ -50,7 +50,7 @@ def _search(
 
 
 def _uncertainty(problem: Problem, optimum: Optimum) -> tuple[np.ndarray, list[str]]:
-    """Return the covariance of the parameters, and warnings about those that the data leave open."""
+    """Return the covariance of the parameters, and warnings about those the data leave open."""
     free, names = optimum.coordinates.free, problem.names
     information = optimum.evaluation.information
     levels, axes = np.linalg.eigh(information)
@@ -72,7 +72,8 @@ def _uncertainty(problem: Problem, optimum: Optimum) -> tuple[np.ndarray, list[s
         correlation = inverse[i, j] / math.sqrt(inverse[i, i] * inverse[j, j])
         if abs(correlation) > _INSEPARABLE:
             warnings.append(
-                f"{names[i]} and {names[j]} can hardly be told from one another (correlation {correlation:.4f})."
+                f"{names[i]} and {names[j]} can hardly be told from one another "
+                f"(correlation {correlation:.4f})."
             )
     for i in np.flatnonzero(free & ~unknown):
         if variance * inverse[i, i] > 1:

@@ -98,7 +98,7 @@ def _with_jacobian(
 def evaluate(
     model: str | int, values: np.ndarray, *inputs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a model's output and its Jacobian. An integer model is the log density in that dimension.
+    """Return a model's output and its Jacobian. Model 1, 2 or 3 is the log density in that space.
 
     Nearly all fits need only the arc and ray, so the other regimes are compiled on first need.
     """

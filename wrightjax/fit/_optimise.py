@@ -54,7 +54,7 @@ class Coordinates:
         return matrix * self.free
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
-        """Return the cost and its derivatives in theta. The cost is infinite if any is not finite."""
+        """Return the cost and its derivatives in theta. The cost is inf unless all are finite."""
         values = self.values(theta)
         with np.errstate(over="ignore", invalid="ignore"):
             (cost, gradient, information), chain = (

@@ -74,7 +74,7 @@ def log_sample(
     loc: ArrayLike,
     scale: ArrayLike,
 ) -> list[Array]:
-    """Draw log X by Kanter's formula. Also return the order, loc and scale, broadcast to its shape."""
+    """Draw log X by Kanter's formula. Also return the order, loc and scale, in its shape."""
     order, loc, scale = broadcast_floats(name, order=order, loc=loc, scale=scale)
     shape = order.shape if shape is None else (shape,) if isinstance(shape, int) else tuple(shape)
     try:
