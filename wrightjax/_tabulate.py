@@ -140,7 +140,9 @@ def _build(
     polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
     rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
     index = jnp.stack([knee, low, pieces / (high - low)])
-    return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, jnp.concatenate(rows))
+    # Otherwise, under one `jit`, the last steps of the building are repeated for every lookup.
+    index, whole = materialised(index), materialised(jnp.concatenate(rows))
+    return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, whole)
 
 
 def tabulate(

@@ -6,23 +6,28 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.kernels import CPU_FUSES_SUMS
+# A kernel whose points do not divide evenly among its threads is not vectorised: three times
+# slower on JAX 0.10. Most thread counts divide this number.
+_GRAIN = 240
 
 
 def _piece_sizes() -> tuple[int, int]:
     """Return the points in a chunk and in a block: enough to fill the cache, or the accelerator."""
     if jax.default_backend() != "cpu":
         return 1 << 21, 1 << 15
-    return 8_192 if CPU_FUSES_SUMS else 32_768, 64
+    return 32 * _GRAIN, 64
 
 
 def in_chunks(f: Callable[..., list[Array]], points: Sequence[Array]) -> list[Array]:
     """Apply an elementwise function to one-dimensional arrays, a chunk at a time."""
     total = points[0].size
     count = -(-total // _piece_sizes()[0])
-    if count == 1:
+    size = -(-total // (count * _GRAIN)) * _GRAIN
+    if total < 2 * _GRAIN:
         return f(*points)
-    size = -(-total // count)
+    if count == 1:
+        padded = [jnp.concatenate([x, x[: size - total]]) for x in points]
+        return [x[:total] for x in f(*padded)]
     f = jax.jit(f)  # so that asking for its types does not trace it again
 
     def chunk(start: Array | int) -> list[Array]:
