@@ -109,6 +109,13 @@ def _saddles_meet(d):
     return a, 1 - c, d.sign() * z * (1 + d.sign() * d.among(d.decades(-8, -1), d.between(0, 0.9)))
 
 
+def _vanishing_terms(d):
+    """Whole a and negative whole b, or nearly: the leading terms lie on poles of Gamma."""
+    a, n = d.among(1, 1, 2, 3, 5), np.round(d.decades(0, 2.4))
+    z = d.sign() * _at_radius(a, n * d.between(0, 1))
+    return d.among(a, d.near(a)), d.among(-n, d.near(-n)), z
+
+
 def _handover(d):
     """Moderate arguments, where the arc and ray, the series and the saddle contour all border."""
     a = d.among(d.between(-0.95, 2.5), d.sign() * d.decades(-3, -0.5))
@@ -142,6 +149,7 @@ REGIONS = {
     "a < 0, z < 0": _kind(_second_kind, -1),
     "a < 0, z > 0": _kind(_second_kind, 1),
     "seams": _seams,
+    "vanishing terms": _vanishing_terms,
     "regime borders": _handover,
     "merging saddles": _saddles_meet,
     "large parameters": _large_parameters,

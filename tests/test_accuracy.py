@@ -97,6 +97,22 @@ def test_awkward_contours(point):
     assert_accurate(*np.array(point)[:, None], budget=3e7)
 
 
+@pytest.mark.parametrize("a", [1, 2, 3])
+@pytest.mark.parametrize("b", [-30, -60, -100])
+def test_relative_accuracy_where_the_leading_terms_vanish(a, b):
+    z, factorial = [-100, -1, 1, 30, 200], math.factorial
+    terms = [(k, factorial(k) * factorial(a * k + b - 1)) for k in range(-b // a + 1, 200)]
+    exact = [float(sum(flint.fmpq(x**k, below) for k, below in terms)) for x in z]
+    assert_allclose(W(a, b, z), exact, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "point", [(1, -126, 1236.3), (1 + 7e-15, -84, 481.35), (2, -80 + 1e-9, -9000)]
+)
+def test_derivatives_where_the_leading_terms_vanish(point):
+    assert_accurate(*np.array(point)[:, None], budget=3e7)
+
+
 def test_timing_table_of_the_paper():
     gaussian = math.exp(-9 / 16) / math.sqrt(math.pi)
     assert_allclose(W(-1 / 2, 1, 2), 1 + math.erf(1), rtol=4e-15)
