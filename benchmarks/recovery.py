@@ -47,11 +47,11 @@ def displacements(dim, count=999):
 
 
 def breakthrough(alpha):
-    x, t, u = finite_differences(alpha, D, 15, 4, inlet=True, v=V, steps=1600)
-    times = np.unique(np.geomspace(20, 1600, 45).astype(int))
-    return lambda rng: fit.fit_breakthrough(
-        t[times], rng.normal(u[times, 300], 0.001 if alpha < 0.5 else 0.005), x=x[300]
-    )
+    """The times span the front whatever alpha is. Each is the last step of a run of the solver."""
+    t = np.geomspace(0.03, 1.5, 40) ** (1 / alpha)
+    runs = [finite_differences(alpha, D, 6, end, inlet=True, v=V, steps=300) for end in t]
+    clean = [u[-1, np.searchsorted(x, 0.9999)] for x, _, u in runs]
+    return lambda rng: fit.fit_breakthrough(t, rng.normal(clean, 0.005), x=1)
 
 
 EXPERIMENTS = {

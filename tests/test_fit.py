@@ -111,6 +111,19 @@ def test_breakthrough():
     assert len(result.plot().axes) == 2
 
 
+def test_a_second_optimum_is_reported_and_covered():
+    """Over a short range of times, advection at alpha = 0.2 looks like dispersion at 0.4."""
+    x, t, u = finite_differences(0.2, 0.5, 15, 4, inlet=True, v=5.0, cells=750, steps=800)
+    steps = np.arange(20, 801, 20)
+    c = u[steps, 150] - u[np.maximum(steps - 310, 0), 150]
+    result = fit_breakthrough(
+        t[steps], np.random.default_rng(0).normal(c, 0.003), x=x[150], pulse=1.55
+    )
+    assert "fits about as well" in result.summary()
+    for alpha in (0.21, 0.38):
+        assert abs(result.params["alpha"] - alpha) < 2.5 * result.stderr["alpha"]
+
+
 def test_alpha_on_its_bound():
     t = np.arange(1, 41) / 10
     sharper_than_classical = (special.erf(4 * (t - 1)) - special.erf(4 * (t - 2.5))) / 2

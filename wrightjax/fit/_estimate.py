@@ -17,6 +17,7 @@ Progress = Callable[[str], None]
 
 _STARTS = 2  # the best guesses that are followed up
 _SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
+_CHI_SQUARE_95 = 1.96**2
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one
 
 
@@ -26,8 +27,8 @@ def _search(
     initial: dict[str, float],
     report: Progress,
     *more: np.ndarray,
-) -> Optimum:
-    """Return the best optimum from the user's start, our own best guesses, and `more` starts."""
+) -> list[Optimum]:
+    """Return the optima from the user's start, our own guesses and `more` starts, best first."""
     free = np.array([name not in fixed for name in problem.names])
     starts = list(more)
     for known, count in [(fixed, _STARTS)] + [(initial | fixed, 1)] * bool(initial):
@@ -45,17 +46,23 @@ def _search(
             "The model is zero or not finite at these data for every starting point. "
             "Check the units of x and t, and any fixed values."
         )
-    # Among optima that differ by less than the tolerance, prefer one that converged.
-    return min(optima, key=lambda o: problem.deviance(o.evaluation.cost) - 1e-3 * o.converged)
+
+    def rank(optimum: Optimum) -> float:
+        """Among optima that differ by less than the tolerance, prefer one that converged."""
+        return problem.deviance(optimum.evaluation.cost) - 1e-3 * optimum.converged
+
+    twins = problem.twins(min(optima, key=rank).values, fixed)
+    return sorted(optima + [minimise(problem, twin, free, report) for twin in twins], key=rank)
 
 
 def _uncertainty(problem: Problem, optimum: Optimum) -> tuple[np.ndarray, list[str]]:
     """Return the covariance of the parameters, and warnings about those the data leave open."""
     free, names = optimum.coordinates.free, problem.names
     information = optimum.evaluation.information
-    levels, axes = np.linalg.eigh(information)
+    scales = np.sqrt(np.maximum(np.diag(information), 1e-200))
+    levels, axes = np.linalg.eigh(information / np.outer(scales, scales))
     known = levels > _SINGULAR * levels.max()
-    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T
+    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T / np.outer(scales, scales)
     unknown = free & (np.sum(axes[:, ~known] ** 2, axis=1) > 1e-6)
     variance = problem.variance(optimum.evaluation.cost, int(free.sum()))
     chain = optimum.coordinates.jacobian(optimum.values)
@@ -83,22 +90,42 @@ def _uncertainty(problem: Problem, optimum: Optimum) -> tuple[np.ndarray, list[s
     return covariance, warnings
 
 
-def _result(problem: Problem, optimum: Optimum) -> FitResult:
+def _rival(problem: Problem, optima: list[Optimum], alpha_error: float) -> Optimum | None:
+    """Return an optimum with a distinctly different alpha that the data do not rule out."""
+    best = optima[0]
+    for other in optima[1:]:
+        gap = problem.deviance(other.evaluation.cost) - problem.deviance(best.evaluation.cost)
+        if gap < _CHI_SQUARE_95 and abs(other.values[0] - best.values[0]) > max(alpha_error, 1e-3):
+            return other
+    return None
+
+
+def _result(problem: Problem, optima: list[Optimum]) -> FitResult:
+    optimum = optima[0]
     free, alpha, cost = optimum.coordinates.free, optimum.values[0], optimum.evaluation.cost
     covariance, warnings = _uncertainty(problem, optimum)
+    if rival := _rival(problem, optima, math.sqrt(abs(covariance[0, 0]))):
+        apart = rival.values - optimum.values
+        covariance += np.outer(apart, apart) / _CHI_SQUARE_95
+        pairs = zip(problem.names, rival.values, strict=True)
+        warnings.append(
+            f"{', '.join(f'{name} = {x:.3g}' for name, x in pairs)} fits about as well. The errors "
+            "are widened to reach it. Fix a parameter, or measure over a wider range of times."
+        )
     if not optimum.converged:
         warnings.insert(0, "The fit did not converge. Try initial values, or fix a parameter.")
     if free[0] and alpha in (LOWEST_ALPHA, problem.highest_alpha):
         warnings.append(f"alpha sits on its bound {alpha:g}, so its error bar is one-sided.")
     if free[0] and np.ptp(problem.t) == 0:
         warnings.append("All data are from one time, so alpha rests on the shape alone.")
-    if (
-        problem.model == "breakthrough"
-        and optimum.values[1] * problem.x.max() > 0.95 * MAX_PECLET * optimum.values[2]
-    ):
-        warnings.append(
-            f"v x / D has reached {MAX_PECLET:g}, the bound for alpha < 1. D may be smaller."
-        )
+    if problem.model == "breakthrough":
+        peclet = optimum.values[1] * problem.x.max() / optimum.values[2]
+        if peclet > 0.95 * MAX_PECLET:
+            warnings.append(
+                f"v x / D has reached {MAX_PECLET:g}, the bound for alpha < 1. D may be smaller."
+            )
+        if free[1] and peclet < 1e-4:
+            warnings.append("v sits on its bound 0: the data show no advection.")
     degrees = problem.t.size - free.sum()
     weighted = isinstance(problem, Curve) and problem.sigma is not None
     if weighted and 2 * cost > degrees + 5 * math.sqrt(2 * degrees):
@@ -144,16 +171,17 @@ def estimate(
         {} if "alpha" in initial else initial,
         reporter("classical"),
     )
-    more = [] if "alpha" in fixed else [classical.values.copy()]
-    best = _search(problem, fixed, initial, reporter("fractional"), *more)
-    gain = problem.deviance(classical.evaluation.cost) - problem.deviance(best.evaluation.cost)
+    more = [] if "alpha" in fixed else [classical[0].values.copy()]
+    optima = _search(problem, fixed, initial, reporter("fractional"), *more)
+    best = optima[0]
+    gain = problem.deviance(classical[0].evaluation.cost) - problem.deviance(best.evaluation.cost)
     p_value = None
     if "alpha" not in fixed:
         # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
         sides = 0.5 if problem.highest_alpha == 1 and best.values[0] < 1 else 1.0
         p_value = sides * math.erfc(math.sqrt(max(gain, 0) / 2))
     return dataclasses.replace(
-        _result(problem, best),
+        _result(problem, optima),
         classical=_result(problem, classical),
         delta_aic=gain - 2 * ("alpha" not in fixed),
         p_value=p_value,

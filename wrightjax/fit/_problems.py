@@ -58,6 +58,10 @@ class Problem:
         """Yield the costs and values of starting points that agree with what is `known`."""
         raise NotImplementedError
 
+    def twins(self, values: np.ndarray, known: dict[str, float]) -> list[np.ndarray]:
+        """Return distant values that give nearly the same model, as further starting points."""
+        return []
+
     def variance(self, cost: float, free: int) -> float:
         """Return the factor that turns the inverse information into a covariance."""
         return 1.0
@@ -143,3 +147,19 @@ class Breakthrough(Curve):
             if tuple(values) not in seen:
                 seen.add(tuple(values))
                 yield self.evaluate(values).cost, values
+
+    def twins(self, values: np.ndarray, known: dict[str, float]) -> list[np.ndarray]:
+        """Advection at the order alpha looks like dispersion at 2 alpha, and so on in between.
+
+        The Laplace transform is exp(-x psi) / s, with psi = v (q - 1) / (2 D) and q**2 = 1 +
+        4 D s**alpha / v**2. The twin has the same log psi, slope and curvature in log s.
+        """
+        (alpha, v, D), s = values, 1 / self.typical_time
+        if "alpha" in known or v <= 0:
+            return []
+        q = math.sqrt(1 + np.clip(4 * D * s**alpha / v**2, 1e-2, 1e6))
+        psi = 2 * s**alpha / (v + math.sqrt(v * v + 4 * D * s**alpha))
+        twin_q = 1 + 2 / (q - 1)
+        twin_alpha = min(alpha * (1 + 1 / q) / (1 + 1 / twin_q), 1)
+        twin_v = 2 * s**twin_alpha / (psi * (twin_q + 1))
+        return [self._values(known, twin_alpha, twin_v, twin_v * (twin_q - 1) / (2 * psi))]
