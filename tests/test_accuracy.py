@@ -176,6 +176,13 @@ def test_far_arguments_against_closed_forms():
             assert abs(W(1, 1, -z) - float(root.bessel_j(0))) < 2e-15 * z**0.25
 
 
+def test_a_large_phase_is_better_than_the_working_precision():
+    z = np.random.default_rng(0).uniform(2e5, 4e5, 200)  # a phase of 1000, whose spacing is 1e-13
+    with flint.ctx.workprec(200):
+        exact = [float((2 * flint.arb(x).sqrt()).bessel_j(0)) for x in z]
+    assert (abs(W(1, 1, -z) - exact) * np.sqrt(np.pi) * z**0.25).max() < 3e-14
+
+
 def test_overflow_and_underflow_keep_the_logarithm():
     log, sign, _, value = log_gradient_and_value(
         [5, 0, 0, 1], [1, -0.5, 1, 1e4], [1e300, 800, -800, 1]

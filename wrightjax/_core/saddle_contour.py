@@ -11,6 +11,7 @@ from wrightjax._core.elementary import as_complex, eps_of, magnitude, modulus, t
 from wrightjax._core.integrand import Landscape, phi_derivatives, weight_exponents
 from wrightjax._core.kernels import Stored, once, stored
 from wrightjax._core.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
+from wrightjax._core.phase import phase_terms
 from wrightjax._core.saddles import WINDOW, find_saddles
 from wrightjax._core.scaled import Orders, Scaled
 
@@ -137,7 +138,10 @@ def saddle_contour(
     phase = jnp.where(real_saddle & (magnitude(large) * eps > 1e-4), 0, large.imag + linear.imag)
     phase_error = eps * (magnitude(top.A) + magnitude(top.B) * jnp.minimum(abs(a), 1) + abs(phase))
     lost = ~real_saddle & ~(phase_error < _PHASE_LOST)
-    turned = sums * jnp.exp(1j * jnp.where(lost, jnp.nan, phase))
+    terms = phase_terms(a, z, top.w).at[2].add(linear.imag)
+    in_range = (abs(terms.sum(axis=0) - phase) < 1e3 * phase_error) & (phase != 0)
+    terms = jnp.where(in_range, terms, phase * jnp.asarray([[1], [0], [0]], a.dtype))
+    turned = sums * jnp.exp(1j * jnp.where(lost, jnp.nan, terms)).prod(axis=0)
     # Near a = 1 the terms of the scale cancel, and it is lost with the phase.
     log_scale = jnp.where(lost & (abs(large.real) < 1e4 * phase_error), jnp.nan, log_scale)
     mantissas = turned.imag / math.pi if symmetric else turned * (-0.5j / math.pi)
