@@ -76,7 +76,7 @@ def _near_wave(d):
     a = -1 + d.decades(-2.7, -1.3)
     return (
         a,
-        d.among(1 + a, d.between(-2, 3)),
+        d.among(1 + a, d.between(-2, 3), d.b()),
         d.among(-d.between(0.9, 1.02), d.between(-1.2, 0.95)),
     )
 
@@ -176,14 +176,16 @@ def draw(name, rng, count, single=False):
 def log_gradient_and_value(a, b, z):
     """Return log|W|, the sign, and the gradient of log W; and W itself."""
     if jnp.iscomplexobj(z):
-        log, pull = jax.linearize(wrightjax.log_W, a, b, z)
+        log, push = jax.linearize(wrightjax.log_W, a, b, z)
         log, sign = log.real, jnp.exp(log - log.real.astype(log.dtype))
+        unit = [[jnp.full_like(x, i == j) for j, x in enumerate((a, b, z))] for i in range(3)]
+        gradient = [push(*tangent) for tangent in unit]
     else:
-        log, pull, sign = jax.linearize(
+        log, pull, sign = jax.vjp(
             lambda *p: wrightjax.log_W(*p, return_sign=True), a, b, z, has_aux=True
         )
-    unit = [[jnp.full_like(x, i == j) for j, x in enumerate((a, b, z))] for i in range(3)]
-    return log, sign, [pull(*tangent) for tangent in unit], wrightjax.W(a, b, z)
+        gradient = list(pull(jnp.ones_like(log)))
+    return log, sign, gradient, wrightjax.W(a, b, z)
 
 
 class Errors(NamedTuple):
@@ -212,7 +214,8 @@ def errors(a, b, z, references):
         got = np.where(in_range, from_log, want.value)
         floors = [want.sensitivity] * 2 + [want.sensitivity / np.maximum(abs(z), 1)]
         triples = zip(gradient, (want.d_a, want.d_b, want.d_z), floors, strict=True)
-        slopes = np.max([abs(g * got - d) / (abs(d) + floor) for g, d, floor in triples], axis=0)
+        flushed = info.tiny * abs(got)  # what a gradient of log W loses when it underflows
+        slopes = np.max([(abs(g * got - d) - flushed) / (abs(d) + f) for g, d, f in triples], 0)
         # The gradient of the logarithm says nothing where W is within rounding of zero.
         clear = abs(want.value) > np.where(in_range, 1e-25, 1e-3) * want.sensitivity
         clear &= (got != 0) & (abs(want.d_b) + abs(want.d_z) < info.max * abs(want.value))

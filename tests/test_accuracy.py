@@ -90,6 +90,7 @@ def test_inputs_that_break_other_codes(a, b, z, expected):
         (92.12395073953688, -2.6839780792457342, 1e300),  # a second peak beyond the end of the arc
         (7.0466816754966546, -933.21867114893132, -222.17476883515661),
         (-0.49999999999999989, -4, -0.36257506891940039),  # a k + b rounds to a half-integer
+        (105.22098835826301, 14.900363175693258, -1e300),  # two terms cancel in W and in dW/dz
         (1e-9, 0, -30),  # tiny against its integrand
     ],
 )
@@ -181,6 +182,12 @@ def test_a_large_phase_is_better_than_the_working_precision():
     with flint.ctx.workprec(200):
         exact = [float((2 * flint.arb(x).sqrt()).bessel_j(0)) for x in z]
     assert (abs(W(1, 1, -z) - exact) * np.sqrt(np.pi) * z**0.25).max() < 3e-14
+
+
+def test_far_behind_a_sharp_front():
+    a, b, radius = np.meshgrid([-0.9978, -0.99], [0, -1, -4.5, -30], [1e16, 1e19, 1e60])
+    z = radius ** (1 + a) / a
+    assert_allclose(log_abs_W(a, b, z), radius * (1 + a) / a, rtol=1e-9)  # the leading term
 
 
 def test_overflow_and_underflow_keep_the_logarithm():

@@ -82,7 +82,10 @@ def ascend(landscape: Stored[Landscape], saddles: Array) -> tuple[Array, Array]:
         # A path that runs into a higher saddle comes from one hidden behind it.
         lost |= steepness * steepness < _STALLED * state.rise * magnitude(bend)
         lost |= state.status[::-1] == _ARRIVED
-        reached = jnp.where(abs(w.imag) < math.pi, _ARRIVED, _LOST)
+        # Near a = -1 a ridge runs close to Im w = pi. The argument of a B / A tells on which side.
+        side = w.imag * (aB * A.conj()).imag
+        in_doubt = (abs(abs(w.imag) - math.pi) < 0.5) & (side != 0) & ~on_A_hill
+        reached = jnp.where(jnp.where(in_doubt, side < 0, abs(w.imag) < math.pi), _ARRIVED, _LOST)
         status = jnp.where(on_A_hill | on_B_ridge, reached, jnp.where(lost, _LOST, _CLIMBING))
         length = 0.5 * trusted_step(a, (slope, bend, twist), A, aB)
         midway = slope + bend * times_real(_direction(slope), length / 2)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2, power_of_two
+from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2, power_of_two, times_real
 from wrightjax._core.kernels import materialised
 
 _STEPS = 32  # table entries to a unit of the argument
@@ -76,10 +76,11 @@ def _exp(w: _Split) -> tuple[_Split, Array]:
 
 
 def phase_terms(a: Array, z: Array, w: Array) -> Array:
-    """Return three rows that add up to Im(exp(w) + z exp(-a w)). The first two are exact."""
+    """Return three rows that add up to exp(w) + z exp(-a w). The first two are exact."""
     one = jnp.ones_like(a)
     exponential, twos = _exp(_split(jnp.stack([one, -a])).times(_split(w[None])))
     head, tail = _split(jnp.stack([one.astype(z.dtype), z])).times(exponential)
     half = jnp.round(twos / 2)
-    head, tail = (x.imag * power_of_two(half) * power_of_two(twos - half) for x in (head, tail))
+    for factor in map(power_of_two, (half, twos - half)):
+        head, tail = times_real(head, factor), times_real(tail, factor)
     return jnp.concatenate([head, tail[:1] + tail[1:]])

@@ -31,7 +31,8 @@ from wrightjax._core.series import series
 
 _SERIES, _RECURRENCE, _SADDLE_CONTOUR, _LIMITS, _DONE = range(5)
 # The series is kept if cancellation magnifies its rounding errors by less than the first factor.
-# Up to the second, it stands in case the next regime declines.
+# Up to the second, it stands in case the next regime declines. That one grows with a, as does
+# the effect of rounding a itself.
 _SERIES_GOOD, _SERIES_TOLERABLE = 6.0, 48.0
 
 
@@ -82,7 +83,8 @@ def _later_regime(request: Request, regime: Array, *block: Array) -> list[Array]
     def by_series() -> tuple[Scaled, Array, Array]:
         result, loss = series(a, b, jnp.where(jnp.isinf(z), 0, z), twos, orders)
         following = _regime(a <= -1, _RECURRENCE, _SADDLE_CONTOUR)
-        return result, loss < _SERIES_TOLERABLE, _regime(loss < _SERIES_GOOD, done, following)
+        tolerable = loss < _SERIES_TOLERABLE * jnp.maximum(a / 10, 1)
+        return result, tolerable, _regime(loss < _SERIES_GOOD, done, following)
 
     result, keep, following = jax.lax.switch(
         regime,

@@ -96,6 +96,26 @@ def _on_axis(w: Array) -> Array:
     return abs(w.imag) < math.sqrt(eps_of(w))
 
 
+def _value_at(top: _Saddles, a: Array, b: Array, z: Array) -> tuple[Array, Array]:
+    """Return Re phi and exp(i Im phi) at a saddle, each NaN where rounding has erased it."""
+    eps, plain, linear = eps_of(a), top.A + top.B, (1 - b) * top.w
+    terms = phase_terms(a, z, top.w)
+    in_range = magnitude(terms.sum(axis=0) - plain) < 1e3 * eps * (abs(top.A) + abs(top.B))
+    terms = jnp.where(in_range, terms, jnp.stack([plain, *[jnp.zeros_like(plain)] * 2]))
+    large = terms[0] + terms[1] + terms[2]
+    log_scale = large.real * jnp.exp(top.excess) + linear.real - top.excess / 2
+
+    real_saddle = _on_axis(top.w) & (z.imag == 0) & (b.imag == 0)
+    spread = magnitude(top.A) + magnitude(top.B) * jnp.minimum(abs(a), 1)
+    phase_error = eps * (spread + abs(large.imag + linear.imag))
+    lost = ~real_saddle & ~(phase_error < _PHASE_LOST)
+    phases = terms.imag.at[2].add(linear.imag)
+    phases = jnp.where(real_saddle & (magnitude(large) * eps > 1e-4), 0, phases)
+    # Near a = 1 the terms of the scale cancel, and it is lost with the phase.
+    log_scale = jnp.where(lost & (abs(large.real) < 1e4 * phase_error), jnp.nan, log_scale)
+    return log_scale, jnp.exp(1j * jnp.where(lost, jnp.nan, phases)).prod(axis=0)
+
+
 def saddle_contour(
     a: Array, b: Array, z: Array, twos: Array, orders: Orders
 ) -> tuple[Scaled, Array]:
@@ -132,18 +152,8 @@ def saddle_contour(
     nothing = jnp.stack([jnp.zeros_like(top.w)] * len(orders))
     _, sums = lax.while_loop(lambda state: state[0].any(), add_cluster, (relevant, nothing))
 
-    large, linear = top.A + top.B, (1 - b) * top.w
-    log_scale = large.real * jnp.exp(top.excess) + linear.real - top.excess / 2
-    real_saddle = _on_axis(top.w) & (z.imag == 0) & (b.imag == 0)
-    phase = jnp.where(real_saddle & (magnitude(large) * eps > 1e-4), 0, large.imag + linear.imag)
-    phase_error = eps * (magnitude(top.A) + magnitude(top.B) * jnp.minimum(abs(a), 1) + abs(phase))
-    lost = ~real_saddle & ~(phase_error < _PHASE_LOST)
-    terms = phase_terms(a, z, top.w).at[2].add(linear.imag)
-    in_range = (abs(terms.sum(axis=0) - phase) < 1e3 * phase_error) & (phase != 0)
-    terms = jnp.where(in_range, terms, phase * jnp.asarray([[1], [0], [0]], a.dtype))
-    turned = sums * jnp.exp(1j * jnp.where(lost, jnp.nan, terms)).prod(axis=0)
-    # Near a = 1 the terms of the scale cancel, and it is lost with the phase.
-    log_scale = jnp.where(lost & (abs(large.real) < 1e4 * phase_error), jnp.nan, log_scale)
+    log_scale, turn = _value_at(top, a, b, z)
+    turned = sums * turn
     mantissas = turned.imag / math.pi if symmetric else turned * (-0.5j / math.pi)
     # At a = 0, W = exp(z) / Gamma(b) is exactly zero at the poles, and so is each z-derivative.
     pole = (a == 0) & (b == jnp.round(jnp.minimum(b.real, 0)))

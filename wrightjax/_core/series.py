@@ -84,8 +84,8 @@ def _loss(a: Array, end: _State, orders: Orders) -> Array:
     # An integral has the rounding error of dW/db. A series with less is the better, at any loss.
     size, largest = magnitude(end.poles.mantissa), power_of_two(end.poles.exponent - exponent)
     loss = jnp.where((size > math.sqrt(eps_of(a))) & (size * largest > end.mass), 1, loss)
-    least = _POLE_SUM_FOR_SLOPES if any(i + j for i, j, _ in orders) else 0.0
-    least = jnp.where(a == jnp.round(a), least, jnp.full_like(a, _POLE_SUM_IF_ROUNDED))
+    if_exact = _POLE_SUM_FOR_SLOPES if any(i + j for i, j, _ in orders) else 0.0
+    least = jnp.where(a == jnp.round(a), if_exact, jnp.full_like(a, _POLE_SUM_IF_ROUNDED))
     spoiled = (end.poles.exponent > _NOTHING) & (size < least) & (least * largest > value)
     return jnp.where(end.converged & ~spoiled, loss, jnp.inf)
 
