@@ -102,6 +102,7 @@ def draw_map(pool, rng, path):
             z[shown], a[shown], 7, units[shown].clip(0.1, 1e6), norm=LogNorm(0.1, 1e6), cmap="turbo"
         )
         axes.set(xscale="symlog", xlabel="z", title=title)
+        axes.set_xticks([-1000, -100, -10, 0, 10, 100, 1000])
     panels[0].set_ylabel("a")
     figure.colorbar(dots, ax=panels, label="error in units", extend="both")
     figure.savefig(path, dpi=90)

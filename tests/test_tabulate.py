@@ -50,6 +50,14 @@ def test_nan_outside_the_range_and_on_a_piece_that_misses():
     assert np.isnan(coarse(spread(-1e6, 0))).all()
 
 
+def test_a_piece_that_spans_many_decades_is_right_or_nan():
+    z = np.r_[np.geomspace(1e-3, 1e9, 20), np.ones(1980)]
+    got = tabulate(3.0, 2.0, 1e-3, 1e9)(z)[:20]
+    exact = np.array([reference.value(3, 2, x) for x in z[:20]])
+    assert 0 < np.isnan(got).sum() < 20
+    assert np.nanmax(abs(got / exact - 1)) < 1e-12
+
+
 def test_underflow_gives_zero():
     z = spread(-100.0, 0.0)
     got = tabulate(-0.5, 0.5, -100.0, 0.0)(z)

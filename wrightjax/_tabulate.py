@@ -125,13 +125,15 @@ def _build(
     top, bottom = log.max(axis=0), log.min(axis=0)
     got = horner(t, list(fixed[:, None])) * jnp.exp(horner(t, list(exponent[:, None])) - top[None])
     want = sign * jnp.exp(log - top[None])
-    # Relative error has no meaning in or next to a piece with a zero, or one that ends at a zero.
-    signs = jnp.pad(sign, ((0, 0), (1, 1)), mode="edge")
-    signs = jnp.concatenate([signs[:, :-2], signs[:, 1:-1], signs[:, 2:]])
-    near_zero = (signs.min(axis=0) != signs.max(axis=0)) | (exponent[1] == 0)
-    amplitude = jnp.where(near_zero[None], 1, abs(want))
+    # Relative error has no meaning at a zero. There the exponent is constant, and the slope and
+    # bend of the polynomial give the local amplitude.
+    near_zero = exponent[1] == 0
+    taylor = [[math.comb(n, k) * fixed[n][None] for n in range(k, degree + 1)] for k in (1, 2)]
+    swing = sum(abs(horner(t, [*terms, 0])) for terms in taylor)
+    amplitude = abs(want) + jnp.where(near_zero[None], swing, 0)
     errors = jnp.where(got == want, 0, abs(got - want) / amplitude).max(axis=0)
-    condition = abs(centre) / half * jnp.where(near_zero, 1, abs(exponent[1])) + abs(top)
+    slope = jnp.where(near_zero, 1, abs(exponent[1]) + 2 * abs(exponent[2]))
+    condition = abs(centre) / half * slope + abs(top)
     good = errors <= jnp.maximum(tolerance, _ROUNDINGS * eps_of(a) * condition)
 
     info = jnp.finfo(a.dtype)
@@ -158,8 +160,8 @@ def tabulate(
     """Approximate W(a, b | z) on [z_min, z_max] by a table that is nearly as fast as `jnp.exp`.
 
     The table is a callable pytree. It can be built inside `jit`, and its values are differentiable
-    in a, b and z. The error is relative where W keeps its sign, and is taken against the largest
-    value in the piece near a zero of W. A piece that misses the tolerance gives NaN; the remedy is
+    in a, b and z. The error is relative where W keeps its sign, and is taken against the local
+    amplitude near a zero of W. A piece that misses the tolerance gives NaN; the remedy is
     to raise `pieces`.
 
     Args:
