@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._core.devices import aligned
+from wrightjax._core.devices import aligned, on_mesh_of
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -39,7 +39,8 @@ def compiled(f: Callable[P, R], options: tuple[str, ...] = ()) -> Callable[P, R]
     @functools.wraps(f)
     def keeping_weak_types(*args: Any, **kwargs: Any) -> Any:
         numbers = jax.tree.leaves([args, [x for key, x in kwargs.items() if key not in options]])
-        result = f(*args, **kwargs)
+        with on_mesh_of(*numbers):
+            result = f(*args, **kwargs)
         return (
             jax.tree.map(_weakened, result)
             if all(jax.typeof(x).weak_type for x in numbers)

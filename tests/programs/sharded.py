@@ -40,7 +40,7 @@ def check(axis_type, wrap):
 
 check(AxisType.Auto, lambda f, _: f)
 if not distributed:
-    check(AxisType.Explicit, lambda f, _: f)
+    check(AxisType.Explicit, lambda f, _: jax.vmap(f))
     check(
         AxisType.Auto,
         lambda f, mesh: jax.shard_map(f, mesh=mesh, in_specs=P("i", "j"), out_specs=P("i", "j")),

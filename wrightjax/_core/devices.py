@@ -5,6 +5,7 @@ mapped element, and under sharding it would move the grid between devices.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -69,6 +70,14 @@ def elementwise(f: _Elementwise, count: int) -> _Elementwise:
         return wrapped(*aligned(*points)), [True] * count
 
     return wrapped
+
+
+def on_mesh_of(*arrays: Array) -> AbstractContextManager[Any]:
+    """Trace on the arrays' explicit mesh, as `vmap` needs, if the caller has not set one."""
+    meshes = [mesh for x in arrays if (mesh := jax.typeof(x).sharding.mesh).explicit_axes]
+    if meshes and jax.sharding.get_abstract_mesh().empty:
+        return jax.sharding.use_abstract_mesh(meshes[0])
+    return nullcontext()
 
 
 def aligned(*arrays: Array) -> list[Array]:
