@@ -39,6 +39,7 @@ def test_profile(model, alpha):
     assert result.delta_aic > 20
     assert result.classical.params["alpha"] == 1
     assert not result.warnings
+    assert "streaks" in result.classical.summary()
 
 
 def test_classical_fit_agrees_with_scipy():

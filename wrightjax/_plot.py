@@ -28,7 +28,7 @@ def _legend_entries(axes: Axes, fits: list[np.ndarray]) -> None:
 
 
 def _draw_curve(top: Axes, bottom: Axes, problem: Curve, fits: list[np.ndarray]) -> None:
-    over_time = np.unique(problem.t).size > np.unique(problem.x).size
+    over_time = problem.over_time
     along, across = (problem.t, problem.x) if over_time else (problem.x, problem.t)
     levels = np.unique(across)
     fitted = problem.output(fits[0])[0]

@@ -17,6 +17,7 @@ Progress = Callable[[str], None]
 
 _STARTS = 2  # the best guesses that are followed up
 _SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
+_STREAKY = 3.3  # independent noise exceeds this in one fit of 2000
 _CHI_SQUARE_95 = 1.96**2
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one
 
@@ -132,6 +133,11 @@ def _result(problem: Problem, optima: list[Optimum]) -> FitResult:
         warnings.append(
             f"chi-square is {2 * cost / degrees:.3g} per degree of freedom: the model misfits or "
             "sigma is too small, and so are the standard errors."
+        )
+    if isinstance(problem, Curve) and problem.streakiness(optimum.values) > _STREAKY:
+        warnings.append(
+            "The residuals run in streaks: the model misfits or the noise is correlated, "
+            "so the standard errors are too small."
         )
     return FitResult(
         params=dict(zip(problem.names, optimum.values.tolist(), strict=True)),

@@ -100,6 +100,11 @@ class Curve(Problem):
     sigma: np.ndarray | None
 
     @property
+    def over_time(self) -> bool:
+        """Whether the data are series in t at a few places, rather than in x at a few times."""
+        return np.unique(self.t).size > np.unique(self.x).size
+
+    @property
     def weights(self) -> np.ndarray:
         """What multiplies the residuals: 1 / sigma, or a constant that makes them of order one."""
         return np.full_like(self.y, 1 / abs(self.y).max()) if self.sigma is None else 1 / self.sigma
@@ -108,6 +113,13 @@ class Curve(Problem):
         fitted, jacobian = self.output(values)
         residuals, jacobian = (fitted - self.y) * self.weights, jacobian * self.weights[:, None]
         return Evaluation(residuals @ residuals / 2, residuals @ jacobian, jacobian.T @ jacobian)
+
+    def streakiness(self, values: np.ndarray) -> float:
+        """Return the correlation of neighbouring residuals, in standard deviations of noise."""
+        order = np.lexsort((self.t, self.x) if self.over_time else (self.x, self.t))
+        residuals = ((self.output(values)[0] - self.y) * self.weights)[order]
+        rounding = 1e-12 * np.sum((self.y * self.weights) ** 2)
+        return residuals[1:] @ residuals[:-1] / (residuals @ residuals + rounding) * order.size**0.5
 
     def variance(self, cost: float, free: int) -> float:
         return 2 * cost / (self.y.size - free) if self.sigma is None else 1.0

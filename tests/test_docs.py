@@ -1,0 +1,54 @@
+"""The code in the docstrings and the manual runs, and the manual is whole."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+
+import jax
+import pytest
+
+import wrightjax
+from tests.helpers import ROOT
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [
+    importlib.import_module(found.name)
+    for found in pkgutil.walk_packages(wrightjax.__path__, "wrightjax.")
+    if not found.name.endswith("__main__")
+]
+DOCTESTS = [t for module in MODULES for t in doctest.DocTestFinder().find(module) if t.examples]
+
+
+def code_in(page):
+    return "".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
+@pytest.mark.parametrize("example", DOCTESTS, ids=lambda example: example.name)
+def test_docstring(example):
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+
+
+@pytest.mark.parametrize("page", filter(code_in, PAGES), ids=lambda page: page.name)
+def test_page_prints_what_its_comments_say(page, capsys, monkeypatch, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        exec(code_in(page), {})
+    printed = capsys.readouterr().out
+    promised = re.findall(r"^print\(.*\) +# (\S+?)(?:\.\.\.)?(?: |$)", code_in(page), re.MULTILINE)
+    assert promised
+    assert [text for text in promised if text not in printed] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_has_every_public_name():
+    public = [wrightjax, *(module for module in MODULES if "._" not in module.__name__)]
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    assert {name for module in public for name in module.__all__} <= words

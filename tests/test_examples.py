@@ -1,0 +1,65 @@
+"""Every example runs, at a small size, and gives the right answer."""
+
+import re
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
+
+EXAMPLES = ROOT / "examples"
+
+
+def run(name, *arguments, **environment):
+    return output_of(start_python(EXAMPLES / name, *arguments, **QUICK_COMPILE, **environment))
+
+
+def test_every_example_has_a_test():
+    tested = {name.removeprefix("test_") for name in globals()}
+    assert {path.stem for path in EXAMPLES.glob("*.py")} <= tested
+
+
+def test_demo(tmp_path):
+    assert "1.8427007929497" in run("demo.py", tmp_path / "m.png")  # 1 + erf(1)
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_caputo():
+    _, left, right = np.loadtxt(run("caputo.py").splitlines(), skiprows=1).T
+    assert_allclose(left, right, rtol=1e-10)
+
+
+def test_simulate():
+    made, shipped = (
+        np.loadtxt(text.splitlines(), delimiter=",", skiprows=2)
+        for text in (run("simulate.py"), (EXAMPLES / "profile.csv").read_text())
+    )
+    assert_allclose(made, shipped, atol=1.5e-4)
+
+
+def test_numpyro_nuts():
+    last = run("numpyro_nuts.py", "--samples", 100).splitlines()[-1]
+    assert list(map(float, re.findall(r"= ([\d.]+)", last))) == pytest.approx([0.6, 0.5], abs=0.05)
+
+
+def test_large_grid(tmp_path):
+    size = ("--rows", 7, "--columns", 50, "--alpha", 1)
+    run("large_grid.py", tmp_path / "grid.npy", *size, JAX_NUM_CPU_DEVICES="2")
+    x, t = np.linspace(-20, 20, 50), np.linspace(0.1, 10, 7)[:, None]
+    gaussian = np.exp(-x * x / (4 * t)) / np.sqrt(4 * np.pi * t)
+    assert_allclose(np.load(tmp_path / "grid.npy"), gaussian, rtol=2e-12, atol=1e-300)
+    assert [path.name for path in tmp_path.iterdir()] == ["grid.npy"]
+
+
+def test_a_stopped_grid_leaves_the_old_file(tmp_path):
+    path = tmp_path / "grid.npy"
+    path.write_text("old")
+    with start_python(EXAMPLES / "large_grid.py", path, "--rows", 1000) as process:
+        while process.poll() is None and not list(tmp_path.glob("*/grid.partial")):
+            time.sleep(0.05)
+        process.terminate()
+        assert "stopped" in process.communicate()[1]
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "old"
