@@ -106,7 +106,11 @@ def _saddles_meet(d):
     """Round the points where two saddles merge, or a B is as large as 1 - b."""
     a, c = d.a(), d.sign() * d.decades(-0.5, 2.2)
     z = _at_radius(a, abs(a * c / (1 + a))) / abs(a)
-    return a, 1 - c, d.sign() * z * (1 + d.sign() * d.among(d.decades(-8, -1), d.between(0, 0.9)))
+    return (
+        a,
+        1 - c,
+        d.sign() * z * (1 + d.sign() * d.among(0, d.decades(-16, -1), d.between(0, 0.9))),
+    )
 
 
 def _vanishing_terms(d):
@@ -132,6 +136,14 @@ def _complex_wide(d):
     a = d.among(d.a(), d.decades(0, 1.5))
     b = d.decades(-1, 2.3) * d.turn() + d.among(0, 1)
     return a, b, d.turn() * np.minimum(_at_radius(a, d.decades(-1, 2.3)), 300 * 300 ** (2 * abs(a)))
+
+
+def _complex_saddles_meet(d):
+    a = d.among(d.a(), 1, 0.5, 2, -0.5)
+    c = d.decades(0, 2.3) * d.among(d.turn(), 1, -1, 1j)
+    A = -c * a / (1 + a)
+    z = -A / a**2 * np.exp(a * (np.log(A) + 2j * np.pi * d.among(0, 0, 1, -1)))
+    return a, 1 - c, z * (1 + d.turn() * d.among(0, d.decades(-16, -6), d.decades(-6, -0.5)))
 
 
 def _first_kind(d):
@@ -160,6 +172,7 @@ REGIONS = {
     "|b| to 10000": _huge_b,
     "complex": _complex,
     "complex, wide": _complex_wide,
+    "complex, merging saddles": _complex_saddles_meet,
 }
 
 

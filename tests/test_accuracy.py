@@ -91,11 +91,13 @@ def test_inputs_that_break_other_codes(a, b, z, expected):
         (7.0466816754966546, -933.21867114893132, -222.17476883515661),
         (-0.49999999999999989, -4, -0.36257506891940039),  # a k + b rounds to a half-integer
         (105.22098835826301, 14.900363175693258, -1e300),  # two terms cancel in W and in dW/dz
+        (1, -11.571038266811225 + 0j, -39.50775077656045 - 6.047205899199028e-10j),  # a double one
+        (-0.5, 4.246353739771108 + 0j, -3.17058478592552e-09 - 7.207056252020009j),
         (1e-9, 0, -30),  # tiny against its integrand
     ],
 )
 def test_awkward_contours(point):
-    assert_accurate(*np.array(point)[:, None], budget=3e7)
+    assert_accurate(*(np.array([x]) for x in point), budget=3e7)
 
 
 @pytest.mark.parametrize("a", [1, 2, 3])

@@ -14,13 +14,14 @@ from jax import Array, lax
 
 from wrightjax._core.elementary import eps_of, magnitude, modulus, times_real
 from wrightjax._core.integrand import Landscape, phi_derivatives, trusted_step
-from wrightjax._core.kernels import Stored, iterate, once, stored
+from wrightjax._core.kernels import Stored, iterate, materialised, once, stored
 
 CLEARANCE = 1.0
 """How far above a saddle, in phi, the contour passes. Cancellation costs exp(CLEARANCE)."""
 _MAX_STEPS = 128
 _IRRELEVANT_RISE = 60.0  # a saddle this far below another adds nothing to the sum
 _STALLED = 1e-3  # passing this near a saddle, as a share of the rise, is well inside its parabola
+_MERGED = 1e-3  # closer saddles count as one: the search may have found the same one twice
 _CLIMBING, _ARRIVED, _LOST = 0.0, 1.0, 2.0
 
 
@@ -35,19 +36,33 @@ def _direction(x: Array) -> Array:
     return times_real(x.conj(), 1 / modulus(x))
 
 
+def _ways_up(third: Array, w: Array) -> Array:
+    """Return the two of a double saddle's three uphill angles that point most towards the hill."""
+    towards, period = -jnp.arctan(w.imag / 2), 2 * math.pi / 3
+    miss = (towards + jnp.arctan2(third.imag, third.real) / 3) / period
+    miss = materialised(miss - jnp.round(miss))
+    return towards - period * jnp.stack(
+        [miss, miss - jnp.where(miss > 0, 1, -1).astype(miss.dtype)]
+    )
+
+
 def _setting_out(here: Landscape, saddles: Array) -> tuple[Array, Array, Array, _Climber]:
     """Return for each saddle the scale of phi', 1 on that scale, first offsets and two climbers."""
     a, size = here.a, here.log_size(saddles)
     A, aB, c = here.terms(saddles, size)
     _, second, third = phi_derivatives(a, A, aB, c)
     length = trusted_step(a, (second, third, A + times_real(aB, -(a**3))), A, times_real(aB, a))
-    length, unit, curvature, angle = once((
-        jnp.maximum(0.4 * length, math.sqrt(eps_of(a))),
+    noise = jnp.minimum(jnp.sqrt(100 * eps_of(a) / magnitude(third)), 0.03 / (1 + abs(a)))
+    near = jnp.maximum(noise, _MERGED / (1 + abs(a)))
+    merged = materialised(near * magnitude(third) - magnitude(second)) > 0
+    angle = -0.5 * jnp.arctan2(second.imag, second.real)
+    angles = jnp.where(merged, _ways_up(third, saddles), jnp.stack([angle, angle + math.pi]))
+    length, unit, curvature = once((
+        jnp.where(merged, 4 * near, jnp.maximum(0.4 * length, math.sqrt(eps_of(a)))),
         jnp.maximum(jnp.exp(-size), jnp.finfo(a.dtype).tiny),
-        modulus(second),
-        -0.5 * jnp.arctan2(second.imag, second.real),
+        jnp.where(merged, near * modulus(third), modulus(second)),
     ))  # fmt: skip
-    uphill = lax.complex(jnp.cos(angle), jnp.sin(angle)) * jnp.asarray([[[1]], [[-1]]], A.dtype)
+    uphill = once(lax.complex(jnp.cos(angles), jnp.sin(angles)))
     offset = times_real(uphill, jnp.minimum(length, jnp.sqrt(2 * CLEARANCE * unit / curvature)))
     status = jnp.where(curvature > 0, _CLIMBING, _LOST).astype(a.dtype)
     return (
