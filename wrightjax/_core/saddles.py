@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from wrightjax._core.elementary import divide, eps_of, is_double, magnitude
 from wrightjax._core.integrand import Landscape, phi_derivatives
-from wrightjax._core.kernels import Stored, once, stored
+from wrightjax._core.kernels import Stored, materialised, once, stored
 
 WINDOW = 4
 """Labels up to this far from the middle are searched. Further ones matter only if few terms do."""
@@ -43,7 +43,10 @@ def _labels(a: Array, angle_az: Array, angle_c: Array, symmetric: bool) -> Array
     angle_z = angle_az - jnp.where(angle_az > 0, math.pi, -math.pi)
     distant = jnp.stack([jnp.where(a > 0, turn, (angle_z - turn) / a) for turn in turns])
     index = (distant - origin) / spacing
-    nearest = jnp.round(index + jnp.sign(a) * (_nudge(a) / 16 + eps_of(a) * abs(index)))
+    if symmetric:  # a tie is exact, and goes the way that `_curve` breaks it
+        nearest = jnp.round(index + jnp.sign(a) * (_nudge(a) / 16 + eps_of(a) * abs(index)))
+    else:
+        nearest = jnp.concatenate([jnp.floor(index), jnp.floor(index) + 1])
     # Labels further than this belong to other hills. Repeats cost less to discard.
     last = jnp.ceil(1.5 + jnp.maximum(a, 0))
     window = jnp.clip(jnp.asarray(steps, a.dtype)[:, None], -last, last)
@@ -81,11 +84,15 @@ def _curve(mu: Array, kappa: Array, angle: Array, rounding: Array) -> _Curve:
     """Return the curve on which Y has the argument `angle` where it is large.
 
     The angle is lowered by more than its `rounding`. That opens flat triangles, and sends two
-    curves that meet at a double root on to different roots: the upper one to the right.
+    curves that meet at a double root on to different roots: the upper one to the right. If it is
+    the lowered curves that meet, both could go the same way, so all are lowered further.
     """
     nu = 1 - mu
     tiny = _nudge(mu)
-    alpha = jnp.maximum(abs(angle - tiny * jnp.minimum(mu, nu) - rounding), tiny * nu)
+    angle = angle - tiny * jnp.minimum(mu, nu) - rounding
+    tie = (abs(abs(angle) - math.pi * nu) < rounding).any(axis=0)
+    angle = materialised(angle - jnp.where(tie, 3 * rounding + 300 * eps_of(mu), 0))
+    alpha = jnp.maximum(abs(angle), tiny * nu)
     beta = jnp.maximum(math.pi - alpha, tiny * mu)
     lead = beta * nu - alpha * mu
     widest = jnp.where(lead > 0, alpha, beta) / jnp.where(lead > 0, nu, mu)
@@ -106,7 +113,7 @@ def find_saddles(landscape: Stored[Landscape], symmetric: bool) -> Array:
     log_v = -jnp.where(first_kind, log_c, log_az)
     turned = jnp.where(first_kind, 1, 1 + a) * labels
     angle = turned + log_v.imag - 2 * math.pi * jnp.round((turned + log_v.imag) / (2 * math.pi))
-    rounding = 4 * eps_of(a) * (abs(turned) + abs(log_v.imag))
+    rounding = 4 * eps_of(a) * (abs(turned) + abs(log_v.imag) + 2 * math.pi)
     curve = stored(_curve(mu, (1 - mu) * log_u + mu * log_v.real, angle, rounding))
 
     def halve(odds: Array, factor: Array) -> tuple[Array, None]:
