@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wrightjax._core.kernels import CPU_FUSES_SUMS
+
 # A kernel whose points do not divide evenly among its threads is not vectorised: three times
 # slower on JAX 0.10. Most thread counts divide this number.
 _GRAIN = 240
@@ -15,7 +17,7 @@ def _piece_sizes() -> tuple[int, int]:
     """Return the points in a chunk and in a block: enough to fill the cache, or the accelerator."""
     if jax.default_backend() != "cpu":
         return 1 << 21, 1 << 15
-    return 32 * _GRAIN, 64
+    return (32 if CPU_FUSES_SUMS else 128) * _GRAIN, 64
 
 
 def in_chunks(f: Callable[..., list[Array]], points: Sequence[Array]) -> list[Array]:
