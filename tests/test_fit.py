@@ -101,25 +101,23 @@ def test_displacements(dim, caplog, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["fit.png"]
 
 
+def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
+    """Fit 40 noisy points at x, after a pulse that lasts a whole number of the solver's steps."""
+    _, t, u = finite_differences(alpha, D, length, 4, inlet=True, v=v, cells=cells, steps=800)
+    steps, step_curve = np.arange(20, 801, 20), u[:, round(x * cells / length)]
+    c = step_curve[steps] - step_curve[np.maximum(steps - round(pulse / t[1]), 0)]
+    return fit_breakthrough(t[steps], np.random.default_rng(0).normal(c, 0.003), x=x, pulse=pulse)
+
+
 def test_breakthrough():
-    x, t, u = finite_differences(0.8, 0.1, 6, 4, inlet=True, v=1.0, cells=600, steps=800)
-    steps = np.arange(20, 801, 20)
-    c = u[steps, 100] - u[np.maximum(steps - 300, 0), 100]
-    result = fit_breakthrough(
-        t[steps], np.random.default_rng(0).normal(c, 0.003), x=x[100], pulse=1.5
-    )
+    result = fit_to_pulse(0.8, 1.0, 0.1, length=6, cells=600, x=1, pulse=1.5)
     assert_recovers(result, alpha=0.8, v=1, D=0.1)
     assert len(result.plot().axes) == 2
 
 
 def test_a_second_optimum_is_reported_and_covered():
     """Over a short range of times, advection at alpha = 0.2 looks like dispersion at 0.4."""
-    x, t, u = finite_differences(0.2, 0.5, 15, 4, inlet=True, v=5.0, cells=750, steps=800)
-    steps = np.arange(20, 801, 20)
-    c = u[steps, 150] - u[np.maximum(steps - 310, 0), 150]
-    result = fit_breakthrough(
-        t[steps], np.random.default_rng(0).normal(c, 0.003), x=x[150], pulse=1.55
-    )
+    result = fit_to_pulse(0.2, 5.0, 0.5, length=15, cells=750, x=3, pulse=1.55)
     assert "fits about as well" in result.summary()
     for alpha in (0.21, 0.38):
         assert abs(result.params["alpha"] - alpha) < 2.5 * result.stderr["alpha"]
