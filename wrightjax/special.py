@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import broadcast_floats, compiled, nan_unless
-from wrightjax._wright import W, log_W
+from wrightjax._wright import W, broadcast_floats, compiled, log_W, nan_unless
 
 __all__ = ["airy_ai", "bessel_i", "bessel_j", "gaussian_derivative", "log_bessel_i"]
 

@@ -19,9 +19,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import broadcast_floats, compiled, nan_unless
-from wrightjax._core.gamma import reciprocal_gamma
-from wrightjax._quadrature import exp_sinh, sum_over_nodes, tanh_sinh
+from wrightjax._mathematics import exp_sinh, reciprocal_gamma, sum_over_nodes, tanh_sinh
+from wrightjax._wright import broadcast_floats, compiled, nan_unless
 
 __all__ = ["I_r", "I_u", "P", "W"]
 

@@ -7,11 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import compiled_with_options, floats, nan_unless
-from wrightjax._core.devices import aligned
-from wrightjax._core.elementary import is_double
+from wrightjax._backend import aligned
+from wrightjax._mathematics import is_double
 from wrightjax._tabulate import tabulate
-from wrightjax._wright import W, log_W
+from wrightjax._wright import W, compiled_with_options, floats, log_W, nan_unless
 from wrightjax.diffusion._profiles import Wright, log_profile, profile, tail_start
 
 _TABLE_PIECES = 256  # enough for the spike at alpha = 1.9

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax, nn
 
-from wrightjax._quadrature import gauss_legendre, sum_over_nodes
+from wrightjax._mathematics import gauss_legendre, sum_over_nodes
 
 Wright = Callable[[Array, Array, Array], Array]
 """W or its logarithm, or a table that stands in for it."""

@@ -9,11 +9,9 @@ from jax import Array, lax, nn
 from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import compiled, floats, nan_unless
-from wrightjax._core.devices import aligned
-from wrightjax._core.elementary import horner, is_double
-from wrightjax._quadrature import sum_over_nodes
-from wrightjax._wright import M
+from wrightjax._backend import aligned
+from wrightjax._mathematics import horner, is_double, sum_over_nodes
+from wrightjax._wright import M, compiled, floats, nan_unless
 
 # The trapezoidal rule in q, with log s falling by _WIDTH * _STEP a node away from the peak of M.
 # That spacing resolves a front of relative width 0.045, which is this Peclet number, to 1e-9.

@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import broadcast_floats, nan_unless
-from wrightjax._quadrature import gauss_legendre
-from wrightjax._wright import log_W
+from wrightjax._mathematics import gauss_legendre
+from wrightjax._wright import broadcast_floats, log_W, nan_unless
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
 _SMALL_CDF = 4e-3

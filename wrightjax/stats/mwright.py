@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import compiled
+from wrightjax._wright import compiled
 from wrightjax.stats import _mainardi
 
 __all__ = ["cdf", "logcdf", "logpdf", "logsf", "pdf", "sample", "sf"]

@@ -4,8 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import broadcast_floats, compiled, nan_unless
-from wrightjax._wright import log_W_of_exp
+from wrightjax._wright import broadcast_floats, compiled, log_W_of_exp, nan_unless
 
 __all__ = ["logpdf"]
 

@@ -7,12 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._arguments import compiled, floats, nan_unless
-from wrightjax._core.derivatives import family
-from wrightjax._core.devices import aligned
-from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2
-from wrightjax._core.kernels import materialised
-from wrightjax._core.regimes import Request
+from wrightjax._backend import aligned, materialised
+from wrightjax._mathematics import as_complex, minus_multiple_of_ln2
+from wrightjax._wright.arguments import compiled, floats, nan_unless
+from wrightjax._wright.derivatives import family
+from wrightjax._wright.driver import Request
 
 
 def _outputs(name: str, logarithmic: bool, a: ArrayLike, b: ArrayLike, z: ArrayLike) -> list[Array]:

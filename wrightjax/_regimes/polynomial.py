@@ -3,9 +3,15 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import binary_exponent, magnitude, power_of_two, times_real
-from wrightjax._core.kernels import materialised
-from wrightjax._core.scaled import Orders, Scaled
+from wrightjax._backend import materialised
+from wrightjax._mathematics import (
+    Orders,
+    Scaled,
+    binary_exponent,
+    magnitude,
+    power_of_two,
+    times_real,
+)
 
 MAX_STEP, MAX_DEGREE = 16, 100_000
 """The largest n and m that the recurrence takes: its memory and its number of steps."""

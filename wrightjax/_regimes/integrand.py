@@ -14,8 +14,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import horner, magnitude, modulus, rough_log, times_real
-from wrightjax._core.scaled import Order, Orders
+from wrightjax._mathematics import Order, Orders, horner, magnitude, modulus, rough_log, times_real
 
 
 class Landscape(NamedTuple):

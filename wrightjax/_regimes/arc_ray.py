@@ -18,11 +18,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._core import elementary
-from wrightjax._core.elementary import eps_of, is_double
-from wrightjax._core.integrand import poisson_moment, weight_exponents
-from wrightjax._core.kernels import CPU_FUSES_SUMS, materialised
-from wrightjax._core.scaled import Orders, Scaled
+from wrightjax._backend import CPU_FUSES_SUMS, materialised
+from wrightjax._mathematics import (
+    Orders,
+    Scaled,
+    eps_of,
+    expm1,
+    is_double,
+    log,
+    sin_cos_pi,
+    small_cos,
+    small_sin,
+)
+from wrightjax._regimes.integrand import poisson_moment, weight_exponents
 
 # With these nodes, and within the limits below, the rule differs from one of 80 nodes by rounding.
 _NODES_DOUBLE, _NODES_SINGLE = 24, 12
@@ -72,10 +80,10 @@ class _Functions(NamedTuple):
 
 _NATIVE = _Functions(jnp.expm1, jnp.sin, jnp.cos, lambda x: (jnp.sin(x), jnp.cos(x)))
 _POLYNOMIAL = _Functions(
-    elementary.expm1,
-    elementary.small_sin,
-    elementary.small_cos,
-    lambda x: elementary.sin_cos_pi(x * (1 / math.pi)),
+    expm1,
+    small_sin,
+    small_cos,
+    lambda x: sin_cos_pi(x * (1 / math.pi)),
 )
 
 
@@ -83,13 +91,13 @@ def _saddle(a: Array, c: Array, z: Array) -> _Point:
     """Solve eps - a z eps**-a = max(b - 1, 1): the real saddle, kept away from the origin."""
     pull = jnp.maximum(-c, 1)
     az = a * z
-    log_az = elementary.log(jnp.maximum(abs(az), jnp.finfo(a.dtype).tiny))
-    x = jnp.maximum(elementary.log(pull), jnp.where(az > 0, log_az / (1 + a), 0))
+    log_az = log(jnp.maximum(abs(az), jnp.finfo(a.dtype).tiny))
+    x = jnp.maximum(log(pull), jnp.where(az > 0, log_az / (1 + a), 0))
 
     def newton(_: Array, x: Array) -> Array:
         aB = az * jnp.exp(-a * x)
         total = jnp.maximum(pull + aB, 1)
-        return x - (x - elementary.log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
+        return x - (x - log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
 
     x = lax.fori_loop(0, _NEWTON_STEPS, newton, x)
     if not is_double(a):
@@ -159,7 +167,7 @@ def _choose_rule(p: _Point, rules: _Rules) -> tuple[Array, Array]:
     end = depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST)
 
     def rule_ending_at(end: Array) -> Array:
-        index = (math.log(_WIDEST) - elementary.log(end)) * (_RULES_PER_OCTAVE / math.log(2))
+        index = (math.log(_WIDEST) - log(end)) * (_RULES_PER_OCTAVE / math.log(2))
         return jnp.clip(materialised(index).astype(jnp.int32), 0, _RULES - 1)
 
     for _ in range(2):

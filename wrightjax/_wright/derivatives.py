@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from wrightjax._core.devices import elementwise
-from wrightjax._core.regimes import Request, evaluate
-from wrightjax._core.scaled import VALUE, Order
+from wrightjax._backend import elementwise
+from wrightjax._mathematics import VALUE, Order
+from wrightjax._wright.driver import Request, evaluate
 
 
 def _raised(order: Order, axis: int) -> Order:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._core.scaled import Orders, Scaled
+from wrightjax._mathematics import Orders, Scaled
 
 
 def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:

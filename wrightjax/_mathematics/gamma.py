@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import horner, is_double, sin_cos_pi, times_real
+from wrightjax._mathematics.elementary import horner, is_double, sin_cos_pi, times_real
 
 # B_2n / (2n (2n - 1)), Stirling's series. From 10 up, the ninth term is below 2e-18.
 _STIRLING = (

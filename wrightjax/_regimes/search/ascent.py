@@ -12,9 +12,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import eps_of, magnitude, modulus, times_real
-from wrightjax._core.integrand import Landscape, phi_derivatives, trusted_step
-from wrightjax._core.kernels import Stored, iterate, materialised, once, stored
+from wrightjax._backend import Stored, iterate, materialised, once, stored
+from wrightjax._mathematics import eps_of, magnitude, modulus, times_real
+from wrightjax._regimes.integrand import Landscape, phi_derivatives, trusted_step
 
 CLEARANCE = 1.0
 """How far above a saddle, in phi, the contour passes. Cancellation costs exp(CLEARANCE)."""

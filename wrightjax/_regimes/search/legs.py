@@ -13,11 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._core.ascent import CLEARANCE
-from wrightjax._core.elementary import divide, eps_of, is_double, modulus, times_real
-from wrightjax._core.integrand import phi_derivatives, trusted_step, weight
-from wrightjax._core.kernels import Stored, iterate, once
-from wrightjax._core.scaled import Orders
+from wrightjax._backend import Stored, iterate, once
+from wrightjax._mathematics import Orders, divide, eps_of, is_double, modulus, times_real
+from wrightjax._regimes.integrand import phi_derivatives, trusted_step, weight
+from wrightjax._regimes.search.ascent import CLEARANCE
 
 # A chord spans at most this share of the distance to the nearest slit, and of the length over
 # which phi' changes. The node counts integrate such a chord to rounding error.

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.kernels import CPU_FUSES_SUMS
+from wrightjax._backend.kernels import CPU_FUSES_SUMS
 
 # A kernel whose points do not divide evenly among its threads is not vectorised: three times
 # slower on JAX 0.10. Most thread counts divide this number.

@@ -7,8 +7,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import eps_of, minus_multiple_of_ln2, power_of_two, times_real
-from wrightjax._core.kernels import materialised
+from wrightjax._backend import materialised
+from wrightjax._mathematics.elementary import (
+    eps_of,
+    minus_multiple_of_ln2,
+    power_of_two,
+    times_real,
+)
 
 Order = tuple[int, int, int]
 """How often W is differentiated in a, in b and in z."""

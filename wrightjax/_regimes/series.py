@@ -6,17 +6,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.elementary import (
+from wrightjax._backend import materialised
+from wrightjax._mathematics import (
+    Orders,
+    Scaled,
     binary_exponent,
     eps_of,
     magnitude,
     minus_multiple_of_ln2,
     power_of_two,
+    reciprocal_gamma,
     times_real,
 )
-from wrightjax._core.gamma import reciprocal_gamma
-from wrightjax._core.kernels import materialised
-from wrightjax._core.scaled import Orders, Scaled
 
 # The contour integral fails only if the terms peak within about one step, which happens before
 # term 6a. Points that need more terms than this are left to it.

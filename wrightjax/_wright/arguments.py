@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._core.devices import aligned, on_mesh_of
+from wrightjax._backend import aligned, on_mesh_of
 
 P = ParamSpec("P")
 R = TypeVar("R")

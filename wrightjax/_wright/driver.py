@@ -20,14 +20,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._core.arc_ray import arc_ray
-from wrightjax._core.batching import in_chunks, rework
-from wrightjax._core.kernels import materialised
-from wrightjax._core.limits import limits
-from wrightjax._core.polynomial import is_polynomial, polynomial
-from wrightjax._core.saddle_contour import saddle_contour
-from wrightjax._core.scaled import VALUE, Orders, Scaled, as_logarithm, as_values
-from wrightjax._core.series import series
+from wrightjax._backend import in_chunks, materialised, rework
+from wrightjax._mathematics import VALUE, Orders, Scaled, as_logarithm, as_values
+from wrightjax._regimes import arc_ray, is_polynomial, limits, polynomial, saddle_contour, series
 
 _SERIES, _RECURRENCE, _SADDLE_CONTOUR, _LIMITS, _DONE = range(5)
 # The series is kept if cancellation magnifies its rounding errors by less than the first factor.

@@ -6,14 +6,21 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._core.ascent import ascend
-from wrightjax._core.elementary import as_complex, eps_of, magnitude, modulus, times_real
-from wrightjax._core.integrand import Landscape, phi_derivatives, weight_exponents
-from wrightjax._core.kernels import Stored, once, stored
-from wrightjax._core.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
-from wrightjax._core.phase import phase_terms
-from wrightjax._core.saddles import WINDOW, find_saddles
-from wrightjax._core.scaled import Orders, Scaled
+from wrightjax._backend import Stored, once, stored
+from wrightjax._mathematics import (
+    Orders,
+    Scaled,
+    as_complex,
+    eps_of,
+    magnitude,
+    modulus,
+    times_real,
+)
+from wrightjax._regimes.integrand import Landscape, phi_derivatives, weight_exponents
+from wrightjax._regimes.phase import phase_terms
+from wrightjax._regimes.search.ascent import ascend
+from wrightjax._regimes.search.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
+from wrightjax._regimes.search.saddles import WINDOW, find_saddles
 
 _FLAT = 0.02  # a smaller |c| sends a saddle towards Re w = -infinity
 _SMALL_A = 1e-3  # below it, heights are measured from z, whose rounding would swamp them

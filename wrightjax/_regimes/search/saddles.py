@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._core.elementary import divide, eps_of, is_double, magnitude
-from wrightjax._core.integrand import Landscape, phi_derivatives
-from wrightjax._core.kernels import Stored, materialised, once, stored
+from wrightjax._backend import Stored, materialised, once, stored
+from wrightjax._mathematics import divide, eps_of, is_double, magnitude
+from wrightjax._regimes.integrand import Landscape, phi_derivatives
 
 WINDOW = 4
 """Labels up to this far from the middle are searched. Further ones matter only if few terms do."""

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._core.elementary import as_complex, minus_multiple_of_ln2, power_of_two, times_real
-from wrightjax._core.kernels import materialised
+from wrightjax._backend import materialised
+from wrightjax._mathematics import as_complex, minus_multiple_of_ln2, power_of_two, times_real
 
 _STEPS = 32  # table entries to a unit of the argument
 _REACH = 102  # the last entry is just past pi

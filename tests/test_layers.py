@@ -1,0 +1,50 @@
+"""Imports point one way, and a layer is entered through its `__init__.py`."""
+
+import ast
+
+import pytest
+
+from tests.helpers import ROOT
+
+PACKAGE = ROOT / "wrightjax"
+LAYERS = [
+    ["_backend"],
+    ["_mathematics"],
+    ["_regimes"],
+    ["_wright"],
+    ["theorem", "_tabulate"],
+    ["diffusion", "special", "stats"],
+    ["fit", "_plot"],
+    ["__init__"],
+    ["_cli"],
+    ["__main__"],
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+def imported_by(path):
+    """Yield the parts of each imported module's name, below `wrightjax`."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            names = [node.module]
+            if node.module == "wrightjax":
+                names = [f"wrightjax.{x.name}" for x in node.names if x.name in HEIGHT]
+        else:
+            continue
+        for name in names:
+            if name.split(".")[0] == "wrightjax":
+                yield name.split(".")[1:] or ["__init__"]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: str(path.relative_to(PACKAGE))
+)
+def test_imports_point_down_and_use_the_door(path):
+    own = path.relative_to(PACKAGE).with_suffix("").parts[0]
+    for layer, *inside in imported_by(path):
+        if layer != own:
+            assert HEIGHT[layer] <= HEIGHT[own], layer
+            assert not inside or HEIGHT[layer] > HEIGHT["_wright"], inside

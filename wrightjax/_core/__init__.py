@@ -1,1 +1,0 @@
-"""The evaluation of W and its derivatives. Start reading at `regimes`."""

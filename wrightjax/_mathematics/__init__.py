@@ -1,0 +1,55 @@
+"""Elementary functions, gamma, scaled numbers and quadrature rules. It knows nothing of W."""
+
+from wrightjax._mathematics.elementary import (
+    as_complex,
+    binary_exponent,
+    divide,
+    eps_of,
+    expm1,
+    horner,
+    is_double,
+    log,
+    magnitude,
+    minus_multiple_of_ln2,
+    modulus,
+    power_of_two,
+    rough_log,
+    sin_cos_pi,
+    small_cos,
+    small_sin,
+    times_real,
+)
+from wrightjax._mathematics.gamma import reciprocal_gamma
+from wrightjax._mathematics.quadrature import exp_sinh, gauss_legendre, sum_over_nodes, tanh_sinh
+from wrightjax._mathematics.scaled import VALUE, Order, Orders, Scaled, as_logarithm, as_values
+
+__all__ = [
+    "VALUE",
+    "Order",
+    "Orders",
+    "Scaled",
+    "as_complex",
+    "as_logarithm",
+    "as_values",
+    "binary_exponent",
+    "divide",
+    "eps_of",
+    "exp_sinh",
+    "expm1",
+    "gauss_legendre",
+    "horner",
+    "is_double",
+    "log",
+    "magnitude",
+    "minus_multiple_of_ln2",
+    "modulus",
+    "power_of_two",
+    "reciprocal_gamma",
+    "rough_log",
+    "sin_cos_pi",
+    "small_cos",
+    "small_sin",
+    "sum_over_nodes",
+    "tanh_sinh",
+    "times_real",
+]

@@ -1,0 +1,1 @@
+"""The contour that is found by search: the regime of last resort."""
