@@ -11,9 +11,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
-from wrightjax._backend import materialised
+from wrightjax._backend import materialised, nan_unless
 from wrightjax._mathematics import eps_of, horner, is_double
-from wrightjax._wright import floats, log_W, nan_unless
+from wrightjax._wright import floats, log_W
 
 _MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain
 _CHECKS = np.array([-0.9999, -0.36, 0.12, 0.9999])  # near extrema of the interpolation error

@@ -19,8 +19,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from wrightjax._backend import nan_unless
 from wrightjax._mathematics import exp_sinh, reciprocal_gamma, sum_over_nodes, tanh_sinh
-from wrightjax._wright import broadcast_floats, compiled, nan_unless
+from wrightjax._wright import broadcast_floats, public
 
 __all__ = ["I_r", "I_u", "P", "W"]
 
@@ -48,7 +49,7 @@ def _ray(a: Array, b: Array, z: Array, start: Array, power: Array) -> Array:
     return sum_over_nodes(term, exp_sinh(_NODES, a.dtype), z) / (np.pi * power)
 
 
-@compiled
+@public()
 def I_r(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
     """The ray integral over r from eps to infinity:
 
@@ -58,7 +59,7 @@ def I_r(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
     return nan_unless(eps >= 0, _ray(a, b, z, eps, jnp.ones_like(a)))
 
 
-@compiled
+@public()
 def I_u(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
     """The same ray in the variable u = r**a, for a > 0, from u = eps to infinity.
 
@@ -68,7 +69,7 @@ def I_u(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
     return nan_unless((a > 0) & (eps >= 0), _ray(a, b, z, eps, a))
 
 
-@compiled
+@public()
 def P(a: ArrayLike, b: ArrayLike, z: ArrayLike, eps: ArrayLike) -> Array:
     """The arc integral round the circle of radius eps > 0:
 
@@ -99,7 +100,7 @@ def _contour(a: Array, b: Array, z: Array) -> tuple[Array, ...]:
     return eps, *lax.switch(row, cells)
 
 
-@compiled
+@public()
 def W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     """W by the published table, with eps = max(|a z|**(1 / (a + 1)), 1).
 

@@ -1,19 +1,42 @@
-"""What XLA needs: kernels, batching and sharding. It knows no mathematics."""
+"""What XLA needs: kernels, batching, sharding and staging. It knows no mathematics."""
 
-from wrightjax._backend.batching import in_chunks, rework
-from wrightjax._backend.devices import aligned, elementwise, on_mesh_of
-from wrightjax._backend.kernels import CPU_FUSES_SUMS, Stored, iterate, materialised, once, stored
+from wrightjax._backend.batching import Stage, even_size, in_chunks, rework, with_block
+from wrightjax._backend.buckets import (
+    FEW,
+    are_known,
+    bucket_for,
+    home_of,
+    in_buckets,
+    suit_the_host,
+)
+from wrightjax._backend.devices import aligned, elementwise, lenient_promotion, on_mesh_of
+from wrightjax._backend.kernels import Stored, fused, iterate, materialised, once, stored
+from wrightjax._backend.masking import chain, maskable, nan_unless, total_change
 
 __all__ = [
-    "CPU_FUSES_SUMS",
+    "FEW",
+    "Stage",
     "Stored",
     "aligned",
+    "are_known",
+    "bucket_for",
+    "chain",
     "elementwise",
+    "even_size",
+    "fused",
+    "home_of",
+    "in_buckets",
     "in_chunks",
     "iterate",
+    "lenient_promotion",
+    "maskable",
     "materialised",
+    "nan_unless",
     "on_mesh_of",
     "once",
     "rework",
     "stored",
+    "suit_the_host",
+    "total_change",
+    "with_block",
 ]

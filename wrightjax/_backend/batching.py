@@ -1,76 +1,115 @@
-"""Loops over pieces of a batch, which bound its memory and skip the regimes it does not use."""
+"""Loops over pieces of a traced batch, which bound its memory and skip unused stages."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend.kernels import CPU_FUSES_SUMS
+T = TypeVar("T")
 
 # A kernel whose points do not divide evenly among its threads is not vectorised: three times
 # slower on JAX 0.10. Most thread counts divide this number.
-_GRAIN = 240
+GRAIN = 240
 
 
-def _piece_sizes() -> tuple[int, int]:
-    """Return the points in a chunk and in a block: enough to fill the cache, or the accelerator."""
-    if jax.default_backend() != "cpu":
-        return 1 << 21, 1 << 15
-    return (32 if CPU_FUSES_SUMS else 128) * _GRAIN, 64
+CPU_BLOCK, _ACCELERATOR_BLOCK = 12 * GRAIN, 1024 * GRAIN
+"""The points computed at once: enough to fill the cache, or the accelerator."""
 
 
-def in_chunks(f: Callable[..., list[Array]], points: Sequence[Array]) -> list[Array]:
-    """Apply an elementwise function to one-dimensional arrays, a chunk at a time."""
+class Stage(NamedTuple):
+    """How one stage wants its points gathered."""
+
+    size: int  # of its blocks
+    copies: int  # of each point, side by side
+
+
+def with_block(f: Callable[[int], T], total: int) -> T:
+    """Call f with the size of block that suits the platform being compiled for."""
+    if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK:
+        return f(CPU_BLOCK)
+    return lax.platform_dependent(cpu=lambda: f(CPU_BLOCK), default=lambda: f(_ACCELERATOR_BLOCK))
+
+
+def even_size(total: int, block: int, multiple: int = 1) -> int:
+    """Return the size of the fewest equal pieces, none above `block`, that hold `total` points."""
+    if jax.export.is_symbolic_dim(total):
+        return block
+    count, grain = -(-total // block), multiple if total < 2 * GRAIN else GRAIN
+    return -(-total // (count * grain)) * grain
+
+
+def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
+    """Apply a function that is elementwise along the last axis, a chunk at a time."""
     total = points[0].size
-    count = -(-total // _piece_sizes()[0])
-    size = -(-total // (count * _GRAIN)) * _GRAIN
-    if total < 2 * _GRAIN:
+    if jax.export.is_symbolic_dim(total) or total < 2 * GRAIN:
         return f(*points)
+    count, size = -(-total // block), even_size(total, block)
     if count == 1:
         padded = [jnp.concatenate([x, x[: size - total]]) for x in points]
-        return [x[:total] for x in f(*padded)]
+        return jax.tree.map(lambda x: x[..., :total], f(*padded))
     f = jax.jit(f)  # so that asking for its types does not trace it again
 
     def chunk(start: Array | int) -> list[Array]:
         return [lax.dynamic_slice_in_dim(x, start, size) for x in points]
 
-    def fill(n: Array, outputs: list[Array]) -> list[Array]:
+    def fill(n: Array, outputs: T) -> T:
         # A slice past the end is moved back, so the last chunk overlaps the one before.
-        pairs = zip(outputs, f(*chunk(n * size)), strict=True)
-        return [lax.dynamic_update_slice_in_dim(whole, part, n * size, 0) for whole, part in pairs]
+        return jax.tree.map(
+            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, n * size, -1),
+            outputs,
+            f(*chunk(n * size)),
+        )
 
-    blank = [jnp.zeros_like(points[0], x.dtype) for x in jax.eval_shape(f, *chunk(0))]
+    blank = jax.tree.map(
+        lambda x: jnp.broadcast_to(jnp.zeros_like(points[0], x.dtype), (*x.shape[:-1], total)),
+        jax.eval_shape(f, *chunk(0)),
+    )
     return lax.fori_loop(0, count, fill, blank)
 
 
 def rework(
-    method: Callable[..., list[Array]],
+    method: Callable[..., tuple[Array, Array, Array]],
+    stages: Sequence[Stage],
     points: Sequence[Array],
-    outputs: list[Array],
-    regimes: Array,
-    done: int,
-) -> list[Array]:
-    """Gather the points of each regime into blocks and apply `method`, until all are `done`.
+    state: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    """Run each stage on blocks of the points that wait for it, and return the new state.
 
-    `method(regime, *block)` returns the block's outputs, where to keep them, and the next regimes,
-    which must be higher.
+    The state is the rows of outputs, and for each point one bit for each stage that it waits for.
+    `method(stage, *block)` returns a block's rows, where to keep them, and where no
+    later stage need run. A stage has points in the first `size` elements of the block alone.
     """
-    size = min(regimes.size, _piece_sizes()[1])
+    total, (sizes, copies) = points[0].size, np.array(stages, np.int32).T
+    size, strides = sizes.max(), sizes // copies
+    slots = np.minimum(np.arange(size, dtype=np.int32) // copies[:, None], strides[:, None] - 1)
+    all_stages = (1 << len(stages)) - 1
 
-    def run_regime(state: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
-        regime = state[1].min()
-        ranks = jnp.cumsum(state[1] == regime, dtype=jnp.int32)
+    def run_stage(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        waiting = lax.reduce_or(state[1], [0])
+        bit = waiting & -waiting
+        stage, chosen = lax.population_count(bit - 1), state[1] & bit != 0
+        ranks = jnp.cumsum(chosen, dtype=jnp.int32)
+        places = jnp.arange(total, dtype=jnp.int32)
+        queue = (
+            jnp.zeros_like(ranks).at[jnp.where(chosen, ranks - 1, total)].set(places, mode="drop")
+        )
+        stride, slot = jnp.asarray(strides)[stage], jnp.asarray(slots)[stage]
 
-        def run_block(n: Array, state: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
-            # The last block is filled up with repeats of its last point.
-            wanted = jnp.minimum(n * size + jnp.arange(1, size + 1, dtype=jnp.int32), ranks[-1])
-            index = jnp.searchsorted(ranks, wanted)
-            *parts, keep, following = method(regime, *(x[index] for x in points))
-            kept = jnp.where(keep, index, regimes.size)
-            outputs = [x.at[kept].set(y, mode="drop") for x, y in zip(state[0], parts, strict=True)]
-            return outputs, state[1].at[index].set(following)
+        def run_block(n: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # The last block is filled up with repeats of its last point, which are not kept.
+            rank = n * stride + slot
+            index = queue[jnp.minimum(rank, ranks[-1] - 1)]
+            rows, keep, final = method(stage, *(x[index] for x in points))
+            own = (rank < ranks[-1]) & (slot != jnp.pad(slot[:-1], (1, 0), constant_values=-1))
+            outputs = state[0].at[:, jnp.where(own & keep, index, total)].set(rows, mode="drop")
+            return outputs, state[1].at[jnp.where(own & final, index, total)].set(0, mode="drop")
 
-        return lax.fori_loop(jnp.zeros_like(ranks[-1]), -(-ranks[-1] // size), run_block, state)
+        outputs, pending = lax.fori_loop(
+            jnp.zeros_like(bit), -(-ranks[-1] // stride), run_block, state
+        )
+        return outputs, pending & ~bit
 
-    return lax.while_loop(lambda state: state[1].min() < done, run_regime, (outputs, regimes))[0]
+    return lax.while_loop(lambda state: (state[1] & all_stages != 0).any(), run_stage, state)

@@ -4,8 +4,8 @@ The regimes gather points from all over their batch. Under `vmap` that would be 
 mapped element, and under sharding it would move the grid between devices.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import jax
@@ -78,6 +78,13 @@ def on_mesh_of(*arrays: Array) -> AbstractContextManager[Any]:
     if meshes and jax.sharding.get_abstract_mesh().empty:
         return jax.sharding.use_abstract_mesh(meshes[0])
     return nullcontext()
+
+
+@contextmanager
+def lenient_promotion() -> Iterator[None]:
+    """Promote types and ranks as JAX does by default, whatever the caller has chosen."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
 
 
 def aligned(*arrays: Array) -> list[Array]:

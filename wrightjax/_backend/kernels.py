@@ -7,17 +7,15 @@ arrays into one, behind an optimisation barrier, gives one kernel and computes t
 
 import dataclasses
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 T = TypeVar("T")
 U = TypeVar("U")
-
-CPU_FUSES_SUMS = jax.__version_info__ >= (0, 12)
-"""Whether the CPU backend vectorises sines under a sum. Measured: 0.12 does, and 0.10 does not."""
 
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
@@ -65,13 +63,38 @@ def once(tree: T) -> T:
     return stored(tree)()
 
 
+@jax.jit
 def materialised(x: Array) -> Array:
     """Return x, computed once for all its users: the CPU backend never repeats a division.
 
     Every discrete choice that is used twice must pass through here. Repeated arithmetic may be
     fused into multiply-adds in one copy and not in another, and the copies would then disagree.
     """
-    return lax.optimization_barrier(x / lax.optimization_barrier(jnp.ones_like(x)))
+    one = lax.select(lax.eq(x, x), lax.full_like(x, 1), lax.full_like(x, 2))
+    return lax.optimization_barrier(lax.div(x, one))
+
+
+def fused(f: Callable[..., T], *arguments: Any) -> T:
+    """Compute an elementwise function, with all its results, in one scalar kernel.
+
+    That compiles several times faster than a vectorised kernel for each result, and runs slower.
+    The only kernel with several results that XLA makes for a CPU is a reduction, so every element
+    is computed twice, along a new last axis, and the reduction keeps one.
+    """
+    doubled = jax.tree.map(
+        lambda x: lax.broadcast_in_dim(x, (*x.shape, 2), range(x.ndim)), arguments
+    )
+    leaves, structure = jax.tree.flatten(f(*lax.optimization_barrier(doubled)))
+    shape = jnp.broadcast_shapes(*(x.shape for x in leaves))
+    operands = [lax.broadcasted_iota(jnp.int32, shape, len(shape) - 1)]
+    operands += [jnp.broadcast_to(x, shape) for x in leaves]
+
+    def later(first: list[Array], second: list[Array]) -> list[Array]:
+        ahead = lax.gt(first[0], second[0])
+        return [lax.select(ahead, *pair) for pair in zip(first, second, strict=True)]
+
+    nothing = [np.zeros((), x.dtype) for x in operands]
+    return jax.tree.unflatten(structure, lax.reduce(operands, nothing, later, [len(shape) - 1])[1:])
 
 
 def iterate(

@@ -1,6 +1,7 @@
 """Elementary functions written as arithmetic, which XLA vectorises on every backend.
 
 On the CPU, XLA's own float64 sine and logarithm call a scalar library, several times slower.
+The larger functions are jitted only so that each is traced once for a shape.
 """
 
 import functools
@@ -8,15 +9,21 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-# Taylor coefficients in x**2, of sin(x) / x, cos(x) and atanh(x) / x.
+# Taylor coefficients in x**2. Each odd function is divided by x, and cosh(x) - 1 by x**2.
 _SERIES: dict[str, Callable[[int], Fraction]] = {
-    "sinc": lambda n: Fraction((-1) ** n, math.factorial(2 * n + 1)),
+    "sin": lambda n: Fraction((-1) ** n, math.factorial(2 * n + 1)),
     "cos": lambda n: Fraction((-1) ** n, math.factorial(2 * n)),
+    "sinh": lambda n: Fraction(1, math.factorial(2 * n + 1)),
+    "cosh": lambda n: Fraction(1, math.factorial(2 * n + 2)),
+    "atan": lambda n: Fraction((-1) ** n, 2 * n + 1),
     "atanh": lambda n: Fraction(1, 2 * n + 1),
 }
+_LN2 = math.log(2)
 
 
 def eps_of(x: Array) -> float:
@@ -54,16 +61,25 @@ def horner(x: Array, coefficients: Sequence[float | Array]) -> Array:
     return total
 
 
+def split_horner(x: Array, coefficients: Sequence[float]) -> Array:
+    """Like `horner`, in two chains that a processor can run side by side."""
+    if len(coefficients) < 7:
+        return horner(x, coefficients)
+    square = x * x
+    odd, even = horner(square, coefficients[1::2]), horner(square, coefficients[2::2])
+    return coefficients[0] + x * (odd + x * even)
+
+
 @functools.cache
 def _economised(name: str, bound: float, eps: float) -> list[float]:
     """Shorten a Taylor series for use on [0, bound], by exact Chebyshev economisation."""
-    series = [_SERIES[name](n) for n in range(24)]
+    series = [_SERIES[name](n) for n in range(22 if "atan" in name else 13)]
+    end = Fraction(math.ceil(256 * bound), 256)
     while True:
         n = len(series) - 1
-        # The Chebyshev polynomial of degree n, shifted to [0, bound].
+        # The Chebyshev polynomial of degree n, shifted to [0, end].
         chebyshev = [
-            Fraction((-4) ** k * n * math.comb(n + k, 2 * k), n + k) / Fraction(bound) ** k
-            for k in range(n + 1)
+            Fraction((-4) ** k * n * math.comb(n + k, 2 * k), n + k) / end**k for k in range(n + 1)
         ]
         error = series[n] / chebyshev[n]
         if abs(error / series[0]) > eps / 4:
@@ -72,32 +88,60 @@ def _economised(name: str, bound: float, eps: float) -> list[float]:
 
 
 def _even(name: str, x: Array, bound: float) -> Array:
-    return horner(x * x, _economised(name, bound * bound, eps_of(x)))
+    return split_horner(x * x, _economised(name, bound * bound, eps_of(x)))
 
 
+@jax.jit
 def small_sin(x: Array) -> Array:
     """Return sin x for |x| <= 1.8."""
-    return x * _even("sinc", x, 1.8)
+    return x * _even("sin", x, 1.8)
 
 
+@jax.jit
 def small_cos(x: Array) -> Array:
     """Return cos x for |x| <= 1.8."""
     return _even("cos", x, 1.8)
 
 
+@jax.jit
+def sin_pi(x: Array) -> Array:
+    """Return sin(pi x), exactly zero where it vanishes."""
+    r = x - 2 * jnp.floor(0.5 * x + 0.5)
+    return small_sin(math.pi * jnp.where(abs(r) > 0.5, jnp.where(r > 0, 1 - r, -1 - r), r))
+
+
+@jax.jit
+def cos_pi(x: Array) -> Array:
+    """Return cos(pi x), exactly zero where it vanishes."""
+    return small_sin(math.pi * (0.5 - abs(x - 2 * jnp.floor(0.5 * x + 0.5))))
+
+
+@jax.jit
+def unit_atan(x: Array) -> Array:
+    """Return atan x for 0 <= x <= 1, with an absolute error of a rounding."""
+    middle = math.tan(math.pi / 8)
+    r = (x - middle) / (1 + middle * x)
+    return math.pi / 8 + r * _even("atan", r, middle)
+
+
+def _bits(x: Array) -> Array:
+    return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
+
+
+@jax.jit
 def power_of_two(n: Array) -> Array:
     """Return 2**n exactly for integer-valued n: 0 below the normal range, inf above it."""
     info = jnp.finfo(n.dtype)
-    biased = jnp.clip(n + (info.maxexp - 1), 0, 2 * info.maxexp - 1)
-    bits = biased.astype(jnp.int32).astype(f"int{info.bits}") << int(info.nmant)
-    return lax.bitcast_convert_type(bits, n.dtype)
+    # Adding 2**nmant leaves the biased exponent in the lowest bits.
+    biased = jnp.clip(n, 1 - info.maxexp, info.maxexp) + (2.0**info.nmant + info.maxexp - 1)
+    return lax.bitcast_convert_type(_bits(biased) << int(info.nmant), n.dtype)
 
 
+@jax.jit
 def binary_exponent(x: Array) -> Array:
     """Return floor(log2 x) for a positive x, as a float."""
     info = jnp.finfo(x.dtype)
-    bits = lax.bitcast_convert_type(x, jnp.dtype(f"int{info.bits}"))
-    return (bits >> int(info.nmant)).astype(jnp.int32).astype(x.dtype) - (info.maxexp - 1)
+    return (_bits(x) >> int(info.nmant)).astype(jnp.int32).astype(x.dtype) - (info.maxexp - 1)
 
 
 def minus_multiple_of_ln2(x: Array, n: Array) -> Array:
@@ -105,25 +149,60 @@ def minus_multiple_of_ln2(x: Array, n: Array) -> Array:
     return (x - n * 0.693359375) + n * 2.1219444005469058277e-4
 
 
-def log(x: Array) -> Array:
-    """Return the logarithm of a positive, normal x."""
-    n = binary_exponent(x * math.sqrt(0.5)) + 1
-    mantissa = x * power_of_two(-n)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    return n * math.log(2) + 2 * ratio * _even("atanh", ratio, 0.172)
+@jax.jit
+def small_expm1(x: Array) -> Array:
+    """Return exp(x) - 1 for |x| <= 0.35."""
+    return x * (_even("sinh", x, 0.35) + x * _even("cosh", x, 0.35))
 
 
+def _exp_parts(x: Array) -> tuple[Array, Array]:
+    reach = _LN2 * jnp.finfo(x.dtype).maxexp
+    x = jnp.clip(x, -reach, reach)
+    n = jnp.floor(x * (1 / _LN2) + 0.5)
+    return small_expm1(minus_multiple_of_ln2(x, n)), power_of_two(n)
+
+
+@jax.jit
+def exp(x: Array) -> Array:
+    """Return exp(x), which overflows up to a factor of two early. It has no derivative."""
+    rest, scale = _exp_parts(x)
+    return (1 + rest) * scale
+
+
+@jax.jit
 def expm1(x: Array) -> Array:
-    """Return exp(x) - 1, to within 25 roundings."""
-    near_zero = x * horner(x, [1 / math.factorial(n) for n in range(1, 9 if is_double(x) else 5)])
-    return jnp.where(abs(x) < 0.04, near_zero, jnp.exp(x) - 1)
+    """Return exp(x) - 1 where that is finite. It has no derivative."""
+    rest, scale = _exp_parts(x)
+    return rest * scale + (scale - 1)
 
 
-def sin_cos_pi(x: Array) -> tuple[Array, Array]:
-    """Return sin(pi x) and cos(pi x), exactly zero where they vanish."""
-    r = x - 2 * jnp.floor(0.5 * x + 0.5)
-    folded = jnp.where(abs(r) > 0.5, jnp.where(r > 0, 1 - r, -1 - r), r)
-    return small_sin(math.pi * folded), small_sin(math.pi * jnp.where(r > 0, 0.5 - r, 0.5 + r))
+@jax.jit
+def frexp(x: Array) -> tuple[Array, Array]:
+    """Return (m, n) with x = m 2**n and m within a factor sqrt(2) of 1, for a positive x."""
+    kind, nmant = _bits(x).dtype, int(jnp.finfo(x.dtype).nmant)
+    lowest, one = (int(np.array(v, x.dtype).view(kind)) for v in (math.sqrt(0.5), 1.0))
+    shifted = _bits(x) + (one - lowest)
+    mantissa = lax.bitcast_convert_type((shifted & ((1 << nmant) - 1)) + lowest, x.dtype)
+    return mantissa, binary_exponent(lax.bitcast_convert_type(shifted, x.dtype))
+
+
+def _log_from(n: Array, ratio: Array) -> Array:
+    return n * _LN2 + 2 * ratio * _even("atanh", ratio, 0.172)
+
+
+@jax.jit
+def log(x: Array) -> Array:
+    """Return the logarithm of a positive x; at 0, that of the least float. It has no derivative."""
+    mantissa, n = frexp(x)
+    return _log_from(n, (mantissa - 1) / (mantissa + 1))
+
+
+@jax.jit
+def log1p(x: Array) -> Array:
+    """Return log(1 + x) for -1/2 <= x < a quarter of the largest float. It has no derivative."""
+    n = frexp(1 + x)[1]
+    scale = power_of_two(n)
+    return _log_from(n, (x + (1 - scale)) / (x + (1 + scale)))
 
 
 def modulus(x: Array) -> Array:
@@ -138,4 +217,4 @@ def divide(x: Array, y: Array) -> Array:
 
 def rough_log(x: Array) -> Array:
     """Return log x to within 0.7 below it, and a large negative number at 0."""
-    return binary_exponent(x) * math.log(2)
+    return binary_exponent(x) * _LN2

@@ -1,5 +1,6 @@
 """The reciprocal gamma function and its derivatives, real or complex, right at the poles too."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -7,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._mathematics.elementary import horner, is_double, sin_cos_pi, times_real
+from wrightjax._mathematics.elementary import cos_pi, is_double, log1p, sin_pi, split_horner
 
-# B_2n / (2n (2n - 1)), Stirling's series. From 10 up, the ninth term is below 2e-18.
+# B_2n / (2n (2n - 1)), Stirling's series. From the pivot up, the ninth term is below 1e-16.
 _STIRLING = (
     1 / 12,
     -1 / 360,
@@ -20,43 +21,82 @@ _STIRLING = (
     1 / 156,
     -3617 / 122400,
 )
-_PIVOT = 10
+PIVOT = 8
+"""The argument from which `stirling_tail` holds."""
+_TAIL_AT_PIVOT = sum(c / PIVOT ** (2 * n + 1) for n, c in enumerate(_STIRLING))
+_Function = Callable[[Array], Array]
 
 
-def _log_gamma_split(y: Array) -> tuple[Array, Array]:
-    """Return (L, P) with Gamma(y) = exp(L) / P, for Re y >= 1/2.
+def stirling_tail(y: Array) -> Array:
+    """Return log Gamma(y) - (y - 1/2) log y + y - log(2 pi) / 2, for Re y >= PIVOT."""
+    inverse = 1 / y
+    return inverse * split_horner(inverse * inverse, _STIRLING if is_double(y) else _STIRLING[:3])
 
-    A small y is shifted up to the pivot, and L is taken relative to Gamma(pivot). It then stays
-    near zero, where its rounding costs nothing.
+
+def _beyond_pivot(x: Array) -> Array:
+    """Return by how much x exceeds the pivot, once a small x has been shifted up by that."""
+    return jnp.where(x.real < PIVOT, x, x - PIVOT)
+
+
+def _slope(f: _Function) -> _Function:
+    return lambda x: jax.jvp(f, (x,), (jnp.ones_like(x),))[1]
+
+
+@jax.custom_jvp
+def _log_ratio(offset: Array) -> Array:
+    """Return log(1 + offset / PIVOT)."""
+    return (jnp.log1p if jnp.iscomplexobj(offset) else log1p)(offset * (1 / PIVOT))
+
+
+_log_ratio.defjvps(lambda change, _, offset: change / (offset + PIVOT))
+
+
+def gamma_exponent(x: Array) -> Array:
+    """Return L, for Re x >= 0, such that 1 / Gamma(x) = `gamma_factor`(x) exp(-L).
+
+    L is taken relative to Gamma(PIVOT), so for a small x it is small, and so is its rounding.
     """
-    nearest = lax.stop_gradient(jnp.round(y.real))
-    small = nearest < _PIVOT
-    offset = y - nearest.astype(y.dtype)
-    product = jnp.ones_like(y)
-    for n in range(_PIVOT):
-        product = product * jnp.where(nearest <= n, (offset + n) / max(n, 1), 1)
-    shifted = jnp.where(small, offset + _PIVOT, y)
-    series = _STIRLING if is_double(y) else _STIRLING[:3]
-    tail = horner(1 / (shifted * shifted), series) / shifted
-    tail_at_pivot = sum(c / _PIVOT ** (2 * n + 1) for n, c in enumerate(series))
-    log = jnp.log1p(jnp.where(small, offset / _PIVOT, y - 1))
-    near = (shifted - 0.5) * log + offset * (math.log(_PIVOT) - 1) + (tail - tail_at_pivot)
-    far = (y - 0.5) * (log - 1) + (0.5 * math.log(2 * math.pi) - 0.5) + tail
-    # The product above lacks the factorial of the steps that were skipped.
-    skipped = jnp.ones_like(nearest)
-    for n in range(2, _PIVOT):
-        skipped = jnp.where(nearest > n, float(math.factorial(n)), skipped)
-    return jnp.where(small, near, far), jnp.where(small, times_real(product, 1 / skipped), 1)
+    offset = _beyond_pivot(x)
+    y = offset + PIVOT
+    tail = stirling_tail(y) - _TAIL_AT_PIVOT
+    return (offset + (PIVOT - 0.5)) * _log_ratio(offset) + offset * (math.log(PIVOT) - 1) + tail
 
 
-def _scaled_sin_pi(x: Array) -> tuple[Array, Array]:
-    """Return (s, g) with sin(pi x) = s exp(g)."""
-    sine, cosine = sin_cos_pi(x.real)
+def gamma_factor(x: Array) -> Array:
+    """Return the factor of 1 / Gamma(x) that `gamma_exponent` leaves out. It vanishes at 0."""
+    small = x.real < PIVOT
+    x = jnp.where(small, x, 0)
+    pair = x * (x + (PIVOT - 1))  # (x + n) (x + PIVOT - 1 - n) is this plus a constant
+    factors = [pair + n * (PIVOT - 1 - n) for n in range(PIVOT // 2)]
+    return jnp.where(small, functools.reduce(jnp.multiply, factors), 1) / math.factorial(PIVOT - 1)
+
+
+def _derivatives(factor: _Function, exponent: _Function, x: Array, count: int) -> list[Array]:
+    """Return factor exp(exponent) and its derivatives at x, each divided by exp(exponent)."""
+
+    def following(f: _Function) -> _Function:
+        return lambda x: _slope(f)(x) + _slope(exponent)(x) * f(x)
+
+    functions = [factor]
+    for _ in range(count):
+        functions.append(following(functions[-1]))
+    return [f(x) for f in functions]
+
+
+def gamma_factors(x: Array, count: int) -> list[Array]:
+    """Return 1 / Gamma(x) and its first `count` derivatives, each over exp(-`gamma_exponent`)."""
+    return _derivatives(gamma_factor, lambda x: -gamma_exponent(x), x, count)
+
+
+def _scaled_sin_pi(x: Array) -> tuple[Array, Array, Array]:
+    """Return (s, c, g) with sin(pi x) = s exp(g) and cos(pi x) = c exp(g)."""
+    sine, cosine = sin_pi(x.real), cos_pi(x.real)
     if not jnp.iscomplexobj(x):
-        return sine, jnp.zeros_like(x)
+        return sine, cosine, jnp.zeros_like(x)
     growth = math.pi * abs(x.imag)
     half = -0.5 * jnp.expm1(-2 * growth)
-    return lax.complex(sine * (1 - half), cosine * jnp.sign(x.imag) * half), growth
+    odd, even = jnp.sign(x.imag) * half, 1 - half
+    return lax.complex(sine * even, cosine * odd), lax.complex(cosine * even, -sine * odd), growth
 
 
 def reciprocal_gamma(base: Array, shift: Array, count: int) -> tuple[Array, list[Array], Array]:
@@ -68,31 +108,28 @@ def reciprocal_gamma(base: Array, shift: Array, count: int) -> tuple[Array, list
     """
     x = base + shift
     reflected = x.real < 0.5
-    turns = (2 * jnp.round(base.real / 2)).astype(x.dtype)
-    odd = abs((base - turns).real) > 0.5
-    angle = base - turns - jnp.where(odd, jnp.sign((base - turns).real), 0).astype(x.dtype) + shift
+    nearest = jnp.round(base.real)
+    sine, cosine, growth = _scaled_sin_pi(base - nearest.astype(x.dtype) + shift)
+    parity = (1 - 2 * (nearest - 2 * jnp.floor(nearest / 2))).astype(x.dtype)
 
-    def parts(step: Array) -> tuple[Array, Array, Array, Array]:
-        log, product = _log_gamma_split(jnp.where(reflected, 1 - (x + step), x + step))
-        sine, growth = _scaled_sin_pi(angle + step)
-        return (
-            jnp.where(reflected, log, -log),
-            jnp.where(reflected, 1 / (math.pi * product), product),
-            jnp.where(reflected, jnp.where(odd, -sine, sine), 1),
-            jnp.where(reflected, growth, 0),
+    def mirrored(x: Array) -> Array:
+        return jnp.where(reflected, 1 - x, x)
+
+    def exponent(x: Array) -> Array:
+        return jnp.where(reflected, 1, -1).astype(x.dtype) * gamma_exponent(mirrored(x))
+
+    def factor(x: Array) -> Array:
+        product = gamma_factor(mirrored(x))
+        return jnp.where(reflected, 1 / (math.pi * product), product)
+
+    log, smooth = exponent(x), _derivatives(factor, exponent, x, count)
+    waves = [(sine, cosine, -sine, -cosine)[n % 4] * parity * math.pi**n for n in range(count + 1)]
+    derivatives = [
+        jnp.where(
+            reflected, sum(math.comb(n, k) * smooth[k] * waves[n - k] for k in range(n + 1)), f
         )
-
-    zero = jnp.zeros_like(x)
-    log, factor, _, growth = parts(zero)
-
-    def mantissa(step: Array) -> Array:
-        moved_log, moved_factor, sine, _ = parts(step)
-        return jnp.exp(moved_log - log.real.astype(x.dtype)) * moved_factor * sine
-
-    def differentiated(f: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda step: jax.jvp(f, (step,), (jnp.ones_like(step),))[1]
-
-    functions: list[Callable[[Array], Array]] = [mantissa]
-    for _ in range(count):
-        functions.append(differentiated(functions[-1]))
-    return log.real + growth, [f(zero) for f in functions], abs(factor)
+        for n, f in enumerate(smooth)
+    ]
+    if jnp.iscomplexobj(x):
+        derivatives = [f * lax.complex(jnp.cos(log.imag), jnp.sin(log.imag)) for f in derivatives]
+    return log.real + jnp.where(reflected, growth, 0), derivatives, abs(smooth[0])

@@ -1,9 +1,18 @@
-"""The methods that compute W, one each."""
+"""The methods that compute W, as peers behind one interface."""
 
-from wrightjax._regimes.arc_ray import arc_ray
-from wrightjax._regimes.limits import limits
-from wrightjax._regimes.polynomial import is_polynomial, polynomial
-from wrightjax._regimes.search.contour import saddle_contour
-from wrightjax._regimes.series import series
+from wrightjax._regimes import arc_ray, contour, limits, peak_series, polynomial, search, series
+from wrightjax._regimes.interface import COPIES, Attempt, Regime, Task
 
-__all__ = ["arc_ray", "is_polynomial", "limits", "polynomial", "saddle_contour", "series"]
+__all__ = [
+    "COPIES",
+    "Attempt",
+    "Regime",
+    "Task",
+    "arc_ray",
+    "contour",
+    "limits",
+    "peak_series",
+    "polynomial",
+    "search",
+    "series",
+]

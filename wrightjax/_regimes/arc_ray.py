@@ -7,30 +7,39 @@ The contour is xi = eps (1 + i sinh t)**2, that is
 It leaves the real saddle along the arc |xi| = eps and turns into the ray Im w = pi. With the
 corner rounded the integrand is analytic in t and falls double-exponentially, so the plain
 trapezoidal rule is the DE rule. For real arguments the half t >= 0 is enough.
+
+Where b and a z are both small, W is far smaller than its integrand. Integration by parts then
+puts the small factor (b + a B) / A under the integral.
 """
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import CPU_FUSES_SUMS, materialised
+from wrightjax._backend import materialised
 from wrightjax._mathematics import (
     Orders,
+    Planar,
     Scaled,
+    binary_exponent,
+    cos_pi,
     eps_of,
+    exp,
     expm1,
     is_double,
     log,
-    sin_cos_pi,
+    power_of_two,
+    sin_pi,
     small_cos,
     small_sin,
 )
-from wrightjax._regimes.integrand import poisson_moment, weight_exponents
+from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
+from wrightjax._regimes.interface import Attempt, Points, Task, in_main_domain, namespace
 
 # With these nodes, and within the limits below, the rule differs from one of 80 nodes by rounding.
 _NODES_DOUBLE, _NODES_SINGLE = 24, 12
@@ -38,9 +47,15 @@ _MAX_SLOPE = 2.1  # phi' where the contour starts, in peak widths: just admits b
 _MAX_TURN = 3.4  # the angle a Y through which B turns; past pi it rises again
 _MAX_OPPOSITION = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle leaves the axis
 _MAX_CANCELLATION = 32.0  # keeps the rounding error under 10 units
+_NEAR_WAVE = -0.98  # the a below which that cancellation costs the slopes their digits
+_BY_PARTS = 0.25  # (|b| + |a B|) / A, below which integration by parts has the less cancellation
+_BY_PARTS_BELOW = -0.05  # and the b below which it lowers the slope enough to admit b > -1
+_PAST_OVERFLOW = 45.0  # this far past the largest logarithm, even (1 + a) A overflows
+# A sharper peak is Gaussian to within the accuracy of its logarithm, and is widened to this.
+_SHARPEST_DOUBLE, _SHARPEST_SINGLE = 1e11, 3e4
 # Rule n ends at sinh(t)**2 = _WIDEST / 2**(n / _RULES_PER_OCTAVE).
 _WIDEST, _RULES_PER_OCTAVE, _RULES = 64.0, 6, 256
-_NEWTON_STEPS = 4  # enough down to a = -0.97
+_NEWTON_STEPS, _RULE_STEPS = 4, 2
 
 
 class _Rules(NamedTuple):
@@ -54,176 +69,170 @@ class _Rules(NamedTuple):
 
 @functools.cache
 def _rules(count: int) -> _Rules:
-    """Tabulate the nodes t = step, ..., count * step."""
-    step = np.arcsinh(np.sqrt(_WIDEST / 2 ** (np.arange(_RULES) / _RULES_PER_OCTAVE))) / count
-    u = np.sinh(np.outer(step, np.arange(1, count + 1)))
+    """Tabulate the nodes t = step / 2, ..., (count - 1 / 2) step."""
+    ends = np.arcsinh(np.sqrt(_WIDEST / 2 ** (np.arange(_RULES) / _RULES_PER_OCTAVE)))
+    step = ends / (count - 0.5)
+    u = np.sinh(np.outer(step, np.arange(count) + 0.5))
     return _Rules(u, np.log1p(u * u), 2 * np.arctan(u), step)
 
 
-class _Point(NamedTuple):
-    """The terms of phi where the contour crosses the real axis, at w = x."""
-
-    a: Array
-    c: Array
-    x: Array
-    A: Array
-    B: Array
-
-
-class _Functions(NamedTuple):
-    expm1: Callable[[Array], Array]
-    small_sin: Callable[[Array], Array]
-    small_cos: Callable[[Array], Array]
-    sin_cos: Callable[[Array], tuple[Array, Array]]
-    shared: Callable[[Array], Array] = lambda x: x  # marks a result that several sums use
-
-
-_NATIVE = _Functions(jnp.expm1, jnp.sin, jnp.cos, lambda x: (jnp.sin(x), jnp.cos(x)))
-_POLYNOMIAL = _Functions(
-    expm1,
-    small_sin,
-    small_cos,
-    lambda x: sin_cos_pi(x * (1 / math.pi)),
-)
-
-
-def _saddle(a: Array, c: Array, z: Array) -> _Point:
-    """Solve eps - a z eps**-a = max(b - 1, 1): the real saddle, kept away from the origin."""
-    pull = jnp.maximum(-c, 1)
-    az = a * z
-    log_az = log(jnp.maximum(abs(az), jnp.finfo(a.dtype).tiny))
-    x = jnp.maximum(log(pull), jnp.where(az > 0, log_az / (1 + a), 0))
-
-    def newton(_: Array, x: Array) -> Array:
-        aB = az * jnp.exp(-a * x)
-        total = jnp.maximum(pull + aB, 1)
-        return x - (x - log(total)) / (1 + a * jnp.maximum(aB, 0) / total)
-
-    x = lax.fori_loop(0, _NEWTON_STEPS, newton, x)
-    if not is_double(a):
-        return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-a * x))
-    # Short x and a have an exact product, whose rounding would be the largest error in the tails.
-    x, short = jnp.floor(x * 2**22) / 2**22, jnp.floor(a * 2**24) / 2**24
-    rest = (short - a) * x
-    return _Point(a, c, x, jnp.exp(x), z * jnp.exp(-short * x) * (1 + rest * (1 + rest / 2)))
-
-
-def _exponent(
-    p: _Point, u: Array, X: Array, Y: Array, f: _Functions
-) -> tuple[Array, Array, Array, Array]:
-    """Return phi less its value on the axis, then exp(-a (X + i Y)), each as two real arrays."""
-    grown = f.expm1(-p.a * X)
-    angle = -0.5 * p.a * Y
-    sine, cosine = f.shared(f.small_sin(angle)), f.shared(f.small_cos(angle))
-    twice = 2 * (grown + 1) * sine
-    real, imag = grown - twice * sine, twice * cosine
-    return (
-        p.B * real - p.A * (u * u) + p.c * X,
-        p.B * imag + p.A * (2 * u) + p.c * Y,
-        real + 1,
-        imag,
-    )
-
-
-def _weighted(
-    p: _Point, orders: Orders, at: Sequence[Array], growth: Sequence[Array], value: Sequence[Array]
-) -> list[Array]:
-    """Return the real part of `value` times each order's weight, in real arithmetic."""
-
-    def times(x: Sequence[Array], y: Sequence[Array]) -> tuple[Array, Array]:
-        return x[0] * y[0] - x[1] * y[1], x[0] * y[1] + x[1] * y[0]
-
-    rows = []
-    for i, j, k in orders:
-        term = value
-        for factor in [(-p.x - at[0], -at[1])] * (i + j) + [growth] * k:
-            term = times(term, factor)
-        parts = []
-        for coefficient in poisson_moment(i, k):
-            parts += [coefficient * term[0]] if coefficient else []
-            term = times(term, (p.B * growth[0], p.B * growth[1]))
-        rows.append(functools.reduce(jnp.add, parts))
-    return rows
-
-
-def _integrand(p: _Point, nodes: Sequence[Array], orders: Orders, f: _Functions) -> list[Array]:
-    """Return Im(weight * exp(phi) * dw/dt) / 2, where dw/dt = 2 i exp(-i Y / 2)."""
-    u, X, Y = nodes
-    X, Y = f.shared(X), f.shared(Y)
-    level, phase, *growth = _exponent(p, u, X, Y, f)
-    size = jnp.exp(level)
-    sine, cosine = f.sin_cos(phase - 0.5 * Y)
-    return _weighted(p, orders, (X, Y), growth, (f.shared(size * cosine), f.shared(size * sine)))
-
-
-def _rows(table: np.ndarray | Array, rule: Array, like: Array) -> Array:
+def _rows(table: np.ndarray, rule: Array, like: Array) -> Array:
     rows = jnp.asarray(table, like.dtype)
     return rows.at[rule].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _choose_rule(p: _Point, rules: _Rules) -> tuple[Array, Array]:
+class _Peak(NamedTuple):
+    """The terms of phi where the contour crosses the real axis, all times one factor."""
+
+    a: Array
+    A: Array
+    B: Array
+    c: Array
+
+
+def _saddle(a: Array, b: Array, z: Array) -> Array:
+    """Solve eps - a z eps**-a = max(b - 1, 1) for log eps: the real saddle, off the origin."""
+    sign = jnp.sign(a) * jnp.sign(z)
+    logs = materialised(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
+    log_pull, log_az, log_gap = logs[0], jnp.where(sign == 0, -1e4, logs[1] + logs[2]), logs[3]
+    free = log_az / (1 + a)
+    # Near a = -1, A and a B cancel over a long stretch, whose length is a Lambert function.
+    stretch = log(1 + 1 / ((1 + a) * jnp.maximum(log_pull - free - log_gap, 1)))
+    start = jnp.maximum(log_pull + jnp.where(a < 0, stretch, 0), free)
+
+    def newton(_: Array, x: Array) -> Array:
+        log_aB = log_az - a * x
+        ratio, ahead = exp(-abs(log_aB - log_pull)), log_aB > log_pull
+        aB = sign * jnp.where(ahead, 1, ratio)
+        total = jnp.maximum(aB + jnp.where(ahead, ratio, 1), eps_of(a))
+        miss = x - jnp.maximum(jnp.maximum(log_aB, log_pull) + log(total), 0)
+        return x - miss / (1 + a * jnp.maximum(aB, 0) / total)
+
+    return lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.where(sign > 0, start, log_pull))
+
+
+def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Array]:
+    """Return x, perhaps shortened; A and B there over exp(excess); and that excess, for range."""
+    excess = jnp.maximum(x - 0.75 * math.log(jnp.finfo(a.dtype).max), 0)
+    short, rest = a, jnp.zeros_like(a)
+    if is_double(a):
+        # Short x and a have an exact product, whose rounding would be the largest error in a tail.
+        x = jnp.where(x < math.log(_SHARPEST_DOUBLE), jnp.floor(x * 2**26) / 2**26, x)
+        short = jnp.where(abs(a) < 2**20, jnp.floor(a * 2**20) / 2**20, a)
+        rest = jnp.clip((short - a) * x, -1, 1)
+    exponent = -short * x - excess
+    beyond = jnp.minimum(exponent + 0.75 * math.log(jnp.finfo(a.dtype).max), 0)
+    A, *factors = materialised(exp(jnp.stack([x - excess, exponent - beyond, beyond, rest])))
+    return x, A, functools.reduce(jnp.multiply, factors, z), excess
+
+
+def _exponent(
+    p: _Peak, u: Array, X: Array, Y: Array, shared: Callable[[Array], Array] = lambda x: x
+) -> tuple[Planar, Planar]:
+    """Return phi less its value on the axis, and exp(-a (X + i Y))."""
+    grown, angle = expm1(-p.a * X), -0.5 * p.a * Y
+    sine = small_sin(angle)
+    twice = 2 * (grown + 1) * sine
+    change = Planar(shared(grown - twice * sine), shared(twice * small_cos(angle)))
+    return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change + 1
+
+
+def _choose_rule(p: _Peak, rules: _Rules) -> tuple[Array, Array]:
     """Pick the rule that ends where the integrand becomes negligible. Also tell if one does."""
     depth = 1 - math.log(eps_of(p.a))
-    end = depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST)
 
-    def rule_ending_at(end: Array) -> Array:
-        index = (math.log(_WIDEST) - log(end)) * (_RULES_PER_OCTAVE / math.log(2))
-        return jnp.clip(materialised(index).astype(jnp.int32), 0, _RULES - 1)
+    def rule_ending_at(log_end: Array) -> Array:
+        index = (math.log(_WIDEST) - log_end) * (_RULES_PER_OCTAVE / math.log(2))
+        return jnp.clip(index.astype(jnp.int32), 0, _RULES - 1)
 
-    for _ in range(2):
-        rule = rule_ending_at(end)
-        u, X, Y = (_rows(table[:, -1], rule, p.a) for table in rules[:3])
-        fall = -_exponent(p, u, X, Y, _POLYNOMIAL)[0]
-        end = u * u * depth / jnp.maximum(fall, 1)
-    ends = (fall > 0.8 * depth) & (fall < 1.6 * depth) & (end < _WIDEST)
-    return rule_ending_at(end), ends & (p.a * Y < _MAX_TURN)
+    def improve(_: Array, ends: Array) -> Array:
+        """Return the logarithms of sinh(t)**2 at the next end, and at the one just tried."""
+        u, X, Y = (_rows(table[:, -1], rule_ending_at(ends[0]), p.a) for table in rules[:3])
+        fall = jnp.maximum(-_exponent(p, u, X, Y)[0].real, 1)
+        return log(jnp.stack([u * u * depth / fall, u * u]))
 
-
-def _sum_along_rows(p: _Point, rule: Array, rules: _Rules, orders: Orders) -> list[Array]:
-    """Sum with the nodes on the last axis: one fused kernel on a GPU, and on newer CPU backends."""
-    nodes = [_rows(table, rule, p.a) for table in rules[:3]]
-    terms = _integrand(_Point(*(x[:, None] for x in p)), nodes, orders, _NATIVE)
-    if len(orders) == 1:
-        return [terms[0].sum(axis=-1)]
-    # One reduction for all orders, so that the integrand is evaluated once.
-    selectors = np.eye(len(orders), dtype=p.a.dtype)[:, :, None]
-    rows = [term[:, None] * selector for term, selector in zip(terms, selectors, strict=True)]
-    return list(functools.reduce(jnp.add, rows).sum(axis=-1).T)
+    first = log(depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST))
+    end, tried = lax.fori_loop(0, _RULE_STEPS, improve, jnp.stack([first, first]))
+    rule = rule_ending_at(end)
+    settled = (tried - end > math.log(0.8)) & (tried - end < math.log(1.6))
+    turn = p.a * _rows(rules.Y[:, -1], rule, p.a)
+    return rule, settled & (end < math.log(_WIDEST)) & (turn < _MAX_TURN)
 
 
-def _sum_node_by_node(p: _Point, rule: Array, rules: _Rules, orders: Orders) -> list[Array]:
-    """Sum in a loop over the nodes, which older CPU backends vectorise over the points."""
-    f = _POLYNOMIAL._replace(shared=materialised) if len(orders) > 1 else _POLYNOMIAL
+def _small_factors(a: Array, b: Array, B: Array, by_parts: Array, orders: Orders) -> Array:
+    """Return, by order, b + k a and a B over a power of two, and its exponent; or else 1, 0, 0."""
+    k = np.array([[k] for _, _, k in orders], a.dtype)
+    applies = np.array([[i + j == 0] for i, j, _ in orders]) & by_parts[None]
+    constant, lowest = b + k * a, 4.0 - 2 * jnp.finfo(a.dtype).maxexp
+    twos = jnp.maximum(
+        jnp.where(constant == 0, lowest, binary_exponent(abs(constant))),
+        jnp.maximum(binary_exponent(abs(a)) + binary_exponent(abs(B)), lowest),
+    )
+    half = jnp.floor(twos / 2)
+    first, second = power_of_two(-half), power_of_two(half - twos)
+    parts = jnp.stack([constant * first * second, (a * first) * (B * second), twos])
+    return materialised(jnp.where(applies, parts, np.array([[[1]], [[0]], [[0]]], a.dtype)))
 
-    def add(sums: list[Array], columns: Sequence[Array]) -> tuple[list[Array], None]:
-        terms = _integrand(p, [_rows(x, rule, p.a) for x in columns], orders, f)
-        return list(map(jnp.add, sums, terms)), None
 
-    columns = [jnp.asarray(table.T, p.a.dtype) for table in rules[:3]]
-    return lax.scan(add, [jnp.zeros_like(p.B)] * len(orders), columns)[0]
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Rule out points whose saddle is far off the real axis."""
+    pull = namespace(a).maximum(b - 1, 1)
+    return in_main_domain(a, b, z) & (b > -1) & (-a * z < _MAX_OPPOSITION * pull ** (1 + a))
 
 
-def arc_ray(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
-    """Integrate for one-dimensional real arguments. Also return where this contour is good."""
-    rules = _rules(_NODES_DOUBLE if is_double(a) else _NODES_SINGLE)
-    p = _saddle(a, 1 - b, z)
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Integrate for real arguments."""
+    orders, rules = task.orders, _rules(_NODES_DOUBLE if is_double(a) else _NODES_SINGLE)
+    sharpest, steep = _SHARPEST_DOUBLE if is_double(a) else _SHARPEST_SINGLE, (a < -0.5) & (z < 0)
+    x = _saddle(a, b, z)
+    x = jnp.where(steep, jnp.minimum(x, math.log(jnp.finfo(a.dtype).max) + _PAST_OVERFLOW), x)
+    x, A, B, excess = _exponentials(a, z, x)
+    small = (materialised((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
+    by_parts = small | ((b < _BY_PARTS_BELOW) & (excess == 0))
+    c, range_factor = jnp.where(by_parts, -b, 1 - b), materialised(exp(excess))
+    # Near a = -1 the rounding of x would hide a sharp saddle. Its equation then gives B.
+    pull = jnp.maximum(b - 1, 1) / range_factor
+    bend = materialised(jnp.where(steep, A * (1 + a) - a * pull, A + a * (a * B)))
+    hidden, widening = steep & (bend > sharpest), jnp.minimum(sharpest / jnp.maximum(bend, 1), 1)
+    B = materialised(jnp.where(hidden, (A - pull) / a, B))
+    gaussian = np.array([[sharpest], [0], [-sharpest]], a.dtype)
+    widened = jnp.stack([A, B, c / range_factor]) * widening
+    p = _Peak(a, *materialised(jnp.where(hidden, gaussian, widened)))
     rule, ends_well = _choose_rule(p, rules)
-    along_rows = functools.partial(_sum_along_rows, p, rule, rules, orders)
-    if CPU_FUSES_SUMS or a.size < 8:
-        sums = along_rows()
-    else:
-        node_by_node = functools.partial(_sum_node_by_node, p, rule, rules, orders)
-        sums = lax.platform_dependent(cpu=node_by_node, default=along_rows)
-    zero, one = jnp.zeros_like(a), jnp.ones_like(a)
-    on_axis = _weighted(p, orders, (zero, zero), (one, zero), (one / 2, zero))
-    step = _rows(rules.step, rule, a)
-    mantissas = [(x + y) * (step * (2 / math.pi)) for x, y in zip(sums, on_axis, strict=True)]
-    result = Scaled(p.A + p.B + p.c * p.x, mantissas, weight_exponents(orders, a, p.x))
+    constants, multiples, twos = _small_factors(a, b, B, by_parts, orders)
 
-    curvature = jnp.maximum(p.A + a * a * p.B, 1)
+    u, X, Y = (_rows(table, rule, a) for table in rules[:3])
+    shared = materialised if len(orders) > 1 else lambda x: x
+    phi, growth = _exponent(_Peak(*(v[:, None] for v in p)), u, X, Y, shared)
+    # dw/dt = 2 i exp(-i Y / 2)
+    size, half_turns = exp(phi.real), (phi.imag - 0.5 * Y) * (1 / math.pi)
+    size = shared(size)
+    value = Planar(shared(size * cos_pi(half_turns)), shared(size * sin_pi(half_turns)))
+    w, true_B = Planar(x[:, None] + X, Y), growth * (B * range_factor)[:, None]
+    # Derivatives in a and b are not small, and get back the A by which `c` divides.
+    tilt = u * by_parts[:, None]
+    undone = value * Planar(1 - tilt * tilt, 2 * tilt) * jnp.where(by_parts, A, 1)[:, None]
+    terms = []
+    for order, constant, multiple in zip(orders, constants, multiples, strict=True):
+        factor = growth * multiple[:, None] + constant[:, None]
+        terms.append(
+            weighted(undone if any(order[:2]) else value * factor, order, w, true_B, growth)
+        )
+    mantissas = node_sums(materialised(jnp.stack([term.real for term in terms]))) * (
+        _rows(rules.step, rule, a) * (2 / math.pi)
+    )
+    level = jnp.where(hidden, (A * (1 + a) - pull) / a, A + B) + c / range_factor * x
+    log_scale = level * range_factor + (log(widening) - excess) / 2
+    result = Scaled(log_scale, mantissas, weight_exponents(orders, a, x) + twos)
+
+    curvature = jnp.maximum(p.A + a * (a * p.B), 1)
     near_saddle = (p.A - a * p.B + p.c) ** 2 < _MAX_SLOPE**2 * curvature
-    width = lax.rsqrt(jnp.maximum(2 * curvature - jnp.maximum(p.c, 0), 1))
-    no_cancellation = width < _MAX_CANCELLATION * abs(mantissas[0])
+    width = 1 / jnp.sqrt(jnp.maximum(2 * curvature - jnp.maximum(p.c, 0), 1))
+    mass = width * (abs(constants[0]) + abs(multiples[0]))
     # For a > 1 more saddles follow at intervals of 2 pi / a, each lower by about 20 A / a**2.
-    alone = ((a < 3) | (2 * a * a < p.A)) & (-a * p.B < _MAX_OPPOSITION * p.A)
-    return result, ends_well & near_saddle & no_cancellation & alone
+    alone = ((a < 3) | (2 * a * a < A)) & (-a * B < _MAX_OPPOSITION * A)
+    sound = ends_well & near_saddle & alone & in_main_domain(a, b, z)
+    # For a < 0, W cancels beside its zeros and near a = -1, where rounding a costs as much.
+    decaying = sound & (a < 0) & (z <= 0) & (b > -1)
+    final = sound & (mass <= _MAX_CANCELLATION * abs(mantissas[0]))
+    return Attempt(result, final | decaying, final | (decaying & (b >= 0) & (a > _NEAR_WAVE)))

@@ -1,22 +1,37 @@
 """W at z = +infinity and z = -infinity."""
 
+import math
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._mathematics import Orders, Scaled
+from wrightjax._mathematics import Scaled, gamma_exponent, gamma_factors
+from wrightjax._regimes.interface import (
+    Attempt,
+    Points,
+    Task,
+    in_main_domain,
+    is_polynomial,
+    namespace,
+)
+
+
+def _is_odd(n: Array) -> Array:
+    return n != 2 * jnp.floor(n / 2)
 
 
 def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
-    """Return the limit as (log of its size, sign), with a sign of NaN where there is none."""
+    """Return the limit as (L, f), for f exp(L), with an f of NaN where there is none."""
     pole = (b <= 0) & (b == jnp.round(b))
-    gamma_sign = jnp.where(pole, 0, jnp.where((b < 0) & (jnp.floor(b) % 2 == 1), -1, 1))
+    gamma_sign = jnp.where(pole, 0, jnp.where((b < 0) & (_is_odd(jnp.floor(b))), -1, 1))
     degree = jnp.floor((b - 1) / -a)
-    leading_sign = jnp.where((z < 0) & (degree % 2 == 1), -1, 1)
+    leading_sign = jnp.where((z < 0) & _is_odd(degree), -1, 1)
     cases: list[tuple[Array, ArrayLike, ArrayLike]] = [
-        # Polynomials: zero or the leading term. Constants are left to the series.
+        # Polynomials: zero, the constant 1 / Gamma(b), or the leading term.
         ((a <= -1) & (b < 1), -jnp.inf, 0),
-        ((a <= -1) & (degree == 0), jnp.nan, jnp.nan),
+        ((a <= -1) & (degree == 0), -gamma_exponent(b), gamma_factors(b, 0)[0]),
         (a <= -1, jnp.inf, leading_sign),
         # Leftwards W decays for a < 1. At a = 1 it oscillates with amplitude |z|**(1/4 - b/2).
         ((z < 0) & ((a < 1) | ((a == 1) & (b > 0.5))), -jnp.inf, 0),
@@ -26,7 +41,7 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
         # Rightwards for a < 0, W oscillates and grows, or goes as z**((1 - b) / a) / -a.
         (a >= -1 / 3, jnp.nan, jnp.nan),
         (b < 1, -jnp.inf, 0),
-        (b == 1, -jnp.log(abs(a)), 1),
+        (b == 1, 0, -1 / a),
     ]
     log, sign = jnp.full_like(a, jnp.inf), jnp.ones_like(a)
     for condition, case_log, case_sign in reversed(cases):
@@ -34,16 +49,19 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     return log, sign
 
 
-def limits(a: Array, b: Array, z: Array, orders: Orders) -> Scaled:
-    """Return the limits for real b and z. Derivatives in a and b are NaN unless W vanishes."""
-    zero, real = jnp.zeros_like(a), (b.imag == 0) & (z.imag == 0)
-    mantissas, exponents = [], []
-    for i, j, k in orders:
-        log, sign = _limit(a, b.real + k * a, z.real)
-        sign = jnp.where(
-            real & ((i + j == 0) | ((sign == 0) & ((a != 0) | (z.real < 0)))), sign, jnp.nan
-        )
-        finite = jnp.isfinite(log)
-        mantissas.append((sign * jnp.exp(jnp.where(finite, log, 0))).astype(z.dtype))
-        exponents.append(jnp.where(log == jnp.inf, log, zero))
-    return Scaled(zero, mantissas, exponents)
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Tell where z is infinite, and both it and b are real."""
+    xp = namespace(a)
+    defined = in_main_domain(a, b, xp.zeros_like(a)) | is_polynomial(a, b)
+    return defined & xp.isinf(z) & (b.imag == 0) & (z.imag == 0)
+
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Return the limits. Derivatives in a and b are NaN unless W vanishes."""
+    in_z = np.array([[k] for _, _, k in task.orders], a.dtype)
+    in_parameters = np.array([[i + j > 0] for i, j, _ in task.orders])
+    log, sign = _limit(*jnp.broadcast_arrays(a, b.real + in_z * a, z.real))
+    vanishes = (sign == 0) & (a > -1) & ((a != 0) | (z.real < 0))
+    mantissas = jnp.where(in_parameters & ~vanishes, jnp.nan, sign).astype(z.dtype)
+    result = Scaled(jnp.zeros_like(a), mantissas, log * (1 / math.log(2)))
+    return Attempt(result, suits(a, b, z), suits(a, b, z))

@@ -15,72 +15,90 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised
-from wrightjax._mathematics import as_complex, minus_multiple_of_ln2, power_of_two, times_real
+from wrightjax._backend import fused
+from wrightjax._mathematics import Planar, minus_multiple_of_ln2, power_of_two
 
 _STEPS = 32  # table entries to a unit of the argument
 _REACH = 102  # the last entry is just past pi
 _TWO_PI = (6.28125, 1.9353071795864769253e-3)  # a short part, and the rest
+_TAYLOR_TERMS = 8  # of exp, between two entries of the table
 
 
 class _Split(NamedTuple):
-    head: Array
-    tail: Array
+    head: Planar
+    tail: Planar
 
     def times(self, other: "_Split") -> "_Split":
         tail = self.head * other.tail + self.tail * (other.head + other.tail)
         return _Split(self.head * other.head, tail)
 
 
-def _split(x: Array) -> _Split:
-    def head(part: Array) -> Array:
-        return lax.reduce_precision(part, int(jnp.finfo(part.dtype).nexp), 7)
+def _head(x: Array) -> Array:
+    return lax.reduce_precision(x, int(jnp.finfo(x.dtype).nexp), 7)
 
-    x = as_complex(x)
-    short = lax.complex(head(x.real), head(x.imag))
-    return _Split(short, x - short)
+
+def _split(x: Planar) -> _Split:
+    head = Planar(_head(x.real), _head(x.imag))
+    return _Split(head, x - head)
 
 
 @functools.cache
 def _tables() -> np.ndarray:
-    """Return the heads and tails of exp(x), and then of exp(i x), from exact Taylor sums."""
+    """Return the heads and tails of exp x, cos x and sin x, from exact Taylor sums."""
     one, columns = 1 << 128, []
     for n in range(-_REACH, _REACH + 1):
-        sums = [
-            sum(one * n**k // (_STEPS**k * math.factorial(k)) for k in range(first, 48, 4))
-            for first in range(4)
-        ]
+        terms = [one]
+        for k in range(1, 48):
+            terms.append(terms[-1] * n // (_STEPS * k))
+        sums = [sum(terms[first::4]) for first in range(4)]
         exact = [Fraction(x, one) for x in (sum(sums), sums[0] - sums[2], sums[1] - sums[3])]
         heads = [Fraction(round(128 * x), 128) for x in exact]
-        tails = [x - head for x, head in zip(exact, heads, strict=True)]
-        columns.append([heads[0], tails[0], complex(*heads[1:]), complex(*tails[1:])])
-    return np.array(columns, complex).T
+        columns.append([(head, x - head) for x, head in zip(exact, heads, strict=True)])
+    return np.array(columns, float).transpose(1, 2, 0)
 
 
-def _exp(w: _Split) -> tuple[_Split, Array]:
-    """Return exp(w) / 2**n, and n."""
-    whole = w.head + w.tail
-    periods = jnp.asarray([math.log(2), 2 * math.pi], whole.real.dtype)[:, None, None]
-    parts = jnp.stack([whole.real, whole.imag])
-    twos, turns = counts = materialised(jnp.round(parts / periods))
-    steps = materialised(jnp.clip(jnp.round((parts - counts * periods) * _STEPS), -_REACH, _REACH))
-    x = minus_multiple_of_ln2(w.head.real - steps[0] / _STEPS, twos)
-    y = w.head.imag - steps[1] / _STEPS - turns * _TWO_PI[0] - turns * _TWO_PI[1]
-    index = steps.astype(jnp.int32) + _REACH
-    rows = [
-        jnp.asarray(row, whole.dtype).at[index[n // 2]].get(mode="clip")
-        for n, row in enumerate(_tables())
-    ]
-    head, tail = _Split(*rows[:2]).times(_Split(*rows[2:]))
-    return _Split(head, tail + (head + tail) * jnp.expm1(lax.complex(x, y) + w.tail)), twos
+def without_turns(angle: Array) -> Array:
+    """Reduce an angle with few digits to [-pi, pi], with an error far below its own spacing."""
+    turns = jnp.round(angle * (0.5 / math.pi))
+    return (angle - turns * _TWO_PI[0]) - turns * _TWO_PI[1]
 
 
-def phase_terms(a: Array, z: Array, w: Array) -> Array:
-    """Return three rows that add up to exp(w) + z exp(-a w). The first two are exact."""
-    one = jnp.ones_like(a)
-    exponential, twos = _exp(_split(jnp.stack([one, -a])).times(_split(w[None])))
-    head, tail = _split(jnp.stack([one.astype(z.dtype), z])).times(exponential)
-    half = jnp.round(twos / 2)
-    for factor in map(power_of_two, (half, twos - half)):
-        head, tail = times_real(head, factor), times_real(tail, factor)
-    return jnp.concatenate([head, tail[:1] + tail[1:]])
+def _reduced(rate: Array, w: Planar) -> tuple[Array, Array, Array, Planar]:
+    """Write rate * w as n log 2 + (j + i k) / _STEPS + rest, up to whole turns."""
+    short, (head, tail) = _head(rate), _split(w)
+    head, tail = head * short, tail * short + w * (rate - short)
+    whole = head + tail
+    n, turns = jnp.round(whole.real / math.log(2)), jnp.round(whole.imag / (2 * math.pi))
+    j, k = (
+        jnp.clip(jnp.round(x * _STEPS), -_REACH, _REACH)
+        for x in (whole.real - n * math.log(2), whole.imag - turns * (2 * math.pi))
+    )
+    x = minus_multiple_of_ln2(head.real - j / _STEPS, n)
+    y = head.imag - k / _STEPS - turns * _TWO_PI[0] - turns * _TWO_PI[1]
+    return n, j, k, Planar(x, y) + tail
+
+
+def _product(factor: Planar, n: Array, j: Array, k: Array, rest: Planar) -> tuple[Planar, Planar]:
+    """Return the factor times the exponential of what `_reduced` gives, as a head and a tail."""
+    size, cosine, sine = (
+        [
+            jnp.asarray(row, n.dtype).at[at.astype(jnp.int32) + _REACH].get(mode="clip")
+            for row in rows
+        ]
+        for rows, at in zip(_tables(), (j, k, k), strict=True)
+    )
+    wave = _Split(*map(Planar, cosine, sine))
+    change = rest * (1 / _TAYLOR_TERMS)
+    for order in range(_TAYLOR_TERMS - 1, 0, -1):
+        change = rest * (change + 1) * (1 / order)
+    head, tail = wave.head * size[0], wave.tail * size[0] + (wave.head + wave.tail) * size[1]
+    head, tail = _split(factor).times(_Split(head, tail + (head + tail) * change))
+    first, second = power_of_two(jnp.round(n / 2)), power_of_two(n - jnp.round(n / 2))
+    return head * first * second, tail * first * second
+
+
+def exponentials(a: Array, z: Array, w: Planar) -> tuple[Planar, Planar]:
+    """Return the rows A = exp(w) and B = z exp(-a w), each as an exact head and a small tail."""
+    first = np.array([[True], [False]])
+    factor = Planar(jnp.where(first, 1, z.real), jnp.where(first, 0, z.imag))
+    return fused(_product, factor, *fused(_reduced, jnp.where(first, 1, -a), w[None]))

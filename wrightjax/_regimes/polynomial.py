@@ -5,31 +5,30 @@ from jax import Array, lax
 
 from wrightjax._backend import materialised
 from wrightjax._mathematics import (
-    Orders,
     Scaled,
     binary_exponent,
     magnitude,
     power_of_two,
     times_real,
 )
+from wrightjax._regimes.interface import Attempt, Points, Task, is_polynomial, without_neighbours
 
-MAX_STEP, MAX_DEGREE = 16, 100_000
-"""The largest n and m that the recurrence takes: its memory and its number of steps."""
-
-
-def is_polynomial(a: Array, b: Array) -> Array:
-    """Tell where a is a negative integer and b an integer."""
-    return (a <= -1) & (a == jnp.round(a)) & (b == jnp.round(b.real))
+_MAX_STEP, _MAX_DEGREE = 16, 100_000  # of n and m: the recurrence's memory and number of steps
 
 
-def polynomial(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Array]:
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Tell where the recurrence applies."""
+    return is_polynomial(a, b, z) & (a >= -_MAX_STEP) & (b.real <= _MAX_DEGREE)
+
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     """Run m W(m + 1) = W(m) + n z W(m + 1 - n) upwards from W(1) = 1, in which W is dominant.
 
-    The k-th derivative in z is W(m - k n). Also return where the recurrence applies.
+    The k-th derivative in z is W(m - k n).
     """
-    applies = (a >= -MAX_STEP) & (b.real <= MAX_DEGREE)
+    orders, applies = task.orders, suits(a, b, z)
     targets = jnp.stack([jnp.where(applies, b.real + k * a, 0) for _, _, k in orders])
-    lag = jnp.arange(1, MAX_STEP + 1, dtype=a.dtype)[:, None, None]
+    lag = jnp.arange(1, _MAX_STEP + 1, dtype=a.dtype)[:, None, None]
     # For n = 1 this forms 1 + z first, and so keeps the zero of (1 + z)**(m - 1) sharp.
     weights = jnp.where(lag == -a, times_real(z, -a), 0) + (lag == 1)
 
@@ -52,4 +51,5 @@ def polynomial(a: Array, b: Array, z: Array, orders: Orders) -> tuple[Scaled, Ar
     first = ((lag == 1) & (targets >= 1)).astype(z.dtype) / 64
     start = jnp.ones((), a.dtype), first, jnp.zeros_like(targets) + 6
     _, latest, exponent = lax.while_loop(lambda s: jnp.any(s[0] < targets), advance, start)
-    return Scaled(jnp.zeros_like(a), list(latest[0]), list(exponent)), applies
+    result = Scaled(jnp.zeros_like(a), without_neighbours(applies, latest[0], orders), exponent)
+    return Attempt(result, applies, applies)

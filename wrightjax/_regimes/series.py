@@ -18,6 +18,14 @@ from wrightjax._mathematics import (
     reciprocal_gamma,
     times_real,
 )
+from wrightjax._regimes.interface import (
+    Attempt,
+    Points,
+    Task,
+    in_main_domain,
+    is_polynomial,
+    without_neighbours,
+)
 
 # The contour integral fails only if the terms peak within about one step, which happens before
 # term 6a. Points that need more terms than this are left to it.
@@ -26,6 +34,9 @@ _NEAR_POLES = 1e-3  # how far from the poles of Gamma the leading terms may be, 
 # Their derivatives may cancel down to this share of the largest: before dW/db misses 1e-11, and,
 # unless a is whole, before the rounding of a n costs W more than about 16 units.
 _POLE_SUM_FOR_SLOPES, _POLE_SUM_IF_ROUNDED = 5e-4, 0.02
+# The sum is final if cancellation magnifies its rounding errors by less than the first factor.
+# Up to the second it is usable. That one grows with a, as does the effect of rounding a itself.
+_GOOD_LOSS, _TOLERABLE_LOSS = 6.0, 48.0
 _NOTHING = -1e30  # the binary exponent that stands for zero
 
 
@@ -91,16 +102,19 @@ def _loss(a: Array, end: _State, orders: Orders) -> Array:
     return jnp.where(end.converged & ~spoiled, loss, jnp.inf)
 
 
-def series(a: Array, b: Array, z: Array, twos: Array, orders: Orders) -> tuple[Scaled, Array]:
-    """Sum the series. Also return by what factor cancellation magnifies its rounding errors.
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Tell where W is defined and z is finite."""
+    return in_main_domain(a, b, z) | is_polynomial(a, b, z)
 
-    That factor is infinite where the sum did not converge within its budget of terms.
-    """
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Sum until the terms are negligible, or the budget of terms is spent."""
+    orders = task.orders
     finite, vanishing = a <= -1, _vanishing_terms(a, b)
     budget = _BASE_TERMS + _TERMS_PER_UNIT_A * jnp.maximum(a, 0) + 1.5 * vanishing
     budget = jnp.minimum(jnp.where(finite, b.real / -a + 2, budget), _MAX_TERMS)
-    wide_z = _normalised(z, twos)
-    log_z = jnp.log(abs(z)) + twos * math.log(2)
+    wide_z = _normalised(z, jnp.zeros_like(a))
+    log_z = jnp.log(abs(z))
     depth = max(k for _, _, k in orders)
 
     def add_term(state: _State) -> _State:
@@ -153,5 +167,7 @@ def series(a: Array, b: Array, z: Array, twos: Array, orders: Orders) -> tuple[S
     end = lax.while_loop(
         lambda s: jnp.any(~s.converged & ((s.n < budget) | (s.n == 0))), add_term, start
     )
-    mantissas, exponents = map(list, zip(*end.sums, strict=True))
-    return Scaled(zero, mantissas, exponents), _loss(a, end, orders)
+    mantissas, exponents = map(jnp.stack, zip(*end.sums, strict=True))
+    result = Scaled(zero, without_neighbours(finite, mantissas, orders), exponents)
+    loss = materialised(_loss(a, end, orders))
+    return Attempt(result, loss < _TOLERABLE_LOSS * jnp.maximum(a / 10, 1), loss < _GOOD_LOSS)

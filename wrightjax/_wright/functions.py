@@ -1,28 +1,56 @@
 """The Wright function and the Mainardi function."""
 
-import math
+import functools
 from typing import Literal, overload
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, materialised
-from wrightjax._mathematics import as_complex, minus_multiple_of_ln2
-from wrightjax._wright.arguments import compiled, floats, nan_unless
+from wrightjax._backend import nan_unless
+from wrightjax._mathematics import Orders, as_complex
+from wrightjax._wright.arguments import floats
 from wrightjax._wright.derivatives import family
-from wrightjax._wright.driver import Request
+from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, Request
+from wrightjax._wright.wrappers import public
+
+Promise = Literal["positive"] | None
 
 
-def _outputs(name: str, logarithmic: bool, a: ArrayLike, b: ArrayLike, z: ArrayLike) -> list[Array]:
+def _arguments(
+    name: str, logarithmic: bool, assume: Promise, a: ArrayLike, b: ArrayLike, z: ArrayLike
+) -> tuple[Request, Array, Array, Array]:
+    if assume is not None and assume not in PROMISES:
+        known = ", ".join(map(repr, PROMISES))
+        raise ValueError(f"{name}: assume must be None or one of {known}, not {assume!r}.")
     a, b, z = floats(name, may_be_complex=("b", "z"), a=a, b=b, z=z)
     if jnp.iscomplexobj(b) or jnp.iscomplexobj(z):
+        if assume:
+            raise TypeError(f"{name}: assume={assume!r} promises real arguments, not complex ones.")
         b, z = as_complex(b), as_complex(z)
-    return family(Request(logarithmic=logarithmic), *aligned(a, b, z))
+    return (
+        Request(logarithmic=logarithmic, regimes=PROMISES[assume] if assume else REGIMES),
+        a,
+        b,
+        z,
+    )
 
 
-@compiled
-def W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
+@jax.jit
+def _where_positive(log: Array, sign: Array) -> Array:
+    return log if jnp.iscomplexobj(log) else nan_unless(sign >= 0, log)
+
+
+@jax.jit
+def _with_sign(log: Array, sign: Array) -> tuple[Array, Array]:
+    if jnp.iscomplexobj(log):
+        return log.real, jnp.where(sign == 0, 0, lax.complex(jnp.cos(log.imag), jnp.sin(log.imag)))
+    return log, sign
+
+
+@public("assume", staged=True, own_slopes=True)
+def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Array:
     """The Wright function, the sum over k >= 0 of z**k / (k! Gamma(a k + b)).
 
     The arguments broadcast, and W is differentiable in each of them to any order.
@@ -32,6 +60,9 @@ def W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
             polynomial, whose derivatives in a and b are NaN.
         b: real or complex.
         z: real or complex. At z = +inf or -inf the result is the limit, or NaN if there is none.
+        assume: "positive" promises real arguments with a > -1, b >= 0 and a z >= 0, where W is
+            not negative. Under `jit` that compiles several times faster. A point that breaks the
+            promise gets the right value or NaN.
 
     Returns:
         W(a, b | z); a signed inf on overflow, 0 on underflow, and NaN outside the domain.
@@ -44,19 +75,25 @@ def W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
         >>> print(f"{wrightjax.W(-0.5, 1, 2):.6f}")  # 1 + erf(1)
         1.842701
     """
-    return _outputs("W", False, a, b, z)[0]
+    return family(*_arguments("W", False, assume, a, b, z))[0]
 
 
 @overload
 def log_W(
-    a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: Literal[False] = ...
+    a: ArrayLike,
+    b: ArrayLike,
+    z: ArrayLike,
+    *,
+    return_sign: Literal[False] = ...,
+    assume: Promise = ...,
 ) -> Array: ...
 @overload
 def log_W(
-    a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: Literal[True]
+    a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: Literal[True], assume: Promise = ...
 ) -> tuple[Array, Array]: ...
+@public("return_sign", "assume", staged=True, own_slopes=True)
 def log_W(
-    a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: bool = False
+    a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: bool = False, assume: Promise = None
 ) -> Array | tuple[Array, Array]:
     """The logarithm of `W`, finite also where W overflows or underflows.
 
@@ -64,7 +101,7 @@ def log_W(
     principal logarithm of W, with imaginary part in [-pi, pi], so it jumps where W is negative.
 
     Args:
-        a, b, z: as for `W`.
+        a, b, z, assume: as for `W`.
         return_sign: return (log|W|, sign) instead. The sign is W / |W|, or 0 where W = 0.
 
     Examples:
@@ -72,45 +109,33 @@ def log_W(
         >>> print(f"{wrightjax.log_W(1, 1, 1e6):.2f}")  # log I_0(2000)
         1995.28
     """
-    return _signed_log_W(a, b, z) if return_sign else _log_W(a, b, z)
+    log, sign = family(*_arguments("log_W", True, assume, a, b, z))
+    return _with_sign(log, sign) if return_sign else _where_positive(log, sign)
 
 
-@compiled
-def _signed_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> tuple[Array, Array]:
-    log, sign = _outputs("log_W", True, a, b, z)
-    if jnp.iscomplexobj(log):
-        return log.real, jnp.where(sign == 0, 0, lax.complex(jnp.cos(log.imag), jnp.sin(log.imag)))
-    return log, sign
-
-
-@compiled
-def _log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
-    log, sign = _outputs("log_W", True, a, b, z)
-    return log if jnp.iscomplexobj(log) else nan_unless(sign >= 0, log)
-
-
+@functools.partial(jax.jit, static_argnums=0)
 def _mainardi_arguments(name: str, nu: ArrayLike, x: ArrayLike) -> tuple[Array, Array, Array]:
     nu, x = floats(name, may_be_complex=("x",), nu=nu, x=x)
     return nan_unless((nu >= 0) & (nu < 1), -nu), 1 - nu, -x
 
 
-@compiled
-def M(nu: ArrayLike, x: ArrayLike) -> Array:
+@public("assume", staged=True, own_slopes=True)
+def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The Mainardi function W(-nu, 1 - nu, -x), for 0 <= nu < 1 and NaN otherwise.
 
     On x >= 0 it is a probability density: exp(-x) at nu = 0, a half Gaussian at nu = 1/2, and
-    towards nu = 1 a spike at x = 1.
+    towards nu = 1 a spike at x = 1. `assume="positive"` promises x >= 0, as for `W`.
 
     Examples:
         >>> import wrightjax
         >>> print(f"{wrightjax.M(0.75, 5):.3e}")
         7.053e-29
     """
-    return W(*_mainardi_arguments("M", nu, x))
+    return family(*_arguments("M", False, assume, *_mainardi_arguments("M", nu, x)))[0]
 
 
-@compiled
-def log_M(nu: ArrayLike, x: ArrayLike) -> Array:
+@public("assume", staged=True, own_slopes=True)
+def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The logarithm of `M`, finite far into the tail where M underflows.
 
     Examples:
@@ -118,19 +143,21 @@ def log_M(nu: ArrayLike, x: ArrayLike) -> Array:
         >>> print(f"{wrightjax.log_M(0.5, 100):.2f}")  # -x**2 / 4 - log(pi) / 2
         -2500.57
     """
-    return log_W(*_mainardi_arguments("log_M", nu, x))
+    arguments = _mainardi_arguments("log_M", nu, x)
+    return _where_positive(*family(*_arguments("log_M", True, assume, *arguments)))
 
 
-def first_regime_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
-    """Return `log_W` where the arc and ray suffice, and NaN elsewhere. It compiles quickly."""
-    arguments = aligned(*floats("log_W", a=a, b=b, z=z))
-    log, sign = family(Request(logarithmic=True, first_regime_only=True), *arguments)
-    return nan_unless(sign > 0, log)
+def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
+    """Return W for -1 < a <= 0, b > -1 and a finite z <= 0. It compiles one regime."""
+    return family(Request(regimes=DECAYING), *floats("W", a=a, b=b, z=z))[0]
 
 
-def log_W_of_exp(a: Array, b: Array, log_z: Array) -> Array:
-    """Return log W(a, b | exp(log_z)), also where that argument is outside the float range."""
-    far = abs(log_z) > 0.8 * math.log(jnp.finfo(log_z.dtype).max)
-    twos = materialised(lax.stop_gradient(jnp.where(far, jnp.round(log_z / math.log(2)), 0)))
-    z = jnp.exp(minus_multiple_of_ln2(log_z, twos))
-    return family(Request(logarithmic=True), *aligned(a, b, z, twos))[0]
+def decaying_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
+    """Return the logarithm of `decaying_W`."""
+    request = Request(logarithmic=True, regimes=DECAYING)
+    return _where_positive(*family(request, *floats("log_W", a=a, b=b, z=z)))
+
+
+def relative_derivatives(a: ArrayLike, b: ArrayLike, z: ArrayLike, orders: Orders) -> list[Array]:
+    """Return log|W|, the sign, and for each later order that derivative over W."""
+    return family(Request(orders, logarithmic=True), *floats("W", a=a, b=b, z=z))

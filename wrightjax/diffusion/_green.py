@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned
+from wrightjax._backend import aligned, nan_unless
 from wrightjax._mathematics import is_double
 from wrightjax._tabulate import tabulate
-from wrightjax._wright import W, compiled_with_options, floats, log_W, nan_unless
+from wrightjax._wright import decaying_log_W, decaying_W, floats, public
 from wrightjax.diffusion._profiles import Wright, log_profile, profile, tail_start
 
 _TABLE_PIECES = 256  # enough for the spike at alpha = 1.9
@@ -63,7 +63,7 @@ def _underflow(alpha: Array) -> Array:
 def _wright(name: str, alpha: Array, tabulated: bool) -> Wright:
     """Return W, or a function that builds and uses a table of it."""
     if not tabulated:
-        return W
+        return decaying_W
     if alpha.ndim:
         raise ValueError(f"{name}: tabulated=True needs one alpha for the whole grid.")
 
@@ -108,7 +108,7 @@ def step_response_at(p: Scaling, wright: Wright) -> Array:
     return nan_unless(p.valid, wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p).s))
 
 
-@compiled_with_options("dim", "tabulated")
+@public("dim", "tabulated")
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -138,7 +138,7 @@ def green(
     return green_at(p, _wright("green", p.alpha, tabulated), dim)
 
 
-@compiled_with_options("dim")
+@public("dim")
 def log_green(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, dim: int = 1
 ) -> Array:
@@ -146,7 +146,7 @@ def log_green(
     p = scaling("log_green", x, t, alpha, D, dim)
     gone = p.unreached | p.late
     s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
-    log = log_profile(log_W, s, p.alpha, dim) + dim * jnp.log(p.inverse_length)
+    log = log_profile(decaying_log_W, s, p.alpha, dim) + dim * jnp.log(p.inverse_length)
     pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
     return nan_unless(p.valid, jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log)))
 
@@ -159,7 +159,7 @@ def half_line_scaling(
     return p._replace(valid=p.valid & jnp.broadcast_to(jnp.asarray(x) >= 0, p.valid.shape))
 
 
-@compiled_with_options("tabulated")
+@public("tabulated")
 def signalling(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:
@@ -171,7 +171,7 @@ def signalling(
     return signalling_at(p, _wright("signalling", p.alpha, tabulated))
 
 
-@compiled_with_options("tabulated")
+@public("tabulated")
 def step_response(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:

@@ -9,9 +9,9 @@ from jax import Array, lax, nn
 from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned
+from wrightjax._backend import aligned, nan_unless
 from wrightjax._mathematics import horner, is_double, sum_over_nodes
-from wrightjax._wright import M, compiled, floats, nan_unless
+from wrightjax._wright import decaying_W, floats, public
 
 # The trapezoidal rule in q, with log s falling by _WIDTH * _STEP a node away from the peak of M.
 # That spacing resolves a front of relative width 0.045, which is this Peclet number, to 1e-9.
@@ -40,7 +40,11 @@ def _random_times(alpha: Array) -> tuple[Array, Array]:
     turn = q - jnp.log(_WIDTH / fine) - 6
     run_off = jnp.exp(q - _STEP * _NODES + 3.5)
     s = jnp.exp(first - fine * q - (_WIDTH - fine) * nn.softplus(turn) - run_off)
-    weights = M(alpha[None], s) * s * (fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off)
+    weights = (
+        decaying_W(-alpha[None], 1 - alpha[None], -s)
+        * s
+        * (fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off)
+    )
     # M has unit mass. Dividing by the sum removes the rounding of the nodes inside a sharp peak.
     return s, weights / weights.sum(axis=0, keepdims=True)
 
@@ -90,7 +94,7 @@ def _classical_step(x: Array, tau: Array, v: Array, D: Array) -> Array:
     return (erfc(jnp.clip(ahead, -30, 30)) + jnp.where(large, tail, direct)) / 2
 
 
-@compiled
+@public()
 def breakthrough(
     x: ArrayLike,
     t: ArrayLike,

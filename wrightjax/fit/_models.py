@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._wright import first_regime_log_W, log_W
+from wrightjax._wright import decaying_log_W, log_W
 from wrightjax.diffusion import _green, breakthrough
 from wrightjax.diffusion._profiles import Wright, log_profile
 
@@ -16,7 +16,7 @@ _CHEBYSHEV_NODES = 64  # interpolates log G in log s to 1e-8 over twelve decades
 
 
 def _positive_log_W(thorough: bool) -> Wright:
-    return log_W if thorough else first_regime_log_W
+    return log_W if thorough else decaying_log_W
 
 
 def _by_recurrence(log_wright: Wright) -> Wright:

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from wrightjax._backend import nan_unless
 from wrightjax._mathematics import gauss_legendre
-from wrightjax._wright import broadcast_floats, log_W, nan_unless
+from wrightjax._wright import broadcast_floats, decaying_log_W
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
 _SMALL_CDF = 4e-3
@@ -28,7 +29,7 @@ def standardised(
 
 def log_density(x: Array, nu: Array) -> Array:
     """Return log M_nu(x) for finite x >= 0."""
-    return log_W(-nu, 1 - nu, -x)
+    return decaying_log_W(-nu, 1 - nu, -x)
 
 
 def log_tails(x: Array, nu: Array) -> tuple[Array, Array]:
@@ -39,7 +40,7 @@ def log_tails(x: Array, nu: Array) -> tuple[Array, Array]:
     span = -jnp.log1p(-jnp.where(below_one, x, 0.5))[None]
     points = jnp.concatenate([x[None], -jnp.expm1(-shares * span)])
     b = jnp.concatenate([jnp.ones_like(span), (1 - nu)[None] + jnp.zeros_like(shares)])
-    logs = log_W(-nu[None], b, -points)
+    logs = decaying_log_W(-nu[None], b, -points)
     integral = (weights * span * jnp.exp(logs[1:] - shares * span)).sum(axis=0)
     small = below_one & (integral < _SMALL_CDF)
     cdf, log_sf = jnp.where(small, integral, _SMALL_CDF), jnp.where(small, -1, logs[0])

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._wright import compiled
+from wrightjax._wright import public
 from wrightjax.stats import _mainardi
 
 __all__ = ["cdf", "logcdf", "logpdf", "logsf", "pdf", "sample", "sf"]
@@ -28,7 +28,7 @@ def _log_tails(
     return _mainardi.tails_with_ends(y, inside, *_mainardi.log_tails(jnp.where(inside, y, 1), nu))
 
 
-@compiled
+@public()
 def logpdf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of the density."""
     y, nu, scale = _mainardi.standardised("mwright", x, nu, loc, scale)
@@ -37,31 +37,31 @@ def logpdf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
     return _mainardi.with_ends(y, inside, log, -jnp.inf, -jnp.inf)
 
 
-@compiled
+@public()
 def pdf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The density."""
     return _mainardi.probability(logpdf(x, nu, loc, scale))
 
 
-@compiled
+@public()
 def logcdf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of P(X <= x)."""
     return _log_tails(x, nu, loc, scale)[0]
 
 
-@compiled
+@public()
 def cdf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """P(X <= x)."""
     return _mainardi.probability(logcdf(x, nu, loc, scale))
 
 
-@compiled
+@public()
 def logsf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of P(X > x)."""
     return _log_tails(x, nu, loc, scale)[1]
 
 
-@compiled
+@public()
 def sf(x: ArrayLike, nu: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """P(X > x)."""
     return _mainardi.probability(logsf(x, nu, loc, scale))

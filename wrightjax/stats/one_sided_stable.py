@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._wright import compiled, nan_unless
+from wrightjax._backend import nan_unless
+from wrightjax._wright import public
 from wrightjax.stats import _mainardi
 
 __all__ = ["cdf", "logcdf", "logpdf", "logsf", "pdf", "sample", "sf"]
@@ -31,7 +32,7 @@ def _log_tails(
     return _mainardi.tails_with_ends(y, inside, below, above)
 
 
-@compiled
+@public()
 def logpdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of the density."""
     y, inside, alpha, scale = _standardised(x, alpha, loc, scale)
@@ -40,31 +41,31 @@ def logpdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike 
     return _mainardi.with_ends(y, inside, log + jnp.log(alpha / scale), -jnp.inf, -jnp.inf)
 
 
-@compiled
+@public()
 def pdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The density."""
     return _mainardi.probability(logpdf(x, alpha, loc, scale))
 
 
-@compiled
+@public()
 def logcdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of P(X <= x)."""
     return _log_tails(x, alpha, loc, scale)[0]
 
 
-@compiled
+@public()
 def cdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """P(X <= x)."""
     return _mainardi.probability(logcdf(x, alpha, loc, scale))
 
 
-@compiled
+@public()
 def logsf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """The logarithm of P(X > x)."""
     return _log_tails(x, alpha, loc, scale)[1]
 
 
-@compiled
+@public()
 def sf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
     """P(X > x)."""
     return _mainardi.probability(logsf(x, alpha, loc, scale))

@@ -4,12 +4,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._wright import broadcast_floats, compiled, log_W_of_exp, nan_unless
+from wrightjax._backend import nan_unless
+from wrightjax._wright import broadcast_floats, public
+from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
 
 __all__ = ["logpdf"]
 
 
-@compiled
+@public()
 def logpdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The log density for mean mu and variance phi mu**p; at y = 0, the log of the mass there.
 
@@ -25,9 +27,7 @@ def logpdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     y, mu, p, phi = broadcast_floats("tweedie.logpdf", y=y, mu=mu, p=p, phi=phi)
     inside = (y > 0) & (y < jnp.inf)
     safe = jnp.where(inside, y, 1)
-    a = (2 - p) / (p - 1)
-    rate, scale = mu ** (2 - p) / (phi * (2 - p)), phi * (p - 1) * mu ** (p - 1)
-    log_z = a * jnp.log(safe / (phi * (p - 1))) - jnp.log(phi * (2 - p))  # mu cancels
-    log = log_W_of_exp(a, jnp.zeros_like(a), log_z) - safe / scale - jnp.log(safe)
-    log = jnp.where(inside, log, jnp.where(y == 0, jnp.zeros_like(y), -jnp.inf)) - rate
+    log = log_density_at_mean(safe, p, phi) - half_deviance(safe, mu, p, phi)
+    rate = mu ** (2 - p) / (phi * (2 - p))
+    log = jnp.where(inside, log, jnp.where(y == 0, -rate, -jnp.inf))
     return nan_unless((mu > 0) & (p > 1) & (p < 2) & (phi > 0) & ~jnp.isnan(y), log)

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from wrightjax._backend import Stored, iterate, materialised, once, stored
 from wrightjax._mathematics import eps_of, magnitude, modulus, times_real
-from wrightjax._regimes.integrand import Landscape, phi_derivatives, trusted_step
+from wrightjax._regimes.search.landscape import Landscape, phi_derivatives, trusted_step
 
 CLEARANCE = 1.0
 """How far above a saddle, in phi, the contour passes. Cancellation costs exp(CLEARANCE)."""

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from wrightjax._backend import Stored, once, stored
 from wrightjax._mathematics import (
-    Orders,
+    Planar,
     Scaled,
     as_complex,
     eps_of,
@@ -16,10 +16,12 @@ from wrightjax._mathematics import (
     modulus,
     times_real,
 )
-from wrightjax._regimes.integrand import Landscape, phi_derivatives, weight_exponents
-from wrightjax._regimes.phase import phase_terms
+from wrightjax._regimes.integrand import depth_of_floor, weight_exponents
+from wrightjax._regimes.interface import Attempt, Task
+from wrightjax._regimes.phase import exponentials
 from wrightjax._regimes.search.ascent import ascend
-from wrightjax._regimes.search.legs import DONE, WALKING, Course, depth_of_floor, integrate_legs
+from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
+from wrightjax._regimes.search.legs import DONE, WALKING, Course, integrate_legs
 from wrightjax._regimes.search.saddles import WINDOW, find_saddles
 
 _FLAT = 0.02  # a smaller |c| sends a saddle towards Re w = -infinity
@@ -40,14 +42,14 @@ class _Saddles(NamedTuple):
     crossed: Array
 
 
-def _landscape(a: Array, b: Array, z: Array, log_extra: Array) -> Landscape:
+def _landscape(a: Array, b: Array, z: Array) -> Landscape:
     """Return the landscape that steers the contour.
 
     A small c is replaced by one whose saddles are finite, and whose phi differs little from the
     true one around them. The integrand keeps the true c.
     """
     tiny = jnp.finfo(a.dtype).tiny
-    log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny)) + log_extra
+    log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny))
     span = jnp.where(a < 0, jnp.maximum(log_az - math.log(_FLAT / 2), 0) / -a, 0)
     least = _FLAT / (1 + jnp.minimum(span, 1e10))
     c, log_az = once((jnp.where(magnitude(1 - b) < least, -least, 1 - b), log_az))
@@ -56,16 +58,16 @@ def _landscape(a: Array, b: Array, z: Array, log_extra: Array) -> Landscape:
     return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
 
 
-def _survey(landscape: Stored[Landscape], z: Array, log_extra: Array, symmetric: bool) -> _Saddles:
+def _survey(landscape: Stored[Landscape], z: Array, symmetric: bool) -> _Saddles:
     w = find_saddles(landscape, symmetric)
     crossed, offset = ascend(landscape, w)
     here = landscape()
     excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)
     aw = times_real(w, here.a)
-    logs = jnp.stack([w - excess, -0.5 * (aw - log_extra + excess), as_complex(-excess)])
+    logs = jnp.stack([w - excess, -0.5 * (aw + excess), as_complex(-excess)])
     A, half, shrink = lax.optimization_barrier(jnp.exp(logs))
     B = z * half * half
-    from_z = jnp.where((abs(here.a) < _SMALL_A) & (log_extra == 0), z * shrink * jnp.expm1(-aw), B)
+    from_z = jnp.where(abs(here.a) < _SMALL_A, z * shrink * jnp.expm1(-aw), B)
     return _Saddles(w, A, B, A + from_z + here.c * shrink * w, excess, offset, crossed)
 
 
@@ -106,7 +108,8 @@ def _on_axis(w: Array) -> Array:
 def _value_at(top: _Saddles, a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     """Return Re phi and exp(i Im phi) at a saddle, each NaN where rounding has erased it."""
     eps, plain, linear = eps_of(a), top.A + top.B, (1 - b) * top.w
-    terms = phase_terms(a, z, top.w)
+    head, tail = exponentials(a, z, Planar.of(top.w))
+    terms = jnp.stack([lax.complex(x.real, x.imag) for x in (head[0], head[1], tail[0] + tail[1])])
     in_range = magnitude(terms.sum(axis=0) - plain) < 1e3 * eps * (abs(top.A) + abs(top.B))
     terms = jnp.where(in_range, terms, jnp.stack([plain, *[jnp.zeros_like(plain)] * 2]))
     large = terms[0] + terms[1] + terms[2]
@@ -123,16 +126,14 @@ def _value_at(top: _Saddles, a: Array, b: Array, z: Array) -> tuple[Array, Array
     return log_scale, jnp.exp(1j * jnp.where(lost, jnp.nan, phases)).prod(axis=0)
 
 
-def saddle_contour(
-    a: Array, b: Array, z: Array, twos: Array, orders: Orders
-) -> tuple[Scaled, Array]:
-    """Integrate for one-dimensional arguments with a > -1. Also return where that succeeded.
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Find the saddles, and integrate round each that matters.
 
     Where rounding has erased the phase, the mantissas are NaN, though the scale may be known.
     """
-    symmetric, eps = not jnp.iscomplexobj(z), eps_of(a)
-    landscape = stored(_landscape(a, b, z, twos * math.log(2)))
-    read_saddles = stored(_survey(landscape, z, twos * math.log(2), symmetric))
+    orders, symmetric, eps = task.orders, not jnp.iscomplexobj(z), eps_of(a)
+    landscape = stored(_landscape(a, b, z))
+    read_saddles = stored(_survey(landscape, z, symmetric))
     saddles = read_saddles()
     read_top = _highest(read_saddles, saddles.crossed)
     top = read_top()
@@ -171,5 +172,6 @@ def saddle_contour(
     window_too_narrow = (relevant[0] if symmetric else relevant[0] | relevant[1]) & (
         a > 2 * WINDOW + 1
     )
-    result = Scaled(log_scale, rows, weight_exponents(orders, a, top.w.real))
-    return result, top.crossed & ~window_too_narrow & jnp.isfinite(sums[0])
+    result = Scaled(log_scale, jnp.stack(rows), weight_exponents(orders, a, top.w.real))
+    good = top.crossed & ~window_too_narrow & jnp.isfinite(sums[0])
+    return Attempt(result, good, good)

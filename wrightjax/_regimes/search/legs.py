@@ -6,7 +6,6 @@ slit. A leg follows its preimage in short chords. The integrand is entire, so th
 lie on it exactly, and each gets the same Gauss-Legendre rule.
 """
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,9 +13,10 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import Stored, iterate, once
-from wrightjax._mathematics import Orders, divide, eps_of, is_double, modulus, times_real
-from wrightjax._regimes.integrand import phi_derivatives, trusted_step, weight
+from wrightjax._mathematics import Orders, divide, is_double, modulus, times_real
+from wrightjax._regimes.integrand import weighted
 from wrightjax._regimes.search.ascent import CLEARANCE
+from wrightjax._regimes.search.landscape import phi_derivatives, trusted_step
 
 # A chord spans at most this share of the distance to the nearest slit, and of the length over
 # which phi' changes. The node counts integrate such a chord to rounding error.
@@ -35,7 +35,7 @@ class Course(NamedTuple):
     w: Array
     A: Array
     B: Array
-    growth: Array  # exp(-a w), scaled as `weight` wants it
+    growth: Array  # exp(-a w), scaled as `weighted` wants it
     log_factor: Array  # the logarithm of the scaled integrand at the saddle
     floor: Array  # the level of Re phi at which a leg ends
     axis: Array  # Im phi on the real axis, where a symmetric contour ends; else -inf
@@ -53,7 +53,7 @@ class Course(NamedTuple):
         value = jnp.exp(self.log_factor + phi + (1 - self.b - self.c) * d)
         B, rows = self.B * growth_B, []
         for i, j, k in orders:
-            row = value * weight((i, j, k), self.w + d, B, self.growth * growth_B)
+            row = weighted(value, (i, j, k), self.w + d, B, self.growth * growth_B)
             if i + j == 0:
                 factor = divide(self.b + times_real(B + k, self.a), self.A * growth_A)
                 row = row * jnp.where(self.by_parts, factor, 1)
@@ -67,11 +67,6 @@ class Legs(NamedTuple):
     d: Array
     phase: Array
     status: Array
-
-
-def depth_of_floor(x: Array) -> float:
-    """Return how far Re phi falls before the integrand is negligible in the precision of x."""
-    return 3 - math.log(eps_of(x))
 
 
 def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tuple[Array, ...]:

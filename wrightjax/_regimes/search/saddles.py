@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from wrightjax._backend import Stored, materialised, once, stored
 from wrightjax._mathematics import divide, eps_of, is_double, magnitude
-from wrightjax._regimes.integrand import Landscape, phi_derivatives
+from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
 
 WINDOW = 4
 """Labels up to this far from the middle are searched. Further ones matter only if few terms do."""

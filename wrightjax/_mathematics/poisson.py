@@ -1,0 +1,46 @@
+"""The parts of a Poisson probability, in which nothing large cancels. All are differentiable.
+
+C. Loader, Fast and accurate computation of binomial probabilities (2000):
+
+    exp(-m) m**n / Gamma(n + 1) = stirling_ratio(n) exp(-deviance) / sqrt(2 pi n)
+    deviance = n log(n / m) - (n - m)
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax._mathematics.elementary import horner, is_double
+from wrightjax._mathematics.gamma import PIVOT, gamma_exponent, gamma_factor, stirling_tail
+
+NEAR_MEAN = 0.3
+"""The |n / m - 1| within which `deviance_factor` holds."""
+
+
+def stirling_ratio(n: Array, log_n: Array) -> tuple[Array, Array]:
+    """Return (f, L) such that Stirling's formula for Gamma(n), over Gamma(n), is f exp(L)."""
+    small = n < PIVOT
+    low, high = jnp.where(small, n, 1), jnp.where(small, PIVOT, n)
+    direct = (low - 0.5) * log_n - low + math.log(2 * math.pi) / 2 - gamma_exponent(low)
+    return gamma_factor(low) / jnp.where(small, 1, PIVOT), jnp.where(
+        small, direct, -stirling_tail(high)
+    )
+
+
+def deviance_factor(shift: Array) -> Array:
+    """Return the deviance over m shift**2, for n = m (1 + shift) near m."""
+    inverse = 1 / (2 + shift)
+    v, count = shift * inverse, 11 if is_double(shift) else 5
+    series = horner(v * v, [1 / (2 * k + 3) for k in range(count)])
+    return inverse * (1 + 2 * (1 + shift) * v * inverse * series)
+
+
+def exp_remainder(x: Array, log_factor: Array) -> Array:
+    """Return exp(log_factor) (exp(x) - 1 - x) / x**2, out of range only if that is."""
+    small, factor = abs(x) < 1, jnp.exp(log_factor)
+    near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
+    series = horner(near, [1 / math.factorial(k + 2) for k in range(19 if is_double(x) else 11)])
+    return jnp.where(
+        small, factor * series, (jnp.exp(log_factor + far) - factor * (1 + far)) / far**2
+    )

@@ -1,0 +1,119 @@
+"""A fixed number of terms of the series round the largest, where all of them are positive.
+
+For a, b and z >= 0 the terms are log-concave, so the sum is complete if both ends are negligible.
+One element holds enough terms while their variance is below 0.6, and its copies while that is below
+4. From a variance of 2 on, the arc and ray take over.
+"""
+
+import functools
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wrightjax._backend import materialised
+from wrightjax._mathematics import (
+    Scaled,
+    binary_exponent,
+    eps_of,
+    exp,
+    frexp,
+    gamma_exponent,
+    gamma_factors,
+    log,
+    minus_multiple_of_ln2,
+    power_of_two,
+    small_expm1,
+)
+from wrightjax._regimes.integrand import node_sums
+from wrightjax._regimes.interface import (
+    COPIES,
+    Attempt,
+    Points,
+    Task,
+    first_index,
+    in_main_domain,
+    namespace,
+    pooled,
+)
+
+_TERMS = 16
+_FEW_TERMS = (3.3, -2.3)  # for a > 1, that many suffice while log z is below this line in a
+_NEGLIGIBLE = 4.0  # an end term, in roundings of the largest; the next is a tenth of it or less
+_LATEST_START = 256  # few terms matter beyond it only if z overflows
+_NEWTON_STEPS = 2  # place the largest term to within one
+
+
+@functools.cache
+def _log_factorials(count: int, depth: int) -> np.ndarray:
+    """Return log (n - k)!, or inf if n < k, indexed by k, the first n, and the term."""
+    logs = [math.inf] * depth + [math.log(math.factorial(n)) for n in range(_LATEST_START + count)]
+    k, start, n = np.ogrid[: depth + 1, : _LATEST_START + 1, :count]
+    return np.array(logs)[depth - k + start + n]
+
+
+def _largest_term(a: Array, b: Array, log_z: Array) -> Array:
+    """Solve n (a n + b)**a = z."""
+
+    def newton(_: Array, log_n: Array) -> Array:
+        an = a * exp(log_n)
+        x = an + b + 0.5
+        return log_n - (log_n + a * log(x) - log_z) / (1 + a * an / x)
+
+    above = jnp.minimum((log_z - a * log(a)) / (1 + a), log_z - a * log(b + 0.5))
+    return exp(lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.clip(above, -9, 9)))
+
+
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Tell where no term is negative."""
+    return in_main_domain(a, b, z) & (a >= 0) & (b >= 0) & (z >= 0)
+
+
+def suits_best(a: Points, b: Points, z: Points) -> Points:
+    """Tell where so few terms matter that this is the fastest regime."""
+    few = z < namespace(a).exp(_FEW_TERMS[0] * a + _FEW_TERMS[1])
+    return suits(a, b, z) & (a > 1) & few
+
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Sum for real arguments."""
+    orders, count = task.orders, _TERMS
+    largest, nothing = float(jnp.finfo(a.dtype).max), -float(jnp.finfo(a.dtype).max) / 4
+    # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
+    mantissa, twos = frexp(z)
+    log_mantissa = materialised(log(mantissa))
+    start = _largest_term(a, b, log_mantissa + twos * math.log(2)) - (
+        count * jnp.asarray(task.copies, a.dtype) / 2 - 1.5
+    )
+    own = first_index(a, task.copies, count)
+    start = jnp.clip(materialised(start).astype(jnp.int32), 0, _LATEST_START - COPIES * count) + own
+
+    n = start.astype(a.dtype)[:, None] + np.arange(count, dtype=a.dtype)[None]
+    x = jnp.minimum(a[:, None] * n + b[:, None], largest / 4)
+    log_gamma = gamma_exponent(x)
+    log_gamma = materialised(log_gamma) if len(orders) > 1 else log_gamma
+    slopes = gamma_factors(x, max(i + j for i, j, _ in orders))
+    factors = jnp.stack([slopes[i + j] * n**i if i else slopes[j] for i, j, _ in orders])
+    depths = np.array([k for _, _, k in orders])
+    table = jnp.asarray(_log_factorials(count, depths.max())[depths], a.dtype)
+    log_factorials = table.at[:, start].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    power = n[None] - depths.astype(a.dtype)[:, None, None]
+    logs = power * log_mantissa[:, None] - log_factorials - log_gamma
+    present = (factors != 0) & (logs > nothing) & ((z[:, None] > 0) | (power == 0))
+    logs = materialised(jnp.where(present, logs, nothing))
+    factors = materialised(factors) if len(orders) > 1 else factors
+
+    whole = jnp.round(logs * (1 / math.log(2)))
+    levels = whole + power * twos[:, None]
+    top = materialised(levels + binary_exponent(abs(factors))).max(axis=-1)
+    top = pooled(jnp.maximum, top, task.copies)
+    rest = jnp.clip(minus_multiple_of_ln2(logs, whole), -0.35, 0.35)
+    terms = factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
+    terms = materialised(jnp.where(logs > nothing, terms, 0))
+
+    ends = jnp.where(own == count * (task.copies - 1), abs(terms[..., -1]), 0)
+    ends += jnp.where((own == 0) & (start > 0), abs(terms[..., 0]), 0)
+    sums, ends = pooled(jnp.add, materialised(jnp.stack([node_sums(terms), ends])), task.copies)
+    complete = (ends < _NEGLIGIBLE * eps_of(a)).all(axis=0) & suits(a, b, z)
+    return Attempt(Scaled(jnp.zeros_like(a), sums, top), complete, complete)

@@ -1,0 +1,183 @@
+"""The Bessel functions f = (x / 2)**nu W(1, nu + 1, kind x**2 / 4): I for kind 1, and J for -1.
+
+With W_k the k-th derivative of W in z, the m-th derivative of f in x is
+
+    sum over k of c(m, k) (x / 2)**(nu - m + 2 k) W_k,
+    c(m + 1, k) = (nu - m + 2 k) / 2 * c(m, k) + kind * c(m, k - 1).
+
+Near x = 0 nothing cancels there: at a whole order the singular terms have c = 0 exactly.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+from jax.typing import ArrayLike
+
+from wrightjax._backend import nan_unless, total_change
+from wrightjax._wright import broadcast_floats, log_W, public, relative_derivatives
+from wrightjax.special._mirror import combined, parity, with_mirror_image
+
+_LOG_ZERO = -1e9  # stands for log 0, so that the most singular term still decides a sign
+_Derivatives = dict[tuple[int, int], Array]
+
+
+class _Wanted(NamedTuple):
+    """The function, and how many of its derivatives."""
+
+    kind: int
+    in_order: int = 0
+    in_x: int = 0
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(itertools.product(range(self.in_order + 1), range(self.in_x + 1)))
+
+
+def _is_mirrored(nu: Array) -> Array:
+    return (nu == jnp.round(nu)) & (nu < 0)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _arguments(wanted: _Wanted, nu: Array, x: Array) -> tuple[Array, Array, Array]:
+    """Return orders, b and z. A negative whole order is mirrored, except for its own slopes."""
+    mirrored, z = _is_mirrored(nu), wanted.kind * (x / 2) ** 2
+    rows = 1 + (wanted.in_order > 0)
+    orders = jnp.stack([jnp.where(mirrored, -nu, nu), jnp.where(mirrored, nu, 0)][:rows])
+    return orders, orders + 1, jnp.stack([z, jnp.where(mirrored, z, 1)][:rows])
+
+
+def _signed_sum(terms: Sequence[tuple[Array, Array]]) -> Array:
+    """Add up factor * exp(level), which is out of range only if the sum is."""
+    levels = [
+        jnp.where(factor == 0, -jnp.inf, level + jnp.log(abs(factor))) for factor, level in terms
+    ]
+    top = jnp.maximum(functools.reduce(jnp.maximum, levels), 8 * _LOG_ZERO)
+    total = sum(jnp.sign(f) * jnp.exp(x - top) for (f, _), x in zip(terms, levels, strict=True))
+    return jnp.sign(total) * jnp.exp(top + jnp.log(abs(total)))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _assemble(
+    wanted: _Wanted, nu: Array, x: Array, orders: Array, outputs: list[Array]
+) -> _Derivatives:
+    kind, (log, sign, *ratios) = wanted.kind, outputs
+    ratio = dict(zip(wanted.pairs(), [jnp.ones_like(log), *ratios], strict=True))
+    log_x = jnp.where(x == 0, _LOG_ZERO, jnp.log(jnp.where(x == 0, 1, abs(x))) - math.log(2))[None]
+
+    @functools.cache
+    def c(m: int, k: int, j: int) -> Array:
+        """The j-th derivative of c(m, k) in the order."""
+        if m == 0 or not 0 <= k <= m or j < 0:
+            return jnp.full_like(orders, m == k == j == 0)
+        own = (orders + (2 * k - m + 1)) * c(m - 1, k, j) + j * c(m - 1, k, j - 1)
+        return own / 2 + kind * c(m - 1, k - 1, j)
+
+    def factor(j: int, m: int, k: int) -> Array:
+        splits = [(p, q) for p in range(j + 1) for q in range(j + 1 - p)]
+        return sign * sum(
+            math.comb(j, p) * math.comb(j - p, q) * c(m, k, p) * log_x**q * ratio[j - p - q, k]
+            for p, q in splits
+        )
+
+    mirrored, huge, results = _is_mirrored(nu), jnp.isinf((x / 2) ** 2), {}
+    valid = (
+        ((x >= 0) | (nu == jnp.round(nu))) & ~jnp.isnan(nu) & ((kind > 0) | ~huge | jnp.isinf(x))
+    )
+    for j, m in wanted.pairs():
+        terms = [(factor(j, m, k), log + (orders + (2 * k - m)) * log_x) for k in range(m + 1)]
+        rows = _signed_sum(terms)
+        image = rows[0] * parity(nu) if kind < 0 else rows[0]
+        value = jnp.where(mirrored, rows[-1] if j else image, rows[0])
+        if j:  # at x = 0 the function jumps as the order passes m
+            value = jnp.where((x == 0) & (abs(value) > 1), value * jnp.inf, value)
+        value = jnp.where(huge, (-1) ** j * jnp.inf if kind > 0 else 0, value)
+        results[j, m] = nan_unless(valid, value * jnp.where(x < 0, parity(nu + m), 1))
+    return results
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _derivatives(wanted: _Wanted, nu: Array, x: Array) -> _Derivatives:
+    """Return the derivatives, by how often they are taken in the order and in x."""
+    orders, b, z = _arguments(wanted, nu, x)
+    outputs = relative_derivatives(1.0, b, z, tuple((0, j, k) for j, k in wanted.pairs()))
+    return _assemble(wanted, nu, x, orders, outputs)
+
+
+def _derivatives_jvp(
+    wanted: _Wanted, primals: tuple[Array, Array], tangents: tuple[Any, Any]
+) -> tuple[_Derivatives, _Derivatives]:
+    moved = {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}
+    more = _Wanted(wanted.kind, wanted.in_order + (0 in moved), wanted.in_x + (1 in moved))
+    known = _derivatives(more, *primals)
+    changes = {
+        (j, m): total_change([known[j + 1 - n, m + n] for n in moved], [*moved.values()])
+        for j, m in wanted.pairs()
+    }
+    return {pair: known[pair] for pair in changes}, changes
+
+
+_derivatives.defjvp(_derivatives_jvp, symbolic_zeros=True)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _promoted(name: str, nu: ArrayLike, x: ArrayLike) -> list[Array]:
+    return broadcast_floats(name, nu=nu, x=x)
+
+
+@public(staged=True, own_slopes=True)
+def bessel_j(nu: ArrayLike, x: ArrayLike) -> Array:
+    """The Bessel function J_nu(x) = (x / 2)**nu W(1, nu + 1, -x**2 / 4), for real order.
+
+    As in SciPy, negative x gives NaN unless the order is an integer.
+
+    Examples:
+        >>> from wrightjax import special
+        >>> print(f"{special.bessel_j(0, 1):.5f}")
+        0.76520
+    """
+    return _derivatives(_Wanted(-1), *_promoted("bessel_j", nu, x))[0, 0]
+
+
+@public(staged=True, own_slopes=True)
+def bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
+    """The modified Bessel function I_nu(x) = (x / 2)**nu W(1, nu + 1, x**2 / 4), for real order.
+
+    As in SciPy, negative x gives NaN unless the order is an integer.
+    """
+    return _derivatives(_Wanted(1), *_promoted("bessel_i", nu, x))[0, 0]
+
+
+@jax.jit
+def _log_arguments(nu: Array, x: Array) -> tuple[Array, Array, Array, Array]:
+    orders, points = with_mirror_image(_is_mirrored(nu), nu, x, (-nu, x))
+    z = (points / 2) ** 2
+    return orders, points, orders + 1, jnp.where(jnp.isinf(z), 1, z)
+
+
+@jax.jit
+def _log_value(
+    nu: Array, x: Array, orders: Array, points: Array, logs: Array, signs: Array
+) -> Array:
+    mirrored = _is_mirrored(nu)
+    own, image = logs + orders * (jnp.log(jnp.where(points == 0, 2, abs(points))) - math.log(2))
+    # The slope in the order is that of I itself, over the true value of I.
+    ratio = signs[0] * jnp.exp(jnp.where(mirrored, own - lax.stop_gradient(image), 0))
+    log = jnp.where(mirrored, combined(mirrored, ratio, image), own)
+    log = jnp.where(jnp.isinf((x / 2) ** 2), abs(x), log)  # there log I is x to rounding
+    log = jnp.where((x == 0) & (nu != 0), jnp.where(mirrored | (nu > 0), -jnp.inf, jnp.inf), log)
+    positive = mirrored | (signs[0] >= 0) | jnp.isinf((x / 2) ** 2)
+    return nan_unless(((x >= 0) | (nu % 2 == 0)) & positive & ~jnp.isnan(nu), log)
+
+
+@public(staged=True)
+def log_bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
+    """The logarithm of `bessel_i`, finite beyond the float range, and NaN where I is negative."""
+    nu, x = _promoted("log_bessel_i", nu, x)
+    orders, points, b, z = _log_arguments(nu, x)
+    return _log_value(nu, x, orders, points, *log_W(1, b, z, return_sign=True))
