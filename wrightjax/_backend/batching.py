@@ -70,6 +70,16 @@ def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
     return lax.fori_loop(0, count, fill, blank)
 
 
+def _take(x: Array, index: Array) -> Array:
+    return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _put(x: Array, index: Array, keep: Array, values: Array | int) -> Array:
+    """Set the elements at the indices to keep, along the last axis."""
+    place = x.at[..., jnp.where(keep, index, x.shape[-1])]
+    return place.set(values, mode="drop", wrap_negative_indices=False)
+
+
 def rework(
     method: Callable[..., tuple[Array, Array, Array]],
     stages: Sequence[Stage],
@@ -93,19 +103,16 @@ def rework(
         stage, chosen = lax.population_count(bit - 1), state[1] & bit != 0
         ranks = jnp.cumsum(chosen, dtype=jnp.int32)
         places = jnp.arange(total, dtype=jnp.int32)
-        queue = (
-            jnp.zeros_like(ranks).at[jnp.where(chosen, ranks - 1, total)].set(places, mode="drop")
-        )
+        queue = _put(jnp.zeros_like(ranks), ranks - 1, chosen, places)
         stride, slot = jnp.asarray(strides)[stage], jnp.asarray(slots)[stage]
 
         def run_block(n: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             # The last block is filled up with repeats of its last point, which are not kept.
             rank = n * stride + slot
-            index = queue[jnp.minimum(rank, ranks[-1] - 1)]
-            rows, keep, final = method(stage, *(x[index] for x in points))
+            index = _take(queue, jnp.minimum(rank, ranks[-1] - 1))
+            rows, keep, final = method(stage, *(_take(x, index) for x in points))
             own = (rank < ranks[-1]) & (slot != jnp.pad(slot[:-1], (1, 0), constant_values=-1))
-            outputs = state[0].at[:, jnp.where(own & keep, index, total)].set(rows, mode="drop")
-            return outputs, state[1].at[jnp.where(own & final, index, total)].set(0, mode="drop")
+            return _put(state[0], index, own & keep, rows), _put(state[1], index, own & final, 0)
 
         outputs, pending = lax.fori_loop(
             jnp.zeros_like(bit), -(-ranks[-1] // stride), run_block, state

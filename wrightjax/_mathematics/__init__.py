@@ -16,6 +16,7 @@ from wrightjax._mathematics.elementary import (
     minus_multiple_of_ln2,
     modulus,
     power_of_two,
+    quick_log,
     rough_log,
     sin_pi,
     small_cos,
@@ -31,9 +32,15 @@ from wrightjax._mathematics.gamma import (
     reciprocal_gamma,
     stirling_tail,
 )
-from wrightjax._mathematics.planar import Planar
+from wrightjax._mathematics.planar import Planar, log_parabola, planar_exp, planar_expm1
 from wrightjax._mathematics.poisson import NEAR_MEAN, deviance_factor, exp_remainder, stirling_ratio
-from wrightjax._mathematics.quadrature import exp_sinh, gauss_legendre, sum_over_nodes, tanh_sinh
+from wrightjax._mathematics.quadrature import (
+    exp_sinh,
+    gauss_legendre,
+    sum_over_nodes,
+    sum_with_slopes,
+    tanh_sinh,
+)
 from wrightjax._mathematics.scaled import VALUE, Order, Orders, Scaled, as_logarithm, as_values
 
 __all__ = [
@@ -63,10 +70,14 @@ __all__ = [
     "horner",
     "is_double",
     "log",
+    "log_parabola",
     "magnitude",
     "minus_multiple_of_ln2",
     "modulus",
+    "planar_exp",
+    "planar_expm1",
     "power_of_two",
+    "quick_log",
     "reciprocal_gamma",
     "rough_log",
     "sin_pi",
@@ -76,6 +87,7 @@ __all__ = [
     "stirling_ratio",
     "stirling_tail",
     "sum_over_nodes",
+    "sum_with_slopes",
     "tanh_sinh",
     "times_real",
     "unit_atan",

@@ -57,7 +57,10 @@ def horner(x: Array, coefficients: Sequence[float | Array]) -> Array:
     """Evaluate the polynomial whose coefficients rise in degree."""
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in coefficients[-3::-1]:
-        total = total * x + coefficient
+        if isinstance(coefficient, float):  # the same, and traced in half the time
+            total = lax.add(lax.mul(total, x), np.asarray(coefficient, x.dtype))
+        else:
+            total = total * x + coefficient
     return total
 
 
@@ -195,6 +198,15 @@ def log(x: Array) -> Array:
     """Return the logarithm of a positive x; at 0, that of the least float. It has no derivative."""
     mantissa, n = frexp(x)
     return _log_from(n, (mantissa - 1) / (mantissa + 1))
+
+
+@jax.custom_jvp
+def quick_log(x: Array) -> Array:
+    """Return `log`, with derivatives."""
+    return log(x)
+
+
+quick_log.defjvp(lambda x, change: (quick_log(x[0]), change[0] / x[0]))
 
 
 @jax.jit

@@ -1,10 +1,13 @@
 """Complex arithmetic on pairs of real arrays: XLA does not vectorise its own complex types."""
 
 import dataclasses
+import math
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from wrightjax._mathematics.elementary import cos_pi, exp, expm1, log1p, sin_pi, unit_atan
 
 
 @jax.tree_util.register_dataclass
@@ -57,3 +60,32 @@ class Planar:
         larger = jnp.sqrt((abs(self) + abs(self.real)) / 2)
         smaller, right = self.imag / (2 * larger), self.real > 0
         return Planar(jnp.where(right, larger, smaller), jnp.where(right, smaller, larger))
+
+
+@jax.custom_jvp
+@jax.jit
+def planar_exp(x: Planar) -> Planar:
+    """Return exp(x)."""
+    half_turns = x.imag * (1 / math.pi)
+    return Planar(cos_pi(half_turns), sin_pi(half_turns)) * exp(x.real)
+
+
+@jax.custom_jvp
+@jax.jit
+def planar_expm1(x: Planar) -> Planar:
+    """Return exp(x) - 1."""
+    grown, quarter_turns = expm1(x.real), x.imag * (0.5 / math.pi)
+    sine = sin_pi(quarter_turns)
+    twice = 2 * (grown + 1) * sine
+    return Planar(grown - twice * sine, twice * cos_pi(quarter_turns))
+
+
+planar_exp.defjvp(lambda x, change: (value := planar_exp(*x), value * change[0]))
+planar_expm1.defjvp(lambda x, change: (value := planar_expm1(*x), (value + 1) * change[0]))
+
+
+def log_parabola(u: Array) -> Planar:
+    """Return the logarithm of (1 + i u)**2 for a real u. It has no derivative."""
+    size = abs(u)
+    angle = unit_atan(jnp.minimum(size, 1) / jnp.maximum(size, 1))
+    return Planar(log1p(u * u), 2 * jnp.sign(u) * jnp.where(size > 1, math.pi / 2 - angle, angle))

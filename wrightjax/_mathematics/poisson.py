@@ -11,8 +11,8 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._mathematics.elementary import horner, is_double
-from wrightjax._mathematics.gamma import PIVOT, gamma_exponent, gamma_factor, stirling_tail
+from wrightjax._mathematics.elementary import horner, is_double, quick_log
+from wrightjax._mathematics.gamma import PIVOT, gamma_factor, stirling_tail
 
 NEAR_MEAN = 0.3
 """The |n / m - 1| within which `deviance_factor` holds."""
@@ -21,11 +21,13 @@ NEAR_MEAN = 0.3
 def stirling_ratio(n: Array, log_n: Array) -> tuple[Array, Array]:
     """Return (f, L) such that Stirling's formula for Gamma(n), over Gamma(n), is f exp(L)."""
     small = n < PIVOT
-    low, high = jnp.where(small, n, 1), jnp.where(small, PIVOT, n)
-    direct = (low - 0.5) * log_n - low + math.log(2 * math.pi) / 2 - gamma_exponent(low)
-    return gamma_factor(low) / jnp.where(small, 1, PIVOT), jnp.where(
-        small, direct, -stirling_tail(high)
-    )
+    low = jnp.where(small, n, 0)
+    tail = stirling_tail(jnp.where(small, n + PIVOT, n))
+    shifted = (low - 0.5) * log_n - (low + (PIVOT - 0.5)) * quick_log(1 + low / PIVOT)
+    shifted += PIVOT - (PIVOT - 0.5) * math.log(PIVOT) + math.lgamma(PIVOT) - low * math.log(PIVOT)
+    return gamma_factor(n) * jnp.where(small, 1, math.gamma(PIVOT)), jnp.where(
+        small, shifted, 0
+    ) - tail
 
 
 def deviance_factor(shift: Array) -> Array:

@@ -1,13 +1,19 @@
 """Textbook fixed-node rules, for integrals outside the evaluation of W itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import DTypeLike
 
+from wrightjax._backend import total_change
+from wrightjax._mathematics.elementary import as_complex
+
+T = TypeVar("T")
 Rule = tuple[Array, Array]
 """Nodes and weights."""
 
@@ -37,7 +43,54 @@ def gauss_legendre(count: int, dtype: DTypeLike) -> Rule:
     return _rule((nodes + 1) / 2, weights / 2, dtype)
 
 
-def sum_over_nodes(term: Callable[[Array, Array], Array], rule: Rule, like: Array) -> Array:
+def _added(f: Callable[[Any], T], nodes: Any, like: T) -> T:
+    def add(total: T, node: Any) -> tuple[T, None]:
+        return jax.tree.map(jnp.add, total, f(node)), None
+
+    return lax.scan(add, jax.tree.map(jnp.zeros_like, like), nodes)[0]
+
+
+def sum_over_nodes(term: Callable[..., Array], rule: Sequence[Array], like: Array) -> Array:
     """Add up term(node, weight), shaped as `like`, without an array of points by nodes."""
     term = jax.checkpoint(term)
-    return lax.scan(lambda total, node: (total + term(*node), None), jnp.zeros_like(like), rule)[0]
+    return _added(lambda node: term(*node), rule, like)
+
+
+def sum_with_slopes(
+    term: Callable[[T, Array], Array], parameters: T, nodes: np.ndarray, is_complex: bool = False
+) -> Array:
+    """Add up term(parameters, node), for a tree of real parameters in the shape of the result.
+
+    Their slopes are added up in the same pass, which compiles less than `sum_over_nodes` does.
+    """
+
+    def like(parameters: T) -> Array:
+        first = jax.tree.leaves(parameters)[0]
+        return as_complex(first) if is_complex else first
+
+    @jax.custom_jvp
+    def total(parameters: T) -> Array:
+        return _added(lambda node: term(parameters, node), nodes, like(parameters))
+
+    def rule(primals: tuple[T], tangents: tuple[T]) -> tuple[Array, Array]:
+        leaves, structure = jax.tree.flatten(*primals)
+        changes = structure.flatten_up_to(*tangents)
+        moved = [n for n, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
+
+        def with_slopes(node: Array) -> tuple[Array, list[Array]]:
+            def at(*own: Array) -> Array:
+                chosen = dict(zip(moved, own, strict=True))
+                return term(structure.unflatten(chosen.get(*x) for x in enumerate(leaves)), node)
+
+            value, pull = jax.vjp(at, *(leaves[n] for n in moved))
+            slopes = pull(jnp.ones_like(value))
+            if is_complex:  # for real parameters, one pull-back gives one part
+                slopes = map(lax.complex, slopes, pull(jnp.full_like(value, -1j)))
+            return value, list(slopes)
+
+        blank = like(*primals)
+        value, slopes = _added(with_slopes, nodes, (blank, [blank] * len(moved)))
+        return value, total_change(slopes, [changes[n] for n in moved])
+
+    total.defjvp(rule, symbolic_zeros=True)
+    return total(parameters)

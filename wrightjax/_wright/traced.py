@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import Stage, even_size, in_chunks, lenient_promotion, rework, with_block
+from wrightjax._mathematics import Scaled
 from wrightjax._regimes import COPIES, Attempt, Regime, Task
 from wrightjax._wright.regimes import Request, not_a_number
 
@@ -37,15 +38,16 @@ def _run_all(
     def run_block(stage: Array, *gathered: Array) -> tuple[Array, Array, Array]:
         branch, copies = jnp.asarray(plan)[stage]
 
-        def run(method: Callable[..., Attempt]) -> Attempt:
+        def run(method: Callable[..., Attempt]) -> tuple[Scaled, Array]:
             own, spare = sizes[method], gathered[0].size - sizes[method]
-            attempt = method(*(x[:own] for x in gathered), Task(request.orders, copies))
+            result, *verdicts = method(*(x[:own] for x in gathered), Task(request.orders, copies))
+            attempt = result, sum(x.astype(jnp.int8) for x in verdicts)
             return jax.tree.map(
                 lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), attempt
             )
 
-        result, usable, final = lax.switch(branch, [functools.partial(run, x) for x in sizes])
-        return request.finish(result), usable, final
+        result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])
+        return request.finish(result), verdict > 0, verdict > 1
 
     return rework(run_block, stages, points, state)
 

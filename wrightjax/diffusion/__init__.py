@@ -6,6 +6,15 @@ gives the limit; for t < 0, D <= 0 or an alpha out of range it gives NaN.
 """
 
 from wrightjax.diffusion._green import green, log_green, signalling, step_response
-from wrightjax.diffusion._subordination import breakthrough, subordinate
+from wrightjax.diffusion._subordination import subordinate
+from wrightjax.diffusion._tracers import breakthrough, slug
 
-__all__ = ["breakthrough", "green", "log_green", "signalling", "step_response", "subordinate"]
+__all__ = [
+    "breakthrough",
+    "green",
+    "log_green",
+    "signalling",
+    "slug",
+    "step_response",
+    "subordinate",
+]

@@ -1,63 +1,103 @@
 """Fractional solutions as averages of classical ones over a random time."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax, nn
-from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, nan_unless
-from wrightjax._mathematics import horner, is_double, sum_over_nodes
-from wrightjax._wright import decaying_W, floats, public
+from wrightjax._backend import aligned, nan_unless, on_mesh_of
+from wrightjax._mathematics import is_double, sum_over_nodes
+from wrightjax._wright import decaying_W, floats
 
-# The trapezoidal rule in q, with log s falling by _WIDTH * _STEP a node away from the peak of M.
-# That spacing resolves a front of relative width 0.045, which is this Peclet number, to 1e-9.
-_NODES, _STEP, _WIDTH = 1024, 0.125, 0.3
-MAX_PECLET = 1000.0
-_FALL = 100.0  # the first node is where log M has fallen by this much
+# The trapezoidal rule for q up to _SPAN, with log s falling by _WIDTH a unit away from the peak.
+# Half of the default nodes resolve a front of relative width 0.045 to 1e-9.
+_NODES, _SPAN, _WIDTH = 2304, 136.0, 0.3
+_FEWEST_NODES = 64
+_FALL_DOUBLE, _FALL_SINGLE = 600.0, 70.0  # the first node is where log M has fallen by this much
 # Nearer than this to alpha = 1, M is too sharp for floats, and the result is linear in alpha.
 _GAP_DOUBLE, _GAP_SINGLE = 1e-6, 3e-3
-# The series of q exp(q**2) erfc(q) in 1 / q**2, which has 13 digits from q = _ASYMPTOTIC.
-_ASYMPTOTIC = 8.0
-_SCALED_ERFC = [math.prod(0.5 - k for k in range(1, n + 1)) / math.sqrt(math.pi) for n in range(12)]
+_TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
+_END = 0.5  # the stretch of q at each end whose whole contribution counts as error
 
 
-@jax.jit
-def _random_times(alpha: Array) -> tuple[Array, Array]:
+@functools.partial(jax.jit, static_argnums=1)
+def _random_times(alpha: Array, count: int) -> tuple[Array, Array]:
     """Return nodes s and weights that average against M_alpha(s), along a new first axis.
 
     Going down from the right tail, the nodes step through the peak in proportion to its width
     1 - alpha, then spread geometrically to an even spacing in log s, then run off to 0.
     """
-    q = _STEP * jnp.arange(_NODES, dtype=alpha.dtype).reshape(-1, *[1] * alpha.ndim)
-    order = lax.stop_gradient(alpha)[None]
+    q = _SPAN / count * jnp.arange(count, dtype=alpha.dtype).reshape(-1, *[1] * alpha.ndim)
+    order, fall = lax.stop_gradient(alpha)[None], _FALL_DOUBLE if is_double(alpha) else _FALL_SINGLE
     gap = 1 - order
     fine = gap / (1 + 4 * gap)
-    first = gap * jnp.log(_FALL / gap) - order * jnp.log(order)
-    turn = q - jnp.log(_WIDTH / fine) - 6
-    run_off = jnp.exp(q - _STEP * _NODES + 3.5)
+    first = gap * jnp.log(fall / gap) - order * jnp.log(order)
+    turn = q - jnp.log(_WIDTH / fine) - 6 - math.log(fall / 100) * (1 + 4 * gap)
+    run_off = jnp.exp(q - _SPAN + 3.5)
     s = jnp.exp(first - fine * q - (_WIDTH - fine) * nn.softplus(turn) - run_off)
-    weights = (
-        decaying_W(-alpha[None], 1 - alpha[None], -s)
-        * s
-        * (fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off)
-    )
+    spacing = fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off
+    weights = decaying_W(-alpha[None], 1 - alpha[None], -s) * s * spacing
     # M has unit mass. Dividing by the sum removes the rounding of the nodes inside a sharp peak.
     return s, weights / weights.sum(axis=0, keepdims=True)
 
 
-def subordinate(f: Callable[[Array], Array], t: ArrayLike, alpha: ArrayLike) -> Array:
+def _mean_and_doubt(
+    f: Callable[[Array], Array], scale: Array, alpha: Array, like: Array, count: int
+) -> tuple[Array, Array]:
+    """Return the mean of f, and an estimate of its error over the mean of |f|.
+
+    The alternating sum is the error of the rule with half the nodes. It is taken with three
+    smooth envelopes, so that chance does not make it small.
+    """
+    q = jnp.arange(count, dtype=alpha.dtype) * (_SPAN / count)
+    signs = jnp.where(jnp.arange(count) % 2 == 0, 1.0, -1.0).astype(q.dtype)
+    waves = jnp.stack([signs, signs * jnp.cos(q), signs * jnp.sin(q)], axis=1)
+    at_end = ((q < _END) | (q > _SPAN - _END)).astype(q.dtype)
+
+    def term(s: Array, weight: Array, wave: Array, at_end: Array) -> Array:
+        value = jnp.where(weight > 0, weight * f(scale * s), 0) + jnp.zeros_like(like)
+        fixed = lax.stop_gradient(value)
+        size = abs(fixed).astype(fixed.dtype)
+        checks = [
+            size,
+            size * at_end.astype(size.dtype),
+            *(fixed * x for x in wave.astype(fixed.dtype)),
+        ]
+        return jnp.stack([value, *checks])
+
+    mean, *checks = sum_over_nodes(
+        term, (*_random_times(alpha, count), waves, at_end), jnp.stack([like] * 6)
+    )
+    size, ends, *swings = (abs(lax.stop_gradient(x)) for x in checks)
+    error = ends + functools.reduce(jnp.maximum, swings)
+    return mean, jnp.where(error == 0, 0, error / jnp.where(size > 0, size, 1))
+
+
+def subordinate(
+    f: Callable[[Array], Array],
+    t: ArrayLike,
+    alpha: ArrayLike,
+    *,
+    nodes: int = _NODES,
+    tolerance: float | None = None,
+) -> Array:
     """Turn the classical solution f(t) into the fractional one, for 0 < alpha <= 1.
 
-    The result is the integral over tau > 0 of f(tau) t**-alpha M_alpha(tau / t**alpha).
+    The result is the integral over tau > 0 of f(tau) t**-alpha M_alpha(tau / t**alpha). It is NaN
+    where its estimated error is above the tolerance.
 
     Args:
         f: a JAX function of time. It receives arrays of the broadcast shape of t and alpha, and
-            may return any shape that those broadcast to. It should be smooth on the scale of 5%
-            of its argument, and no more singular at 0 than tau**-0.6.
+            may return any shape that those broadcast to. The defaults serve an f that is smooth on
+            the scale of 5% of its argument, and no more singular at 0 than tau**-0.6.
+        nodes: how often f is evaluated. Raise it if f oscillates or has a sharp front.
+        tolerance: the error allowed, as a share of the mean of |f|: by default 1e-6, or 1e-3 in
+            float32. Raise it if f has a kink or a jump. Neither option helps where f grows so fast
+            that the integral diverges or overflows.
 
     Examples:
         >>> from wrightjax import diffusion
@@ -66,69 +106,25 @@ def subordinate(f: Callable[[Array], Array], t: ArrayLike, alpha: ArrayLike) -> 
     """
     if not callable(f):
         raise TypeError(f"subordinate: f must be a function of time, not {type(f).__name__}.")
+    if nodes < _FEWEST_NODES or not (tolerance is None or tolerance > 0):
+        raise ValueError(f"subordinate: needs nodes >= {_FEWEST_NODES} and a positive tolerance.")
     t, alpha = floats("subordinate", t=t, alpha=alpha)
     least = _GAP_DOUBLE if is_double(t) else _GAP_SINGLE
-    nearly_classical = alpha > 1 - least
-    order = jnp.where(nearly_classical, 1 - least, alpha)
-    share = jnp.where(nearly_classical, (1 - alpha) / (1 - order), 1)
-    rule = _random_times(order)
-    with jax.numpy_rank_promotion("allow"):
-        ordinary = (t > 0) & (t < jnp.inf)
-        scale = jnp.where(ordinary, jnp.where(ordinary, t, 1) ** alpha, lax.stop_gradient(t))
+    tolerance = tolerance or (_TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE)
+    with jax.numpy_rank_promotion("allow"), on_mesh_of(t, alpha):
+        in_range = (alpha > 0) & (alpha <= 1)
+        valid, safe = in_range & (t >= 0), jnp.where(in_range, alpha, 0.5)
+        nearly_classical = safe > 1 - least
+        order = jnp.where(nearly_classical, 1 - least, safe)
+        share = jnp.where(nearly_classical, (1 - safe) / (1 - order), 1)
+        limit = (t == 0) | (t == jnp.inf)
+        scale = jnp.where(limit, lax.stop_gradient(t), jnp.where(limit | ~(t > 0), 1, t) ** safe)
         centre = jnp.asarray(f(scale))
         like = aligned(centre, scale)[0] * jnp.ones((), jnp.result_type(centre, float))
-        mean = sum_over_nodes(lambda s, weight: weight * f(scale * s), rule, like)
-        value = jnp.where(nearly_classical, centre + share * (mean - centre), mean)
-        return nan_unless((alpha > 0) & (alpha <= 1) & (t >= 0), value)
-
-
-def _classical_step(x: Array, tau: Array, v: Array, D: Array) -> Array:
-    """Return the solution of Ogata and Banks, with its second term kept in range."""
-    spread = 2 * jnp.sqrt(D) * jnp.sqrt(tau)
-    ahead, behind = (x - v * tau) / spread, (x + v * tau) / spread
-    # Downstream of the mirror source, exp(v x / D) erfc(behind) is a huge times a tiny number.
-    large = behind > _ASYMPTOTIC
-    inverse = 1 / jnp.where(large, behind, _ASYMPTOTIC)
-    tail = inverse * horner(inverse**2, _SCALED_ERFC) * jnp.exp(-(jnp.clip(ahead, -30, 30) ** 2))
-    direct = jnp.exp(jnp.where(large, 0, v * x / D)) * erfc(jnp.clip(behind, -30, _ASYMPTOTIC + 1))
-    return (erfc(jnp.clip(ahead, -30, 30)) + jnp.where(large, tail, direct)) / 2
-
-
-@public()
-def breakthrough(
-    x: ArrayLike,
-    t: ArrayLike,
-    alpha: ArrayLike,
-    v: ArrayLike,
-    D: ArrayLike,
-    *,
-    pulse: ArrayLike | None = None,
-) -> Array:
-    """The concentration under D_t**alpha c = D c_xx - v c_x on x >= 0, for 0 < alpha <= 1.
-
-    The inlet x = 0 is held at 1 from t = 0, for ever or for the time `pulse`. The step has the
-    Laplace transform exp(x (v - sqrt(v**2 + 4 D s**alpha)) / (2 D)) / s. The error is absolute,
-    and within 1e-9. For alpha < 1, a front with v x / D above 1000 is too sharp, and gives NaN.
-
-    Examples:
-        >>> from wrightjax import diffusion
-        >>> print(f"{diffusion.breakthrough(1, 1, 1, 0, 0.25):.5f}")  # erfc(1)
-        0.15730
-    """
-    x, t, alpha, v, D, length = floats(
-        "breakthrough", x=x, t=t, alpha=alpha, v=v, D=D, pulse=1.0 if pulse is None else pulse
-    )
-    x, t, v, D, length, order = aligned(x, t, v, D, length, alpha)
-    times = t[None] if pulse is None else jnp.stack([t, jnp.where(t > length, t - length, -1)])
-    valid = (x >= 0) & (t >= 0) & (D > 0) & (length > 0)
-    valid &= (v * x <= MAX_PECLET * D) | (order == 1) | jnp.isinf(x)
-    x, v, D = x[None], v[None], D[None]
-    running, far = (times > 0) & (times < jnp.inf), jnp.isinf(x)
-    near = jnp.where(far, 0, x)
-    steps = subordinate(
-        lambda tau: _classical_step(near, tau, v, D), jnp.where(running, times, 1), alpha
-    )
-    settled = jnp.exp(jnp.minimum(v, 0) * near / D)
-    limit = jnp.where(times > 0, settled, ((x == 0) & (times == 0)).astype(x.dtype))
-    steps = nan_unless(~jnp.isnan(steps), jnp.where(far, 0, jnp.where(running, steps, limit)))
-    return nan_unless(valid, steps[0] if pulse is None else steps[0] - steps[1])
+        mean, doubt = _mean_and_doubt(f, scale, order, like, int(nodes))
+        value = jnp.where(
+            nearly_classical, centre + share.astype(mean.dtype) * (mean - centre), mean
+        )
+        # Through `strays`, an invalid element has slopes of NaN, which its stand-ins have not.
+        strays = jnp.where(valid, 0, t + alpha).astype(value.dtype)
+        return nan_unless(valid & (limit | (doubt * share <= tolerance)), value + strays)

@@ -9,9 +9,10 @@ where R is `stirling_ratio` and m = y**(2 - p) / (phi (2 - p)).
 """
 
 import math
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wrightjax._mathematics import (
@@ -19,14 +20,14 @@ from wrightjax._mathematics import (
     deviance_factor,
     exp_remainder,
     is_double,
+    quick_log,
     stirling_ratio,
-    sum_over_nodes,
+    sum_with_slopes,
 )
 
 # From this m and this standard deviation of n on, the sum equals the integral over n, and the
 # nodes move with the peak. Short of either, this many whole n hold every term that matters.
-_LEAST_MEAN_DOUBLE, _LEAST_SPREAD_DOUBLE, _TERMS_DOUBLE = 32.0, 1.5, 88
-_LEAST_MEAN_SINGLE, _LEAST_SPREAD_SINGLE, _TERMS_SINGLE = 14.0, 1.1, 40
+_LIMITS_DOUBLE, _LIMITS_SINGLE = (32.0, 1.5, 88), (14.0, 1.1, 40)
 _SPAN = 2.3  # standard deviations that the moving nodes cover, over the root of their number
 
 
@@ -42,58 +43,61 @@ def half_deviance(y: Array, mu: Array, p: Array, phi: Array) -> Array:
     )
 
 
+class _Series(NamedTuple):
+    """What the terms depend on."""
+
+    m: Array
+    log_m: Array
+    a: Array
+    shape: Array  # a m
+    log_shape: Array
+    spread: Array  # the standard deviation of n, over m; 0 where the nodes are whole numbers
+    first: Array  # the first of those whole numbers
+    least: Array  # the least deviance term, by which all are scaled
+
+
+def _fall(s: _Series, t: Array | float, whole: Array) -> tuple[Array, Array, Array]:
+    """Return the deviance term, n and log(n / m), for n = m (1 + t spread) or a whole n."""
+    moving, moved = s.spread > 0, jnp.maximum(t * s.spread, -0.999)
+    n = jnp.where(moving, s.m * (1 + moved), whole)
+    near = abs(n - s.m) < NEAR_MEAN * s.m
+    shift = jnp.where(near, jnp.where(moving, moved, (whole - s.m) / jnp.where(near, s.m, 1)), 0)
+    log_ratio = quick_log(jnp.where(moving, 1 + moved, whole)) - jnp.where(moving, 0, s.log_m)
+    square = jnp.where(moving, t * t, s.m * shift * shift * (1 + s.a))
+    far = (n * log_ratio - (n - s.m)) * (1 + s.a)
+    return jnp.where(near, square * deviance_factor(shift), far), n, log_ratio
+
+
+def _term(s: _Series, node: Array) -> Array:
+    fall, n, log_ratio = _fall(s, node[1], s.first + node[0])
+    k = jnp.where(s.spread > 0, s.shape * jnp.maximum(1 + node[1] * s.spread, 1e-3), s.a * n)
+    f, log_f = stirling_ratio(n, s.log_m + log_ratio)
+    g, log_g = stirling_ratio(k, s.log_shape + log_ratio)
+    return f * g * jnp.exp(log_f + log_g + (s.least - fall))
+
+
 def log_density_at_mean(y: Array, p: Array, phi: Array) -> Array:
     """Return the log density at y > 0 for mu = y."""
-    least_mean, least_spread, count = (
-        (_LEAST_MEAN_DOUBLE, _LEAST_SPREAD_DOUBLE, _TERMS_DOUBLE)
-        if is_double(y)
-        else (_LEAST_MEAN_SINGLE, _LEAST_SPREAD_SINGLE, _TERMS_SINGLE)
-    )
+    least_mean, least_spread, count = _LIMITS_DOUBLE if is_double(y) else _LIMITS_SINGLE
     log_size = (2 - p) * jnp.log(y) - jnp.log(phi)
     log_q, log_r = jnp.log(2 - p), jnp.log(p - 1)
-    log_m, a = log_size - log_q, (2 - p) / (p - 1)
-    moving = (log_m > math.log(least_mean)) & (log_m + log_r > 2 * math.log(least_spread))
-    # Beyond this m, Stirling's formula and the Gaussian are both exact.
+    # Beyond this size, Stirling's formula and the Gaussian are both exact.
     capped = jnp.minimum(log_size, -3 * math.log(jnp.finfo(y.dtype).eps))
-    size = jnp.where(
-        abs(capped) < 30, y ** (2 - p) / jnp.where(abs(capped) < 30, phi, 1), jnp.exp(capped)
-    )
-    m, shape = size / (2 - p), size / (p - 1)
-    log_m, log_shape = capped - log_q, capped - log_r
-    step = _SPAN / math.sqrt(count)
-    relative_spread = jnp.exp(jnp.where(moving, log_r - log_m, 0) / 2)
+    plain, log_m = abs(capped) < 30, capped - log_q
+    size = jnp.where(plain, y ** (2 - p) / jnp.where(plain, phi, 1), jnp.exp(capped))
+    moving = (log_m > math.log(least_mean)) & (log_m + log_r > 2 * math.log(least_spread))
+    spread = jnp.where(moving, jnp.exp(jnp.where(moving, log_r - log_m, 0) / 2), 0)
+    m, a = size / (2 - p), (2 - p) / (p - 1)
     first = lax.stop_gradient(jnp.maximum(jnp.round(m) - count // 2, 1))
+    series = _Series(m, log_m, a, size / (p - 1), capped - log_r, spread, first, first)
+    fixed = lax.stop_gradient(series)
+    # The terms of n and n + 1 are equal where m is their identric mean.
+    below = jnp.maximum(jnp.floor(fixed.m), 1)
+    later = fixed.log_m > jnp.log(below + 1) + below * jnp.log1p(1 / below) - 1
+    least = _fall(fixed, 0.0, jnp.where(later, below + 1, below))[0]
 
-    def parts(index: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the deviance term, n, log(n / m), and where n is positive."""
-        t = (index - (count - 1) / 2) * step
-        present = ~moving | (t * relative_spread > -0.999)
-        moved, whole = jnp.where(moving & present, t * relative_spread, 0), first + index
-        n = jnp.where(moving, m * (1 + moved), whole)
-        near = abs(n - m) < NEAR_MEAN * m
-        shift = jnp.where(moving, moved, (whole - m) / jnp.where(near, m, 1))
-        log_ratio = jnp.log(jnp.where(moving, 1 + moved, whole)) - jnp.where(moving, 0, log_m)
-        shift = jnp.where(near, shift, 0)
-        square = jnp.where(moving, t * t, m * shift * shift / (p - 1))
-        fall = jnp.where(near, square * deviance_factor(shift), (n * log_ratio - (n - m)) / (p - 1))
-        return fall, n, log_ratio, present
-
-    beside = jnp.stack([jnp.floor(m), jnp.floor(m) + 1]) - first[None]
-    with jax.numpy_rank_promotion("allow"):
-        least = lax.stop_gradient(
-            jnp.where(moving, 0, parts(jnp.maximum(beside, 0))[0].min(axis=0))
-        )
-
-    def term(index: Array, _: Array) -> Array:
-        fall, n, log_ratio, present = parts(index)
-        k = jnp.where(
-            moving, shape * (1 + (index - (count - 1) / 2) * step * relative_spread), a * n
-        )
-        f, log_f = stirling_ratio(n, log_m + log_ratio)
-        g, log_g = stirling_ratio(jnp.where(present, k, 1), log_shape + log_ratio)
-        return jnp.where(present, f * g * jnp.exp(log_f + log_g + (least - fall)), 0)
-
-    indices = jnp.arange(count, dtype=y.dtype)
+    step, index = _SPAN / math.sqrt(count), np.arange(count, dtype=y.dtype)
+    nodes = np.stack([index, (index - (count - 1) / 2) * step], axis=1)
+    total = sum_with_slopes(_term, series._replace(least=least), nodes)
     log_weight = jnp.where(moving, log_size / 2 + math.log(step), (log_q - log_r) / 2)
-    total = sum_over_nodes(term, (indices, indices), y)
     return jnp.log(total / (2 * math.pi)) + log_weight - least - jnp.log(y)

@@ -1,0 +1,124 @@
+"""Tracer curves against the Bromwich integral on a vertical line, with Euler summation in mpmath."""
+
+import itertools
+import math
+
+import jax
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from tests.helpers import in_batches, with_gradient
+from wrightjax import diffusion
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+
+def curves(x, t, alpha, v, D, capacity, pulse):
+    options = {"capacity": capacity}
+    return diffusion.slug(x, t, alpha, v, D, **options), diffusion.breakthrough(
+        x, t, alpha, v, D, pulse=pulse, **options
+    )
+
+
+mobile_immobile = in_batches(curves)
+fractional = in_batches(lambda x, t, alpha, v, D, _, pulse: curves(x, t, alpha, v, D, None, pulse))
+step = with_gradient(diffusion.breakthrough)
+
+
+def inverse(x, t, alpha, v, D, capacity=None):
+    """Return the responses to a slug and to a step, to about 1e-25."""
+    if t <= 0:
+        return np.zeros(2, object)
+    with mpmath.workdps(55):
+        x, t, alpha, v, D = map(mpmath.mpf, (x, t, alpha, v, D))
+        shift, sums, total, previous = mpmath.mpf(35), [], np.zeros(2, object), np.inf
+        for k in itertools.count():
+            s = mpmath.mpc(shift, k * mpmath.pi) / t
+            psi = s**alpha if capacity is None else s + capacity * s**alpha
+            value = mpmath.exp(shift - 2 * x * psi / (v + mpmath.sqrt(v * v + 4 * D * psi))) / t
+            total = total + np.array([value.real, (value / s).real]) * (-1) ** k / (1 if k else 2)
+            sums.append(total)
+            if k >= 64 and k & (k - 1) == 0:
+                half = k // 2
+                euler = sum(math.comb(half, n) * sums[half + n] for n in range(half + 1)) / 2**half
+                if abs(euler - previous).max() < 1e-20:
+                    return euler
+                previous = euler
+
+
+def draw(rng, count, highest_peclet=1e4):
+    """Return x, t, alpha, v, D, capacity and pulse, from the front to the far tail."""
+
+    def among(*options):
+        return np.choose(rng.integers(len(options), size=count), options)
+
+    def decades(low, high):
+        return 10 ** rng.uniform(low, high, count)
+
+    alpha = among(rng.uniform(0.02, 1, count), rng.uniform(0.02, 1, count), 1 - decades(-9, -1), 1)
+    x, v = decades(-2, 2), decades(-2, 2)
+    peclet = decades(-2, math.log10(highest_peclet))
+    D = x * v / peclet * among(1, 1, 1, alpha > 0.98)
+    v = v * np.where((peclet < 3) & (D > 0), among(1, 0, -1), 1)
+    t = among(decades(-2, 5), np.exp(rng.normal(size=count) * 4 / np.sqrt(1 + peclet)))
+    t = t * x / (abs(v) + D / x)
+    return x, t, alpha, v, D, decades(-5, 1), t * among(decades(-4, 0.3), 2)
+
+
+def errors(points, with_capacity):
+    """Return relative errors of the slug and the pulse, against at least 1e-10."""
+    want = []
+    for x, t, alpha, v, D, capacity, pulse in zip(*points, strict=True):
+        rest = alpha, v, D, capacity if with_capacity else None
+        now = inverse(x, t, *rest)
+        with mpmath.workdps(55):
+            want.append([now[0], now[1] - inverse(x, t - pulse, *rest)[1]])
+    want, got = np.array(want, float).T, (mobile_immobile if with_capacity else fractional)(*points)
+    return abs(np.array(got) - want) / np.maximum(abs(want), 1e-10)
+
+
+@pytest.mark.parametrize("with_capacity", [False, True])
+def test_random_points(with_capacity):
+    assert errors(draw(np.random.default_rng(0), 60), with_capacity).max() < 1e-7
+
+
+def test_a_sharp_front_and_its_tail():
+    t = np.array([0.9, 0.99, 1.01, 1.1, 3, 1e4])
+    assert errors(np.broadcast_arrays(1.0, t, 0.99, 1.0, 1e-5, 1e-3, 0.5), False).max() < 1e-7
+
+
+def test_closed_forms():
+    t = np.geomspace(0.01, 1e8, 40)
+    assert_allclose(fractional(1, t, 0.5, 1, 0, 0, 1)[0], stats.levy.pdf(t, scale=0.5), rtol=1e-10)
+    delayed = stats.levy.pdf(t, loc=1, scale=0.02)
+    assert_allclose(mobile_immobile(1, t, 0.5, 1, 0, 0.2, 1)[0], delayed, rtol=1e-10)
+    t = 1 + np.linspace(-20, 20, 41) * 1e-6
+    gaussian = np.exp(-((1 - t) ** 2) / (4e-12 * t)) / np.sqrt(4e-12 * np.pi * t**3)
+    assert_allclose(fractional(1, t, 1, 1, 1e-12, 0, 1)[0], gaussian, rtol=1e-7)
+    assert_allclose(step(1, [0.9, 1.1], 1, 1, 0)[0], [0, 1], atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [(1, 0.8, 0.6, 1.2, 0.1, 0.3), (1, 9, 1, 1.2, 0.1, 0.3), (1, 3, 0.7, 1, 0, 0.3), (1, 3, 0.7, 0, 1, 0), (1, 9, 0.7, -1, 1, 1)],
+)
+def test_gradients(point):
+    def both(p):
+        *rest, capacity = p
+        return diffusion.slug(*rest, capacity=capacity), diffusion.breakthrough(*rest, capacity=capacity)
+
+    got = jax.jacfwd(both)(np.array(point, float))
+    with mpmath.workdps(55):
+        moves = np.eye(6, dtype=object) * mpmath.mpf(1e-10)
+        want = [(inverse(*(point - move)) - inverse(*point)) / -1e-10 for move in moves * [1, 1, 1, 1, -1, -1]]
+    assert_allclose(got, np.array(want, float).T * [1, 1, 1, 1, -1, -1], rtol=1e-6, atol=1e-9)
+
+
+def test_limits():
+    value, *gradient = step([1, 0, 90, 1, np.inf], [0, 1, 1, np.inf, 1], 0.7, 1, 0.1)
+    assert_allclose(value, [0, 1, 0, 1, 0], atol=1e-15)
+    assert np.isfinite(gradient).all()
+    assert np.isnan(step([-1, 1, 1, 1], [1, -1, 1, 1], [1, 1, 1.1, 1], 1, [1, 1, 1, -1])[0]).all()
