@@ -1,11 +1,23 @@
-"""Simulate fractional diffusion without the Wright function, and write the example table.
+"""Simulate fractional diffusion without the Wright function, and write the example tables.
 
-python examples/simulate.py > examples/profile.csv
+python examples/simulate.py profile > examples/profile.csv
+python examples/simulate.py tracks > examples/tracks.csv
+python examples/simulate.py slug > examples/slug.csv
 """
+
+import sys
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
+from scipy.stats import binom
+
+
+def waits(rng, alpha, size):
+    """Draw one-sided stable times, with the Laplace transform exp(-s**alpha)."""
+    angle, draw = rng.uniform(0, np.pi, size), rng.exponential(size=size)
+    wait = np.sin(alpha * angle) / np.sin(angle) ** (1 / alpha)
+    return wait * (np.sin((1 - alpha) * angle) / draw) ** (1 / alpha - 1)
 
 
 def random_walk(rng, t, alpha, D, dim, steps=100):
@@ -16,13 +28,42 @@ def random_walk(rng, t, alpha, D, dim, steps=100):
     tick = t**alpha / steps
     clock, jumps, waiting = np.zeros_like(t), np.full_like(t, 0.5), np.arange(t.size)
     while waiting.size:
-        angle, draw = rng.uniform(0, np.pi, waiting.size), rng.exponential(size=waiting.size)
-        wait = np.sin(alpha * angle) / np.sin(angle) ** (1 / alpha)
-        wait *= (np.sin((1 - alpha) * angle) / draw) ** (1 / alpha - 1)
-        clock[waiting] += wait * tick[waiting] ** (1 / alpha)
+        clock[waiting] += waits(rng, alpha, waiting.size) * tick[waiting] ** (1 / alpha)
         waiting = waiting[clock[waiting] < t[waiting]]
         jumps[waiting] += 1
     return rng.normal(size=(t.size, dim)) * np.sqrt(2 * D * tick * jumps)[:, None]
+
+
+def paths(rng, count, t, alpha, D, dim=2, age=0.0, tick=0.01):
+    """Return positions[walker, time, axis] of walks in continuous time that began `age` ago.
+
+    Each jump has the variance 2 D tick, and each wait the scale tick**(1 / alpha).
+    """
+    clock, jumps, walking = np.zeros(count), np.zeros((count, t.size + 1)), np.arange(count)
+    while walking.size:
+        times = np.cumsum(waits(rng, alpha, (walking.size, 200)), axis=1) * tick ** (1 / alpha)
+        times += clock[walking, None]
+        np.add.at(jumps, (walking[:, None], np.searchsorted(t + age, times)), 1)
+        clock[walking] = times[:, -1]
+        walking = walking[clock[walking] < t[-1] + age]
+    steps = rng.normal(size=(count, t.size, dim)) * np.sqrt(2 * D * tick * jumps[:, :-1, None])
+    return np.cumsum(steps, axis=1)
+
+
+def detections(rng, positions, t, noise):
+    """Return the rows that a tracker would save: labels, times and noisy positions."""
+    count, frames, dim = positions.shape
+    seen = rng.normal(positions, noise) + rng.uniform(0, 100, (count, 1, dim))
+    return np.repeat(np.arange(count), frames), np.tile(t, count), seen.reshape(-1, dim)
+
+
+def tracer_curve(x, t, alpha, v, D, capacity=None, slug=False):
+    """Return the response to a step or a slug, by Abate and Whitt's inversion of its transform."""
+    k, t = np.arange(400), np.asarray(t, float)[..., None]
+    s = (11 + 1j * np.pi * k) / t
+    psi = s**alpha if capacity is None else s + capacity * s**alpha
+    terms = np.exp(11 - 2 * x * psi / (v + np.sqrt(v * v + 4 * D * psi))) / t / (1 if slug else s)
+    return terms.real @ ((-1.0) ** k * np.where(k, binom.sf(k - 360, 39, 0.5), 0.5))
 
 
 def finite_differences(alpha, D, length, duration, *, inlet, v=0.0, cells=1500, steps=1000):
@@ -64,10 +105,36 @@ def solution(model, alpha, D):
     return lambda x, t: (4 / t) ** decay * spline(np.minimum(abs(x) * (4 / t) ** (alpha / 2), 15))
 
 
-if __name__ == "__main__":
-    u, rng = solution("green", 0.6, 0.5), np.random.default_rng(1)
+def print_profile(rng):
+    u = solution("green", 0.6, 0.5)
     print("# Simulated by examples/simulate.py: alpha = 0.6, D = 0.5, amplitude = 2, noise 0.01")
     print("x,t,u")
     for t in (0.25, 1, 4):
         for x in np.linspace(-4.8, 4.8, 25):
             print(f"{x:.1f},{t:g},{rng.normal(2 * u(x, t), 0.01):.4f}")
+
+
+def print_tracks(rng):
+    frames = np.arange(12)
+    rows = detections(rng, paths(rng, 100, frames, 0.6, 0.5), frames, 0.1)
+    print("# Simulated by examples/simulate.py: alpha = 0.6, D = 0.5, noise 0.1")
+    print("particle,frame,x,y")
+    for particle, frame, (x, y) in zip(*rows, strict=True):
+        print(f"{particle},{frame},{x:.3f},{y:.3f}")
+
+
+def print_slug(rng):
+    t = np.geomspace(600, 100_000, 80).round()
+    c = 1e5 * tracer_curve(100, t, 0.4, 0.1, 0.2, capacity=0.005, slug=True)
+    print("# Simulated by examples/simulate.py: a slug at x = 100, mobile-immobile, with 3% noise")
+    print("# alpha = 0.4, v = 0.1, D = 0.2, capacity = 0.005, amplitude = 1e5")
+    print("t,c")
+    for time, reading in zip(t, c * rng.lognormal(0, 0.03, t.size), strict=True):
+        print(f"{time:g},{reading:.4g}")
+
+
+if __name__ == "__main__":
+    tables = {"profile": print_profile, "tracks": print_tracks, "slug": print_slug}
+    if len(sys.argv) != 2 or sys.argv[1] not in tables:
+        sys.exit(__doc__)
+    tables[sys.argv[1]](np.random.default_rng(1))

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from tests.helpers import BATCH, in_batches, with_gradient
+from tests.helpers import in_batches, with_gradient
 from wrightjax import diffusion
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -21,16 +21,8 @@ signalling, step_response = (
     with_gradient(diffusion.signalling),
     with_gradient(diffusion.step_response),
 )
-_pulse = with_gradient(
-    lambda x, t, alpha, v, D, pulse: diffusion.breakthrough(x, t, alpha[0], v, D, pulse=pulse)
-)
 ALPHAS = [0.1, 0.5, 0.9, 1.0]
 T, D = 1.7, 0.6
-
-
-def breakthrough(*point, pulse=np.inf):
-    """Return the value and gradient, for one alpha."""
-    return _pulse(*point, pulse)
 
 
 def invert(transform, t, digits=15, method="talbot"):
@@ -135,48 +127,3 @@ def test_subordinate_gives_moments_and_the_mittag_leffler_function():
     assert_allclose(got[:3, :-1], moments[:, :-1], rtol=1e-9)
     relaxation = [invert(lambda s, a=a: s ** (a - 1) / (s**a + 1), T) for a in alpha[:-1]]
     assert_allclose(got[3], [*relaxation, np.nan], rtol=1e-9)
-
-
-def step_transform(alpha, v, D):
-    return lambda s: mpmath.exp((v - mpmath.sqrt(v * v + 4 * D * s**alpha)) / (2 * D)) / s
-
-
-@pytest.mark.parametrize("alpha", [0.1, 0.5, 0.9, 0.99, 0.9999, 1.0])
-@pytest.mark.parametrize("peclet", [-2, 0.5, 20, 200])
-def test_breakthrough_against_laplace_inversion(alpha, peclet):
-    t, v, D = [0.05, 0.9, 1.1, 40], math.copysign(1, peclet), 1 / abs(peclet)
-    expected = [
-        invert(step_transform(mpmath.mpf(alpha), v, mpmath.mpf(D)), x, 30 + abs(peclet) // 5)
-        for x in t
-    ]
-    assert_allclose(breakthrough(1, t, alpha, v, D)[0], expected, atol=1e-9, rtol=0)
-
-
-@pytest.mark.parametrize("alpha", [0.6, 1.0])
-def test_breakthrough_gradient(alpha):
-    point, step = np.array([alpha, 1.2, 0.1]), 1e-5
-    _, _, _, *gradient, _ = breakthrough(1, 0.8, *point)
-    gradient[0] /= BATCH  # the one alpha serves the whole padded batch
-    for got, move in zip(gradient, step * np.eye(3), strict=True):
-        ahead, behind = (
-            invert(step_transform(*map(mpmath.mpf, point + k * move)), 0.8, 30) for k in (1, -1)
-        )
-        assert_allclose(got, (ahead - behind) / (2 * step), rtol=1e-5)
-
-
-def test_the_sharpest_front():
-    for alpha in (0.5, 0.95):
-        expected = [
-            invert(step_transform(mpmath.mpf(alpha), 1, mpmath.mpf(1e-3)), t, 120) for t in (1, 1.5)
-        ]
-        assert_allclose(breakthrough(1, [1, 1.5], alpha, 1, 1e-3)[0], expected, atol=1e-9, rtol=0)
-    assert np.isnan(breakthrough(1, 1, 0.5, 1, 1e-4)[0])
-
-
-def test_pulse_and_limits():
-    t = np.array([0.5, 2, 2.5, 9])
-    steps = breakthrough(1, [t, np.maximum(t - 2, 0)], 0.7, 1, 0.1)[0]
-    assert_allclose(breakthrough(1, t, 0.7, 1, 0.1, pulse=2)[0], steps[0] - steps[1], atol=1e-15)
-    value, *gradient = breakthrough([1, 0, 90, 1, np.inf], [0, 1, 1, np.inf, 1], 0.7, 1, 0.1)
-    assert_allclose(value, [0, 1, 0, 1, 0], atol=1e-15)
-    assert np.isfinite(gradient).all()

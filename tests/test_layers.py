@@ -14,7 +14,7 @@ LAYERS = [
     ["_wright"],
     ["theorem", "_tabulate"],
     ["diffusion", "special", "stats"],
-    ["fit", "_plot"],
+    ["fit"],
     ["__init__"],
     ["_cli"],
     ["__main__"],

@@ -43,8 +43,12 @@ def draw(rng, count, kind):
     def near(x):
         return x + among(0, 1, -1) * 10 ** rng.uniform(-16, -0.7, count)
 
-    alpha = among(rng.uniform(0.05, 3, count), rng.uniform(0.05, 1, count), near(among(0.5, 1, 1, 1.5, 2)))
-    beta = among(rng.uniform(-1, 4, count), rng.uniform(-8, 30, count), near(rng.integers(-2, 9, count) / 2))
+    alpha = among(
+        rng.uniform(0.05, 3, count), rng.uniform(0.05, 1, count), near(among(0.5, 1, 1, 1.5, 2))
+    )
+    beta = among(
+        rng.uniform(-1, 4, count), rng.uniform(-8, 30, count), near(rng.integers(-2, 9, count) / 2)
+    )
     beta = among(beta, beta, near(1), near(alpha))
     size = among(10 ** rng.uniform(-1, 2.47, count), rng.uniform(0, 20, count)) ** alpha
     size = among(size, size, size, 10 ** rng.uniform(-12, 0, count))
@@ -107,7 +111,10 @@ def test_complex_slope():
 
 def test_limits_and_the_domain():
     inf, nan = np.inf, np.nan
-    assert_allclose(E([0.5, 0.5, 2, 2, 0.3], [1, 1, 2, 1, 1], [inf, -inf, -inf, -inf, 1e9]), [inf, 0, 0, nan, inf])
+    assert_allclose(
+        E([0.5, 0.5, 2, 2, 0.3], [1, 1, 2, 1, 1], [inf, -inf, -inf, -inf, 1e9]),
+        [inf, 0, 0, nan, inf],
+    )
     assert np.isnan(gradient([0, 3.5, 1, nan, 1], [1, 1, -50, 1, 1], [1, 1, 1, 1, nan])).all()
     alpha = jnp.array([1.0, -1.0])
     masked = jax.grad(lambda z: jnp.where(alpha > 0, mittag_leffler(alpha, 1.0, z), 0).sum())

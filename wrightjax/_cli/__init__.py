@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import wrightjax
-from wrightjax._cli import evaluate, fitting
+from wrightjax._cli import cache, evaluate, fit
 
 
 def _shielded(word: str) -> str:
@@ -27,8 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=wrightjax.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     evaluate.configure(commands.add_parser("eval", help="print W(A, B | Z)"))
-    fitting.configure(commands.add_parser("fit", help="fit alpha and D to a table"))
+    fit.configure(commands.add_parser("fit", help="fit alpha and D to a table"))
     options = parser.parse_args(map(_shielded, sys.argv[1:] if arguments is None else arguments))
+    cache.keep_compiled_code()
     try:
         return options.run(options)
     except BrokenPipeError:

@@ -6,10 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+_SIMPLE = re.compile(r"-?\d+(\.\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+(\{mark}\d*)?")
     for mark, other in ((".", ", '’"), (",", ". '’"))  # noqa: RUF001
 }
+_MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "#nv"}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -31,6 +33,11 @@ def _reading(cell: str, mark: str) -> float | None:
     return float(cell.lower().replace("d", "e"))
 
 
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is one of the usual marks for no reading."""
+    return cell.casefold() in _MISSING
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either convention."""
     return _reading(cell, ".") is not None or _reading(cell, ",") is not None
@@ -47,8 +54,10 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def to_number(cell: str, mark: str | None, stated: bool) -> float:
     """Read a cell with the file's decimal `mark`. Thousands separators need it to be `stated`."""
-    if not cell:
-        raise ValueError("the cell is empty")
+    if is_missing(cell):
+        return math.nan
+    if mark != "," and len(cell) < 100 and _SIMPLE.fullmatch(cell) and (mark or "." not in cell):
+        return float(cell)
     if not is_number(cell):
         raise ValueError(f"{cell!r} is not a number")
     value = _reading(cell, mark or ".")

@@ -5,8 +5,8 @@ import sys
 from fractions import Fraction
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from wrightjax import W, log_W
 
@@ -45,21 +45,21 @@ def run(options: argparse.Namespace) -> int:
             f"A is {a:g}, but must be above -1, or a negative integer with an integer B."
         )
     f, name = (log_W, "log_W") if options.log else (W, "W")
-    z = np.array(options.z)
+    z = np.array(options.z if len(options.z) > 1 else options.z[0])
     z = z.astype(np.result_type(z, b))
 
-    def columns(*arguments: jax.Array) -> list[jax.Array]:
+    def columns(*arguments: np.ndarray) -> list[ArrayLike]:
         if not options.grad:
             return [f(*arguments)]
         value, pull = jax.vjp(f, *arguments)
-        d_a, d_b, d_z = pull(jnp.ones_like(value))
-        if jnp.iscomplexobj(value):  # for real a, one pull-back gives one part of the derivative
-            d_a = d_a + 1j * pull(jnp.full_like(value, -1j))[0]
+        d_a, d_b, d_z = pull(np.ones_like(value))
+        if np.iscomplexobj(value):  # for real a, one pull-back gives one part of the derivative
+            d_a = np.asarray(d_a) + 1j * np.asarray(pull(np.full_like(value, -1j))[0])
         return [value, d_a, d_b, d_z]
 
     with jax.enable_x64(True):
         table = [
-            np.asarray(x) for x in jax.jit(columns)(np.full(z.shape, a), np.full_like(z, b), z)
+            np.ravel(np.asarray(x)) for x in columns(np.full(z.shape, a), np.full_like(z, b), z)
         ]
     if options.grad and sys.stdout.isatty():
         print("\t".join([name, *(f"d{name}/d{x}" for x in "abz")]))

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import DTypeLike
 
-from wrightjax._backend import total_change
+from wrightjax._backend import lenient_promotion, total_change
 from wrightjax._mathematics.elementary import as_complex
 
 T = TypeVar("T")
@@ -82,7 +82,8 @@ def sum_with_slopes(
                 chosen = dict(zip(moved, own, strict=True))
                 return term(structure.unflatten(chosen.get(*x) for x in enumerate(leaves)), node)
 
-            value, pull = jax.vjp(at, *(leaves[n] for n in moved))
+            with lenient_promotion():  # the rule is traced after the caller's block has ended
+                value, pull = jax.vjp(at, *(leaves[n] for n in moved))
             slopes = pull(jnp.ones_like(value))
             if is_complex:  # for real parameters, one pull-back gives one part
                 slopes = map(lax.complex, slopes, pull(jnp.full_like(value, -1j)))

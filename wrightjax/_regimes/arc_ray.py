@@ -129,12 +129,12 @@ def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Ar
 def _exponent(
     p: _Peak, u: Array, X: Array, Y: Array, shared: Callable[[Array], Array] = lambda x: x
 ) -> tuple[Planar, Planar]:
-    """Return phi less its value on the axis, and exp(-a (X + i Y))."""
+    """Return phi less its value on the axis, and exp(-a (X + i Y)) - 1."""
     grown, angle = expm1(-p.a * X), -0.5 * p.a * Y
     sine = small_sin(angle)
     twice = 2 * (grown + 1) * sine
     change = Planar(shared(grown - twice * sine), shared(twice * small_cos(angle)))
-    return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change + 1
+    return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change
 
 
 def _choose_rule(p: _Peak, rules: _Rules) -> tuple[Array, Array]:
@@ -203,18 +203,21 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
 
     u, X, Y = (_rows(table, rule, a) for table in rules[:3])
     shared = materialised if len(orders) > 1 else lambda x: x
-    phi, growth = _exponent(_Peak(*(v[:, None] for v in p)), u, X, Y, shared)
+    phi, change = _exponent(_Peak(*(v[:, None] for v in p)), u, X, Y, shared)
     # dw/dt = 2 i exp(-i Y / 2)
     size, half_turns = exp(phi.real), (phi.imag - 0.5 * Y) * (1 / math.pi)
     size = shared(size)
     value = Planar(shared(size * cos_pi(half_turns)), shared(size * sin_pi(half_turns)))
-    w, true_B = Planar(x[:, None] + X, Y), growth * (B * range_factor)[:, None]
+    # Over a widened peak, the weights of the derivatives must vary as little as over the true one.
+    narrow = widening[:, None]
+    w, growth = Planar(X, Y) * narrow + x[:, None], change * narrow + 1
+    true_B = growth * (B * range_factor)[:, None]
     # Derivatives in a and b are not small, and get back the A by which `c` divides.
     tilt = u * by_parts[:, None]
     undone = value * Planar(1 - tilt * tilt, 2 * tilt) * jnp.where(by_parts, A, 1)[:, None]
     terms = []
     for order, constant, multiple in zip(orders, constants, multiples, strict=True):
-        factor = growth * multiple[:, None] + constant[:, None]
+        factor = (change + 1) * multiple[:, None] + constant[:, None]
         terms.append(
             weighted(undone if any(order[:2]) else value * factor, order, w, true_B, growth)
         )

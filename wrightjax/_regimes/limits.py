@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._mathematics import Scaled, gamma_exponent, gamma_factors
+from wrightjax._mathematics import PIVOT, Scaled, gamma_exponent
 from wrightjax._regimes.interface import (
     Attempt,
     Points,
@@ -22,6 +22,13 @@ def _is_odd(n: Array) -> Array:
     return n != 2 * jnp.floor(n / 2)
 
 
+def _constant(b: Array) -> tuple[Array, Array]:
+    """Return 1 / Gamma(b) as (L, f), for a whole b >= 1."""
+    factorials = jnp.asarray([math.factorial(k) for k in range(PIVOT)], b.dtype)
+    index = jnp.clip(b - 1, 0, PIVOT - 1).astype(jnp.int32)
+    return -gamma_exponent(jnp.maximum(b, PIVOT)), 1 / factorials[index]
+
+
 def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     """Return the limit as (L, f), for f exp(L), with an f of NaN where there is none."""
     pole = (b <= 0) & (b == jnp.round(b))
@@ -31,7 +38,7 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     cases: list[tuple[Array, ArrayLike, ArrayLike]] = [
         # Polynomials: zero, the constant 1 / Gamma(b), or the leading term.
         ((a <= -1) & (b < 1), -jnp.inf, 0),
-        ((a <= -1) & (degree == 0), -gamma_exponent(b), gamma_factors(b, 0)[0]),
+        ((a <= -1) & (degree == 0), *_constant(b)),
         (a <= -1, jnp.inf, leading_sign),
         # Leftwards W decays for a < 1. At a = 1 it oscillates with amplitude |z|**(1/4 - b/2).
         ((z < 0) & ((a < 1) | ((a == 1) & (b > 0.5))), -jnp.inf, 0),

@@ -81,7 +81,10 @@ def public(
             named = {key: number(label, x) for key, x in given.items() if key not in dict(settings)}
             run, numbers = program(tuple(named), settings), list(named.values())
             shape = common_shape(label, named)
-            if not (pad and shape and are_known(numbers)):
+            if not are_known(numbers):
+                # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
+                return run(*(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in numbers))
+            if not (pad and shape):
                 return run(*numbers)
             size, weak_array = (
                 math.prod(shape),

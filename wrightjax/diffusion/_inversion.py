@@ -18,7 +18,14 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
 
-from wrightjax._mathematics import as_complex, horner, is_double, sum_with_slopes, times_real
+from wrightjax._mathematics import (
+    as_complex,
+    eps_of,
+    horner,
+    is_double,
+    sum_with_slopes,
+    times_real,
+)
 
 _ANGLE = math.pi / 8  # of the asymptotes from the vertical, and so the strip's half-width
 _NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 28, 4.5  # the ends are at exp(-36)
@@ -180,6 +187,9 @@ def distribution(p: Transport) -> tuple[Array, Array]:
     retardation, rate, spread, present = _tangent_problem(p, shape, s, psi)
     integral, tau, tail = size * _integral(shape, over_s=True), p.t / retardation, shape.in_tail > 0
     # What the solution of Ogata and Banks, with decay, has still to rise.
+    # Its terms have no slopes at speed 0, although their sum has, so it keeps a negligible speed.
+    least = jnp.where(present, math.sqrt(eps_of(s)) / 4 * spread / tau, 0)
+    p = p._replace(v=abs(p.v) + lax.stop_gradient(jnp.maximum(least - p.root(rate), 0)))
     speed, lost = p.root(rate), p.attenuation(rate)
     x, travelled = (jnp.where(present, length, 0) / spread for length in (p.x, speed * tau))
     scaled = _scaled_erfc(

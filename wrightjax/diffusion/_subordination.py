@@ -25,7 +25,7 @@ _END = 0.5  # the stretch of q at each end whose whole contribution counts as er
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _random_times(alpha: Array, count: int) -> tuple[Array, Array]:
+def random_times(alpha: Array, count: int) -> tuple[Array, Array]:
     """Return nodes s and weights that average against M_alpha(s), along a new first axis.
 
     Going down from the right tail, the nodes step through the peak in proportion to its width
@@ -70,7 +70,7 @@ def _mean_and_doubt(
         return jnp.stack([value, *checks])
 
     mean, *checks = sum_over_nodes(
-        term, (*_random_times(alpha, count), waves, at_end), jnp.stack([like] * 6)
+        term, (*random_times(alpha, count), waves, at_end), jnp.stack([like] * 6)
     )
     size, ends, *swings = (abs(lax.stop_gradient(x)) for x in checks)
     error = ends + functools.reduce(jnp.maximum, swings)

@@ -8,7 +8,10 @@ Each takes these keywords:
 - `progress`: a function that is called with a line of text at each step.
 """
 
-from wrightjax.fit._fits import fit_breakthrough, fit_displacements, fit_profile
+from wrightjax.fit._breakthrough import fit_breakthrough
+from wrightjax.fit._displacements import fit_displacements
+from wrightjax.fit._profile import fit_profile
 from wrightjax.fit._result import FitResult
+from wrightjax.fit._tracks import fit_tracks
 
-__all__ = ["FitResult", "fit_breakthrough", "fit_displacements", "fit_profile"]
+__all__ = ["FitResult", "fit_breakthrough", "fit_displacements", "fit_profile", "fit_tracks"]

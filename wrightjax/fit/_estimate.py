@@ -1,54 +1,50 @@
-"""From a problem to a result: the search, and the comparison with the classical fit."""
+"""From a problem to a result: the fit, the classical fit, and what to say if both fail."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-import numpy as np
+from scipy import special
 
 from wrightjax.fit._assessment import assess
-from wrightjax.fit._inputs import parameters
-from wrightjax.fit._optimise import Optimum, minimise
-from wrightjax.fit._problems import LOWEST_ALPHA, Curve, Problem
+from wrightjax.fit._inputs import parameter_values
+from wrightjax.fit._interface import MISFIT, Known, Problem, Progress
+from wrightjax.fit._optimise import Optimum
 from wrightjax.fit._result import FitResult
+from wrightjax.fit._search import search
 
-Progress = Callable[[str], None]
+# An added parameter explains a misfit if it gains this much deviance, and either the model then
+# passes or this share of the cost goes.
+_CLEAR_GAIN, _LARGE_SHARE = 10.0, 0.5
 
-_STARTS = 2  # the best guesses that are followed up
+
+def _remedies(problem: Problem, best: Optimum, fixed: Known, report: Progress) -> list[str]:
+    """Refit with each optional parameter, and name those that explain the misfit."""
+    remedies = []
+    for name, wider in problem.extensions().items():
+        if wider.t.size <= len(wider.names):
+            continue
+        other = search(wider, fixed, {}, report)[0]
+        if best.deviance - other.deviance > _CLEAR_GAIN and (
+            other.evaluation.cost < (1 - _LARGE_SHARE) * best.evaluation.cost
+            or assess(wider, [other])[0].goodness >= MISFIT
+        ):
+            remedy = (
+                f"A free {name} would explain much of the misfit: with {name} = "
+                f"{wider.named(other.values)[name]:.4g}, alpha is {other.values[0]:.3g}. "
+                f'Try free=["{name}"], or --free {name}.'
+            )
+            remedies.append((other.deviance, remedy))
+    return [remedy for _, remedy in sorted(remedies)]
 
 
-def _search(
-    problem: Problem,
-    fixed: dict[str, float],
-    initial: dict[str, float],
-    report: Progress,
-    *more: np.ndarray,
-) -> list[Optimum]:
-    """Return the optima from the user's start, our own guesses and `more` starts, best first."""
-    free = np.array([name not in fixed for name in problem.names])
-    starts = list(more)
-    for known, count in [(fixed, _STARTS)] + [(initial | fixed, 1)] * bool(initial):
-        guesses: list[tuple[float, np.ndarray]] = []
-        for cost, values in problem.guesses(known):
-            report(f"trying starting point {len(guesses) + 1}")
-            guesses += [(cost, values)] if math.isfinite(cost) else []
-        starts += [values for _, values in sorted(guesses, key=lambda guess: guess[0])[:count]]
-    for start in starts:
-        start[0] = min(max(start[0], LOWEST_ALPHA), problem.highest_alpha) if free[0] else start[0]
-    optima = [minimise(problem, start, free, report) for start in starts]
-    optima = [optimum for optimum in optima if math.isfinite(optimum.evaluation.cost)]
-    if not optima:
-        raise ValueError(
-            "The model is zero or not finite at these data for every starting point. "
-            "Check the units of x and t, and any fixed values."
-        )
-
-    def rank(optimum: Optimum) -> float:
-        """Among optima that differ by less than the tolerance, prefer one that converged."""
-        return problem.deviance(optimum.evaluation.cost) - 1e-3 * optimum.converged
-
-    twins = problem.twins(min(optima, key=rank).values, fixed)
-    return sorted(optima + [minimise(problem, twin, free, report) for twin in twins], key=rank)
+def _p_value(gain: float, count: int, degrees: float, on_bound: bool) -> float:
+    """Test `count` parameters by their gain in deviance."""
+    gain = max(gain, 0)
+    finite = math.isfinite(degrees)
+    p = special.fdtrc(count, degrees, gain / count) if finite else special.chdtrc(count, gain)
+    # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
+    return float(p / 2 if on_bound else p)
 
 
 def estimate(
@@ -58,38 +54,33 @@ def estimate(
     progress: Progress | None,
 ) -> FitResult:
     """Fit the problem, and compare with the classical fit."""
-    initial = parameters("initial", initial, problem.names, problem.highest_alpha)
-    fixed = parameters("fixed", fixed, problem.names, problem.highest_alpha)
+    initial = parameter_values("initial", initial, problem.parameters)
+    fixed = parameter_values("fixed", fixed, problem.parameters)
     count = len(problem.names) - len(fixed)
     if problem.t.size <= count:
         raise ValueError(
             f"Too few points: {count} free parameters need {count + 1}, not {problem.t.size}."
         )
-    if isinstance(problem, Curve) and not problem.y.any():
-        raise ValueError("Every measurement is zero, so there is nothing to fit.")
 
     def reporter(stage: str) -> Progress:
         return lambda text: progress(f"{stage} fit: {text}") if progress else None
 
     reporter("classical")("compiling")
-    classical = _search(
-        problem,
-        fixed | {"alpha": 1.0},
-        {} if "alpha" in initial else initial,
-        reporter("classical"),
-    )
-    more = [] if "alpha" in fixed else [classical[0].values.copy()]
-    optima = _search(problem, fixed, initial, reporter("fractional"), *more)
-    best = optima[0]
-    gain = problem.deviance(classical[0].evaluation.cost) - problem.deviance(best.evaluation.cost)
-    p_value = None
-    if "alpha" not in fixed:
-        # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
-        sides = 0.5 if problem.highest_alpha == 1 and best.values[0] < 1 else 1.0
-        p_value = sides * math.erfc(math.sqrt(max(gain, 0) / 2))
+    plain = problem.classical | fixed | {"alpha": 1.0}
+    classical = search(problem, plain, {} if "alpha" in initial else initial, reporter("classical"))
+    more = [] if "alpha" in fixed else [classical[0].values]
+    optima = search(problem, fixed, initial, reporter("fractional"), *more)
+    best, (result, inflation, degrees) = optima[0], assess(problem, optima)
+    gain, added = (classical[0].deviance - best.deviance) / inflation, len(plain) - len(fixed)
+    on_bound = problem.parameters[0].highest == 1 and best.values[0] < 1
+    warnings = result.warnings
+    if result.goodness < MISFIT:
+        advice = _remedies(problem, best, fixed, reporter("wider"))
+        warnings += tuple(advice or problem.suggestions(best.values))
     return dataclasses.replace(
-        assess(problem, optima),
-        classical=assess(problem, classical),
-        delta_aic=gain - 2 * ("alpha" not in fixed),
-        p_value=p_value,
+        result,
+        warnings=warnings,
+        classical=assess(problem, classical)[0],
+        delta_aic=gain - 2 * added,
+        p_value=None if "alpha" in fixed else _p_value(gain, added, degrees, on_bound),
     )

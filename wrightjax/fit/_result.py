@@ -7,10 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wrightjax.fit._problems import Problem
+from wrightjax.fit import _plots
+from wrightjax.fit._interface import MISFIT, Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def p_text(p: float) -> str:
+    """Write a p-value."""
+    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,6 +34,8 @@ class FitResult:
         delta_aic: Akaike's criterion for the classical fit less that for this one. Above about 4,
             the data favour this one.
         p_value: of the likelihood-ratio test of alpha = 1. None if alpha was fixed.
+        goodness: the p-value of a test of the fitted model against the data. Below 0.01 the model
+            does not describe them, and `p_value` is then no evidence of fractional diffusion.
     """
 
     params: dict[str, float]
@@ -39,32 +47,38 @@ class FitResult:
     classical: "FitResult | None" = None
     delta_aic: float | None = None
     p_value: float | None = None
+    goodness: float = math.nan  # unknown in a pickle from version 0.1
     _problem: Problem
 
     def _estimate(self, name: str) -> str:
         error = "(fixed)" if name in self.fixed else f"+/- {self.stderr[name]:.2g}"
         return f"{self.params[name]:.5g} {error}"
 
+    def _verdict(self, p_value: float) -> str:
+        if self.goodness < MISFIT:
+            return "No verdict: neither model describes the data."
+        if p_value >= 0.05:
+            return "Classical diffusion is not rejected at the 5% level."
+        if not self.converged:
+            return "No verdict: the fit did not converge."
+        return "Classical diffusion is rejected at the 5% level."
+
     def summary(self) -> str:
         """Return the estimates, the comparison with alpha = 1 and the warnings, as text."""
-        model, count = self._problem.model, self._problem.t.size
-        what = (
-            f"{model}-dimensional displacements"
-            if isinstance(model, int)
-            else f"points, model {model}"
-        )
-        lines = [f"Fit to {count} {what}: {'converged' if self.converged else 'NOT converged'}"]
+        state = "converged" if self.converged else "NOT converged"
+        lines = [f"Fit to {self._problem.description}: {state}"]
         if self.classical:
             lines.append(f"  {'':10} {'fractional':26} classical")
         for name in self.params:
             beside = self.classical._estimate(name) if self.classical else ""
             lines.append(f"  {name:10} {self._estimate(name):26} {beside}".rstrip())
+        lines += [f"Left out: {count} {what}." for what, count in self._problem.left_out.items()]
+        if not math.isnan(self.goodness):
+            lines.append(f"Goodness of fit: {p_text(self.goodness)}")
         if self.delta_aic is not None:
             lines.append(f"Against alpha = 1: delta AIC = {self.delta_aic:.1f}")
         if self.p_value is not None:
-            verdict = "rejected" if self.p_value < 0.05 else "not rejected"
-            p = f"= {self.p_value:.2g}" if self.p_value > 1e-300 else "< 1e-300"
-            lines[-1] += f", p {p}. Classical diffusion is {verdict} at the 5% level."
+            lines[-1] += f", {p_text(self.p_value)}. {self._verdict(self.p_value)}"
         return "\n".join([*lines, *(f"Note: {warning}" for warning in self.warnings)])
 
     __repr__ = summary
@@ -85,6 +99,8 @@ class FitResult:
             "classical": self.classical and self.classical.as_dict(),
             "delta_aic": self.delta_aic,
             "p_value": self.p_value,
+            "goodness": finite(self.goodness),
+            "left_out": self._problem.left_out,
         }
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -92,10 +108,9 @@ class FitResult:
 
         Needs matplotlib, which the `plot` extra installs.
         """
-        from wrightjax import _plot
-
         fits = [self] + ([self.classical] if self.classical else [])
-        figure = _plot.draw(self._problem, [np.array(list(fit.params.values())) for fit in fits])
+        figure = _plots.new_figure()
+        self._problem.draw(figure, [self._problem.ordered(fit.params) for fit in fits])
         if path is not None:
-            _plot.save(figure, path)
+            _plots.save(figure, path)
         return figure

@@ -1,0 +1,133 @@
+"""Where a table starts among lines of text, how it is delimited, and its columns' names."""
+
+import csv
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from wrightjax._cli.cells import is_missing, is_number, tidy
+from wrightjax._cli.clock import is_clock
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_MAX_PREAMBLE = 1000  # lines of title and comments that are searched for the header
+_RIVAL_HEADERS = 20  # lines below a header that are searched for a better one
+MAX_UNIT_ROWS = 3
+"""How many rows of units or other names may follow the header, as in TrackMate's exports."""
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, and must not hide its row.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
+_TRAILING_COMMENT = re.compile(r"\s#\s.*")
+_SPACED_CLOCK = re.compile(r"(?<![^ ])(\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d[\d:.]*( [AP]M)?(?![^ ])")
+_UNIT = re.compile(r"\s*(\([^)]*\)|\[[^\]]*\])")
+
+
+Selector = Sequence[str]
+"""The names that a column may have, the likeliest first, or its number from 1."""
+
+
+class Layout(NamedTuple):
+    """Where the table is."""
+
+    start: int  # the index of the first line that may hold data
+    delimiter: str
+    header: list[str]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without empty ones at its end."""
+    line = _TRAILING_COMMENT.sub("", line) if "#" in line else line
+    if delimiter == " ":  # a date and its time of day are one cell
+        line = _SPACED_CLOCK.sub(r'"\g<0>"', " ".join(line.split()))
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        if '"' in line
+        else line.split(delimiter)
+    )
+    cells = [tidy(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def has_content(line: str) -> bool:
+    """Tell whether a line is neither blank nor a comment."""
+    return bool(line.strip(' \t;,|"\xa0')) and not _COMMENT.match(line)
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number or a clock time."""
+    return is_number(cell) or is_clock(cell)
+
+
+def _bare(name: str) -> str:
+    """Strip a unit in brackets or after a comma, and make all spaces alike."""
+    return re.sub(r"[\s_.]+", " ", _UNIT.sub("", name).partition(", ")[0]).strip().casefold()
+
+
+def matches(header: list[str], selector: Selector) -> list[int]:
+    """Return the columns that a selector selects."""
+    for wanted in selector:
+        if wanted.isdecimal() and wanted not in header:
+            return [int(wanted) - 1] if 0 < int(wanted) <= len(header) else []
+        for form in (str, str.casefold, _bare):
+            target = form(tidy(wanted))
+            if found := [n for n, name in enumerate(header) if form(name) == target]:
+                return found
+    return []
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    line = re.sub(r"^\s*(#|%|//)+", "", line)  # numpy.savetxt writes the header as a comment
+    return split(_UNIT.sub("", line) if delimiter == " " else line, delimiter)
+
+
+def _without_header(lines: list[str], content: list[int], numbers: list[int]) -> Layout | None:
+    """Find the first row with values in the numbered columns, and any names above it."""
+    for place, n in enumerate(content):
+        for delimiter in _DELIMITERS:
+            cells = split(lines[n], delimiter)
+            picked = [cells[k - 1] for k in numbers if 0 < k <= len(cells)]
+            readable = all(is_value(cell) or is_missing(cell) for cell in picked)
+            if len(picked) == len(numbers) and readable and any(map(is_value, picked)):
+                rows = (split(lines[m], delimiter) for m in content[place:])
+                width = max(k for row in rows for k, x in enumerate(["0", *row]) if is_value(x))
+                width = max(width, len(cells)) if delimiter != "," else len(cells)
+                return Layout(n, delimiter, [""] * width)
+    return None
+
+
+def find_layout(lines: list[str], selectors: list[Selector]) -> Layout:
+    """Find the header and the delimiter: those with the wanted names and with numbers below."""
+    content = [n for n, line in enumerate(lines[:_MAX_PREAMBLE]) if has_content(line)]
+    if not content:
+        raise ValueError("it has no rows.")
+    if all(selector[0].isdecimal() for selector in selectors) and (
+        bare := _without_header(lines, content, [int(selector[0]) for selector in selectors])
+    ):
+        return bare
+    candidates, best, last = [], (0, 0, Layout(content[0], ",", [])), content[-1]
+    for n, delimiter in ((n, d) for n in range(last + 1) for d in _DELIMITERS):
+        layout = Layout(n + 1, delimiter, _header_cells(lines[n], delimiter))
+        if n > last:
+            break
+        found = sum(bool(matches(layout.header, selector)) for selector in selectors)
+        rows = (split(lines[m], delimiter) for m in content if m > n)
+        below = next(
+            (row for row in islice(rows, MAX_UNIT_ROWS + 1) if any(map(is_value, row))), []
+        )
+        fits = len(below) == len(layout.header) and bool(below)
+        if found == len(selectors):
+            several = len(layout.header) > 1 or delimiter == "\t"
+            candidates.append((fits, n in content, several, -n, layout))
+            last = min(last, n + _RIVAL_HEADERS) if n in content and below else last
+        if not any(map(is_number, layout.header)) and (fits * len(below), found) > best[:2]:
+            best = (fits * len(below), found, layout)
+    if candidates:
+        return max(candidates, key=lambda candidate: candidate[:4])[4]
+    header = best[2].header
+    missing = " or ".join(repr(s[0]) for s in selectors if not matches(header, s))
+    seen = f"Line {best[2].start} has {', '.join(header)}" if header else "No header was found"
+    raise ValueError(
+        f"there is no column {missing}. {seen}. "
+        "Choose columns by name or number with options such as --t-column."
+    )

@@ -1,0 +1,21 @@
+"""`wrightjax fit displacements`."""
+
+import argparse
+
+import numpy as np
+
+from wrightjax._cli.measurements.common import Data, add_columns, chosen_table, complete_rows
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments."""
+    add_columns(parser, ("dx", "t", "dy", "dz"), single=("t",))
+
+
+def read(lines: list[str], options: argparse.Namespace) -> Data:
+    """Read one displacement from each row."""
+    table = chosen_table(lines, options, {"dx": ["dx"], "t": ["t"]}, {"dy": ["dy"], "dz": ["dz"]})
+    data = complete_rows(table, options, table.numbers(table.cells))
+    axes = [data.arguments.pop(role) for role in ("dx", "dy", "dz") if role in table.cells]
+    data.arguments["dx"] = np.column_stack(axes)
+    return data
