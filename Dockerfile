@@ -1,8 +1,9 @@
-# CPU:   docker build -t wrightjax .
-# CUDA:  docker build -t wrightjax --build-arg EXTRAS=plot,cuda .
+# CPU:      docker build -t wrightjax .
+# CUDA 12:  docker build -t wrightjax --build-arg EXTRAS=plot,cuda .
+# CUDA 13:  docker build -t wrightjax --build-arg EXTRAS=plot,cuda13 .
 FROM python:3.12-slim
 
-# The cuda extra brings the CUDA libraries as wheels, so the host needs only a driver.
+# Each CUDA extra brings the CUDA libraries as wheels, so the host needs only a driver.
 ARG EXTRAS=plot
 
 COPY pyproject.toml README.md LICENSE /src/

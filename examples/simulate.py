@@ -135,6 +135,7 @@ def print_slug(rng):
 
 if __name__ == "__main__":
     tables = {"profile": print_profile, "tracks": print_tracks, "slug": print_slug}
-    if len(sys.argv) != 2 or sys.argv[1] not in tables:
+    name = " ".join(sys.argv[1:]) or "profile"
+    if name not in tables:
         sys.exit(__doc__)
-    tables[sys.argv[1]](np.random.default_rng(1))
+    tables[name](np.random.default_rng(1))

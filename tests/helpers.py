@@ -59,3 +59,19 @@ def output_of(process):
             process.kill()
     assert process.returncode == 0, out + err
     return out
+
+
+def assert_recovers(result, **truth):
+    """Require a fit to have found these values, to a useful precision."""
+    assert result.converged
+    for name, value in truth.items():
+        assert abs(result.params[name] - value) < 3.5 * result.stderr[name] < 0.5 * abs(value), name
+
+
+def assert_no_verdict(result, advice):
+    """Require a fit to say that its model fails, and what to try."""
+    assert result.goodness < 1e-3
+    assert 0 <= result.p_value <= 1
+    assert "neither model describes the data" in result.summary()
+    assert "rejected" not in result.summary()
+    assert advice in " ".join(result.warnings)

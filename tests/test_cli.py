@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, output_of, start_python
 from wrightjax._cli import main
 from wrightjax._cli.table import read_table
 from wrightjax._cli.text import MAX_MEGABYTES, read_lines
@@ -20,10 +20,9 @@ EXAMPLE = str(ROOT / "examples" / "profile.csv")
 def read(tmp_path, content, decimal=None, **chosen):
     path = tmp_path / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    table = read_table(
-        read_lines(str(path)), {"x": "x", "t": "t", "u": "u"} | chosen, ["sigma"], decimal
-    )
-    return np.array([table.columns[role] for role in "xtu"]).T
+    selectors = {role: [chosen.get(role, role)] for role in "xtu"}
+    table = read_table(read_lines(str(path)), selectors, {"sigma": ["sigma"]}, decimal)
+    return np.array(list(table.numbers("xtu").values())).T
 
 
 @pytest.mark.parametrize(
@@ -46,6 +45,8 @@ def read(tmp_path, content, decimal=None, **chosen):
         ("Messung bei 20 °C\n" + PLAIN.replace("x", "x [µm]")).encode("cp1252"),
         "Profile of u against x and t\n\n# a comment\n" + PLAIN + "\n,,\n# the end\n",
         "x (m)  t (s)  u\n-1.5 2 0.25 # first\n0 2 1D-3",
+        "x,t,u\ncm,s,mol/L\n-1.5,2,0.25,Logged\n0,2,1e-3",
+        "x t u event\n(cm) (s) (-)\n-1.5 2 0.25 Logged\n0 2 1e-3",
         "# x t u\n-1.5 2 0.25\n0 2 1e-3",
         'note,U,T,X,\n"a, b","0,25",2,"-1,5",\n,"0,001",2,0,',
     ],
@@ -65,9 +66,10 @@ def test_columns_by_name_or_number(tmp_path):
     ("content", "message"),
     [
         (PLAIN + "1,2,oops", "line 4, column 3 (u): 'oops' is not a number"),
-        (PLAIN + "1,,3", "line 4, column 2 (t): the cell is empty"),
-        (PLAIN + "1,2,nan", "line 4, column 3 (u): 'nan' is not a number"),
-        (PLAIN + "#N/A,2,3", "line 4, column 1 (x): '#N/A' is not a number"),
+        (PLAIN + "#DIV/0!,2,3", "line 4, column 1 (x): '#DIV/0!' is not a number"),
+        (PLAIN + "cm,s,M", "line 4, column 1 (x): 'cm' is not a number"),
+        ("x,t,u\n1,2,\n2,2,NA", "column 3 (u) has empty or NA cells throughout"),
+        ("x t u\n1 2 3\n4 5", "line 3, column 3: the row has 2 cells"),
         (PLAIN + "1,2,3,5", "line 4, column 4: the row has 4 cells"),
         (PLAIN + "\n1,-2,3\n1,2,3", "line 5, column 2 (t): t is -2, but must be positive"),
         ("x;t;u\n1,234;2;3", "line 2, column 1 (x): '1,234' is ambiguous"),
@@ -106,6 +108,20 @@ def test_eval_takes_negative_numbers_and_fractions(capsys):
     rows = np.loadtxt(capsys.readouterr().out.splitlines())
     assert_allclose(rows[:, 0], np.array([-2500, -1]) - math.log(math.pi) / 2, rtol=1e-14)
     assert_allclose(rows[:, 3], [50, -1], rtol=1e-13)
+
+
+@pytest.mark.parametrize("setting", ["default", "own", "off", "unwritable"])
+def test_the_disk_cache(tmp_path, setting):
+    (tmp_path / "file").touch()
+    environment = {
+        "JAX_ENABLE_COMPILATION_CACHE": str(int(setting != "off")),
+        "XDG_CACHE_HOME": str(tmp_path / ("file" if setting == "unwritable" else "")),
+    }
+    if setting == "own":
+        environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "own")
+    printed = output_of(start_python("-m", "wrightjax", "eval", -0.5, 1, 2, **environment))
+    assert_allclose(float(printed), 1 + math.erf(1), rtol=1e-14)
+    assert bool(list(tmp_path.glob("wrightjax/*"))) == (setting == "default")
 
 
 def test_fit_prints_json_and_plots(tmp_path, capsys):

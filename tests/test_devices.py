@@ -23,3 +23,23 @@ def test_two_processes():
             assert "sharded" in output_of(second)
         finally:
             second.kill()
+
+
+def test_idioms_on_a_mesh():
+    checks = (
+        "without_jit eager mixed_mesh partial_shard_map mittag_leffler mapped_over_an_explicit_axis"
+    )
+    assert "done" in output_of(
+        start_python("-m", "tests.programs.meshes", *checks.split(), **SETTINGS)
+    )
+
+
+def test_the_disk_cache_serves_an_automatic_mesh(tmp_path):
+    settings = SETTINGS | {
+        "JAX_ENABLE_COMPILATION_CACHE": "1",
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for hits in range(2):
+        printed = output_of(start_python("-m", "tests.programs.meshes", "disk_cache", **settings))
+        assert f"hits: {hits}" in printed

@@ -1,4 +1,4 @@
-"""Fits to data simulated without the library."""
+"""Fits to profiles and displacements simulated without the library."""
 
 import functools
 import json
@@ -8,9 +8,10 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize
 
-from examples.simulate import finite_differences, random_walk, solution
+from examples.simulate import random_walk, solution
+from tests.helpers import ROOT, assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough, fit_displacements, fit_profile
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -20,12 +21,6 @@ X, T = np.tile(np.linspace(0.2, 5, 25), 3), np.repeat([0.25, 1, 4], 25)
 @functools.cache
 def simulated(alpha, model="green"):
     return np.random.default_rng(0).normal(2 * solution(model, alpha, 0.5)(X, T), 0.01)
-
-
-def assert_recovers(result, **truth):
-    assert result.converged
-    for name, value in truth.items():
-        assert abs(result.params[name] - value) < 3.5 * result.stderr[name] < 0.5 * value
 
 
 @pytest.mark.parametrize(
@@ -96,40 +91,55 @@ def test_displacements(dim, caplog, tmp_path):
         result = fit_displacements(dx, t)
     assert not caplog.records
     assert_recovers(result, alpha=0.8, D=1e5)
+    assert result.goodness > 0.01
     assert_allclose(result.classical.params["D"], (dx**2 / t[:, None]).mean() / 2, rtol=1e-5)
     pickle.loads(pickle.dumps(result)).plot(tmp_path / "fit.png")
     assert [path.name for path in tmp_path.iterdir()] == ["fit.png"]
 
 
-def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
-    """Fit 40 noisy points at x, after a pulse that lasts a whole number of the solver's steps."""
-    _, t, u = finite_differences(alpha, D, length, 4, inlet=True, v=v, cells=cells, steps=800)
-    steps, step_curve = np.arange(20, 801, 20), u[:, round(x * cells / length)]
-    c = step_curve[steps] - step_curve[np.maximum(steps - round(pulse / t[1]), 0)]
-    return fit_breakthrough(t[steps], np.random.default_rng(0).normal(c, 0.003), x=x, pulse=pulse)
+def test_gaussian_displacements_with_a_slow_spread_get_no_verdict():
+    t = np.resize([1.0, 4, 16, 64], 2000)
+    result = fit_displacements(
+        np.random.default_rng(0).normal(size=(2000, 2)) * t[:, None] ** 0.25, t
+    )
+    assert_no_verdict(result, "fractional Brownian motion")
 
 
-def test_breakthrough():
-    result = fit_to_pulse(0.8, 1.0, 0.1, length=6, cells=600, x=1, pulse=1.5)
-    assert_recovers(result, alpha=0.8, v=1, D=0.1)
-    assert len(result.plot().axes) == 2
+def test_displacements_with_a_drift_get_no_verdict():
+    rng, t = np.random.default_rng(0), np.resize([1.0, 4, 16], 900)
+    assert_no_verdict(fit_displacements(rng.normal(0.3 * t, np.sqrt(t)), t), "drift=True")
 
 
-def test_a_second_optimum_is_reported_and_covered():
-    """Over a short range of times, advection at alpha = 0.2 looks like dispersion at 0.4."""
-    result = fit_to_pulse(0.2, 5.0, 0.5, length=15, cells=750, x=3, pulse=1.55)
-    assert "fits about as well" in result.summary()
-    for alpha in (0.21, 0.38):
-        assert abs(result.params["alpha"] - alpha) < 2.5 * result.stderr["alpha"]
+def test_a_background_is_named_and_then_fitted():
+    u = simulated(1.0) + 0.1
+    assert_no_verdict(fit_profile(X, T, u), 'free=["background"]')
+    result = fit_profile(X, T, u, free=["background"])
+    assert_recovers(result, alpha=1, D=0.5, amplitude=2, background=0.1)
+    assert result.goodness > 0.01
+    assert fit_profile(X, T, u, fixed={"background": 0.1}).fixed == ("background",)
 
 
-def test_alpha_on_its_bound():
-    t = np.arange(1, 41) / 10
-    sharper_than_classical = (special.erf(4 * (t - 1)) - special.erf(4 * (t - 2.5))) / 2
-    result = fit_breakthrough(t, sharper_than_classical, x=1, pulse=1.5)
-    assert result.converged
-    assert result.params["alpha"] == 1
-    assert "sits on its bound" in result.summary()
+def test_a_dip_off_centre_in_odd_units():
+    x, t = np.tile(np.linspace(-4, 4, 41), 3), np.repeat([0.25, 1, 4], 41)
+    u = np.random.default_rng(0).normal(900 - 200 * solution("green", 0.6, 0.5)(x, t), 1)
+    result = fit_profile((x + 30) * 1e-6, t, u, free=["centre", "background"])
+    assert list(result.params) == ["alpha", "D", "amplitude", "background", "centre"]
+    assert_recovers(result, alpha=0.6, D=0.5e-12, amplitude=-2e-4, background=900, centre=3e-5)
+
+
+def test_a_true_model_passes_at_the_nominal_rate():
+    rng, clean = np.random.default_rng(5), solution("green", 0.7, 0.5)(X, T)
+    goodness = np.array([fit_profile(X, T, rng.normal(clean, 0.01)).goodness for _ in range(40)])
+    assert np.mean(goodness < 0.05) <= 0.15 < np.mean(goodness < 0.5)
+
+
+@pytest.mark.parametrize("kind", ["profile", "displacements", "breakthrough"])
+def test_a_result_pickled_by_version_0_1_opens(kind):
+    result = pickle.loads((ROOT / "tests" / "stored" / f"{kind}.pickle").read_bytes())
+    assert result.as_dict()["goodness"] is None
+    assert result.classical.params["alpha"] == 1
+    assert result.summary().startswith("Fit to 12 ")
+    assert result.plot().axes
 
 
 @pytest.mark.parametrize(
@@ -146,6 +156,10 @@ def test_alpha_on_its_bound():
         (lambda: fit_profile(X, T, X, model="gauss"), "must be one of"),
         (lambda: fit_profile(-X, T, X, model="signalling"), "x >= 0"),
         (lambda: fit_profile(X, T, X, fixed={"v": 1}), "the parameters are"),
+        (lambda: fit_profile(X, T, X, free=["offset"]), "can add background and centre"),
+        (lambda: fit_breakthrough(T, X, x=1, slug=True, pulse=1), "has no pulse"),
+        (lambda: fit_breakthrough(T, -X, x=1, residuals="log"), "no positive reading"),
+        (lambda: fit_breakthrough(T, X, x=1, residuals="ln"), "one of absolute, log"),
         (lambda: fit_displacements(np.ones((9, 4)), 1), r"\(n, 3\)"),
         (lambda: fit_displacements(np.eye(9, 2), 1), r"dx\[2\] is 0"),
         (lambda: fit_breakthrough(T, X, x=1, fixed={"alpha": 1.2}), "alpha <= 1"),

@@ -122,3 +122,85 @@ def test_tweedie_mass_support_and_domain():
     value, _, d_mu, _, _ = tweedie_logpdf([0, -1, 1, 1], 4, [1.5, 1.5, 2, 1.5], [1, 1, 1, 0])
     assert_allclose(value, [-4, -np.inf, np.nan, np.nan])
     assert_allclose(d_mu[0], -0.5)
+
+
+def _all_quantiles(module):
+    return in_batches(lambda *p: (module.ppf(*p), module.isf(*p)))
+
+
+mainardi_quantiles, stable_quantiles = _all_quantiles(mwright), _all_quantiles(one_sided_stable)
+Q = np.r_[np.geomspace(1e-200, 1e-12, 9), np.geomspace(1e-8, 0.5, 14), 0.9, 1 - 1e-12]
+
+
+def test_quantiles_in_closed_form():
+    assert_allclose(mainardi_quantiles(Q, 0, 0, 3), [-3 * np.log1p(-Q), -3 * np.log(Q)], rtol=1e-12)
+    halves = 2 * np.array([scipy.special.erfinv(Q), scipy.special.erfcinv(Q)])
+    assert_allclose(mainardi_quantiles(Q, 0.5, 0, 1), halves, rtol=1e-12)
+    with np.errstate(over="ignore"):
+        assert_allclose(stable_quantiles(Q, 0.5, 0, 1), halves[::-1] ** -2.0, rtol=2e-12)
+
+
+@pytest.mark.parametrize("nu", [1e-3, 0.2, 0.75, 0.9, 0.97])
+def test_quantiles_against_zolotarevs_integral(nu):
+    def tails(x):
+        def exponent(u):
+            kanter = mpmath.sin(order * u) ** order * mpmath.sin(gap * u) ** gap / mpmath.sin(u)
+            return abs(x * kanter) ** (1 / gap)
+
+        cuts = [mpmath.pi * k / 8 for k in range(9)]
+        return mpmath.quad(lambda u: mpmath.exp(-exponent(u)), cuts) / mpmath.pi
+
+    order = mpmath.mpf(nu)
+    gap, q = 1 - order, np.array([0.02, 0.4, 0.8])
+    for x, want in zip(mainardi_quantiles(q, nu, 0, 1)[1], q, strict=True):
+        with mpmath.workdps(25):
+            assert tails(mpmath.mpf(x) * (1 + 1e-11)) < want < tails(mpmath.mpf(x) * (1 - 1e-11))
+    assert_allclose(
+        mainardi_quantiles(1e-200, nu, 0, 1)[0], 1e-200 * math.gamma(1 - nu), rtol=1e-12
+    )
+
+
+def test_quantiles_at_the_ends():
+    for quantiles in (mainardi_quantiles, stable_quantiles):
+        got = quantiles([0, 1, -0.1, 1.1, 0.5], [0.5, 0.5, 0.5, 0.5, 1], 2, 3)
+        assert_allclose(got, [[2, np.inf, *[np.nan] * 3], [np.inf, 2, *[np.nan] * 3]])
+
+
+def gamma_mixture(y, mu, p, phi):
+    rate, shape = mu ** (2 - p) / (phi * (2 - p)), (2 - p) / (p - 1)
+    n = np.arange(max(1, int(rate - 9 * rate**0.5)), rate + 9 * rate**0.5 + 30)
+    weights = np.cumprod(np.r_[1, rate / n[1:]].astype(np.longdouble))
+    weights = weights / weights.sum() * -math.expm1(-rate)
+    terms = scipy.special.gammainc(n * shape, y / (phi * (p - 1) * mu ** (p - 1)))
+    return math.exp(-rate) + float(weights @ terms)
+
+
+def draw_tweedie(rng, count):
+    gap = 10 ** rng.uniform(-3, -0.3, count)
+    p, mu = np.where(rng.random(count) < 0.5, 1 + gap, 2 - gap), 10 ** rng.uniform(-2, 5, count)
+    rate = 10 ** np.where(
+        rng.random(count) < 0.5, rng.uniform(-2, 4, count), rng.uniform(1, 2, count)
+    )
+    phi = mu ** (2 - p) / (rate * (2 - p))
+    y = mu * np.exp(2 * rng.normal(size=count) * np.minimum(np.sqrt(phi * mu ** (p - 2)), 5))
+    return y, mu, p, phi
+
+
+def test_tweedie_cdf():
+    cdf, points = in_batches(tweedie.cdf), draw_tweedie(np.random.default_rng(0), 500)
+    assert_allclose(cdf(*points), np.vectorize(gamma_mixture)(*points), rtol=0, atol=1e-10)
+    assert_allclose(cdf([-1, 0, 1e-300, 1e300, np.inf], 4, 1.5, 1), [0, *[math.exp(-4)] * 2, 1, 1])
+
+
+@pytest.mark.parametrize("point", [(2, 1.5, 1), (3e4, 1.05, 1), (5, 1.95, 0.7)])
+def test_tweedie_samples(point):
+    draws = np.sort(tweedie.sample(jax.random.key(0), *map(float, point), shape=(100_000,)))
+    y = draws[[0, 1000, 30_000, 60_000, 99_000]]
+    observed = np.searchsorted(draws, y, "right") / draws.size
+    assert_allclose(observed, np.vectorize(gamma_mixture)(y, *point), atol=5e-3)
+
+
+def test_tweedie_samples_have_no_derivative():
+    assert np.isnan(tweedie.sample(jax.random.key(0), -1.0, 1.5, 1.0, shape=(100_000,))).all()
+    with pytest.raises(TypeError, match="no derivative"):
+        jax.grad(lambda mu: tweedie.sample(jax.random.key(0), mu, 1.5, 1))(1.0)

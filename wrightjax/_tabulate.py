@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
-from wrightjax._backend import materialised, nan_unless
+from wrightjax._backend import materialised, nan_unless, on_mesh_of
 from wrightjax._mathematics import eps_of, horner, is_double
 from wrightjax._wright import floats, log_W
 
@@ -31,7 +31,7 @@ def _unwarp(u: Array, knee: Array) -> Array:
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)  # hashed by identity, as `jit` needs of a callable
 class Table:
     """W(a, b | z) on an interval, as returned by `tabulate`. Call it with z.
 
@@ -54,7 +54,9 @@ class Table:
 
     def __call__(self, z: ArrayLike) -> Array:
         """Evaluate the table at real z, in the table's precision."""
-        return _evaluate(self, *floats("Table", z=z))
+        (z,) = floats("Table", z=z)
+        with on_mesh_of(z, self.z_min):
+            return _evaluate(self, z)
 
 
 @jax.jit

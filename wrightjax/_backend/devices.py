@@ -4,6 +4,7 @@ The regimes gather points from all over their batch. Under `vmap` that would be 
 mapped element, and under sharding it would move the grid between devices.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -25,7 +26,8 @@ def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Arra
         return NamedSharding(mesh, max(specs, key=_split_axes))
 
     def as_tuple(*points: Array) -> tuple[Array, ...]:
-        return tuple(jax.jit(f)(*points))  # `jit` holds the constants, which the rule cannot
+        with jax.disable_jit(False):  # `jit` holds the constants, which the rule cannot
+            return tuple(jax.jit(f)(*points))
 
     def partition(mesh: Any, shapes: Any, results: Any) -> Any:
         sharding = common(mesh, [*shapes, *results])
@@ -44,16 +46,53 @@ def _split_axes(spec: PartitionSpec) -> int:
     return sum(axis is not None for axis in spec)
 
 
+def _split_in_order(f: _Elementwise, *points: Array) -> list[Array]:
+    """Apply `f` to shards, with the mesh's automatic axes laid along the dimensions in order.
+
+    That is how most grids are sharded. Any other is moved into that layout, but is not gathered.
+    """
+    mesh = max((jax.typeof(x).sharding.mesh for x in points), key=lambda mesh: mesh.size)
+    lengths, layout = list(points[0].shape), [tuple[str, ...]()] * points[0].ndim
+    for axis in mesh.auto_axes:
+        fitting = [n for n, length in enumerate(lengths) if length % mesh.shape[axis] == 0]
+        if fitting:
+            n = min(fitting, key=lambda n: len(layout[n]))
+            lengths[n], layout[n] = lengths[n] // mesh.shape[axis], (*layout[n], axis)
+    spec = PartitionSpec(*(axes or None for axes in layout))
+    mapped = jax.shard_map(
+        f, mesh=mesh, in_specs=spec, out_specs=spec, axis_names=set(mesh.auto_axes)
+    )
+    return list(mapped(*points))
+
+
+def _would_miss_the_disk_cache() -> bool:
+    """Tell whether the address of a partitioning rule would enter the key of JAX's disk cache."""
+    settings = jax.config.values
+    in_use = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    return bool(in_use and not settings.get("jax_remove_custom_partitioning_ptr_from_cache_key"))
+
+
 def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
     sharding = max(
         (jax.typeof(x).sharding for x in points), key=lambda s: (_split_axes(s.spec), s.mesh.size)
     )
     mesh, spec = sharding.mesh, sharding.spec
+    if mesh.explicit_axes and mesh.auto_axes and not mesh.manual_axes:
+        with jax.sharding.use_abstract_mesh(mesh):
+            automatic = jax.sharding.auto_axes(
+                functools.partial(_on_shards, f, count), out_sharding=spec
+            )
+            return list(automatic(*points))
     if _split_axes(spec):  # only explicit sharding shows in a type
         with jax.sharding.use_abstract_mesh(mesh):
             shards = [jax.sharding.reshard(x, spec) for x in points]
             return jax.shard_map(f, in_specs=spec, out_specs=spec)(*shards)
-    if jax.device_count() == 1 or points[0].size <= 1 or mesh.manual_axes or mesh.explicit_axes:
+    size = points[0].size
+    if jax.device_count() == 1 or jax.export.is_symbolic_dim(size) or size <= 1:
+        return f(*points)
+    if mesh.auto_axes and (mesh.manual_axes or _would_miss_the_disk_cache()):
+        return _split_in_order(f, *points)
+    if mesh.manual_axes or mesh.explicit_axes:
         return f(*points)
     return _split_by_compiler(f, count, *points)
 

@@ -32,6 +32,7 @@ from wrightjax._mathematics.gamma import (
     reciprocal_gamma,
     stirling_tail,
 )
+from wrightjax._mathematics.incomplete_gamma import gamma_probability
 from wrightjax._mathematics.planar import Planar, log_parabola, planar_exp, planar_expm1
 from wrightjax._mathematics.poisson import NEAR_MEAN, deviance_factor, exp_remainder, stirling_ratio
 from wrightjax._mathematics.quadrature import (
@@ -66,6 +67,7 @@ __all__ = [
     "frexp",
     "gamma_exponent",
     "gamma_factors",
+    "gamma_probability",
     "gauss_legendre",
     "horner",
     "is_double",

@@ -34,12 +34,24 @@ def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., t
     return run
 
 
-def attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list[np.ndarray]:
+def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list[np.ndarray]:
     """Return a regime's rows of outputs, and verdicts: 0 if refused, 1 if usable, 2 if final."""
     copies, kernel = regime.copies, _kernel(request._replace(regimes=()), regime.method)
     size = bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
     return [x[..., ::copies] for x in in_buckets(kernel, [*points, np.int32(copies)], size)]
+
+
+def served_by(request: Request, a: np.ndarray, b: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Return the place in the list of the regime that gives each point's result, or -1."""
+    places, waiting = np.full(a.size, -1), np.ones(a.size, bool)
+    for n, regime in enumerate(request.regimes):
+        with np.errstate(all="ignore"):
+            rows = np.flatnonzero(waiting & regime.suits(a, b, z))
+        if rows.size:
+            _, verdicts = _attempt(request, regime, [x[rows] for x in (a, b, z)])
+            places[rows[verdicts > 0]], waiting[rows[verdicts > 1]] = n, False
+    return places
 
 
 def _in_order(regimes: list[Regime], total: int) -> list[Regime]:
@@ -57,7 +69,7 @@ def _on_host(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
         if not suited.any():
             continue
         some = slice(None) if suited.all() else np.flatnonzero(suited)
-        rows, verdicts = attempt(request, regime, [x[some] for x in points])
+        rows, verdicts = _attempt(request, regime, [x[some] for x in points])
         if verdicts.size == total and verdicts.min() > 1:
             outputs = rows
             break
@@ -88,7 +100,7 @@ def _on_devices(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
             *outputs, pending = _step(request, regime)(a, b, z, *outputs, pending)
         else:
             pending = pending >> 1
-    return outputs
+    return jax.device_put(outputs, z.sharding) if jax.typeof(z).sharding.mesh.auto_axes else outputs
 
 
 def evaluate(request: Request, a: Array, b: Array, z: Array) -> list[Array]:

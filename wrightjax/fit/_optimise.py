@@ -69,7 +69,7 @@ class Coordinates:
         """Return the derivatives of those powers in theta, which are zero for fixed parameters."""
         powers, slopes = self._parts(theta)
         matrix = np.diag(slopes)
-        matrix[:, 0] += powers * self._coupling
+        matrix[:, 0] += np.where(self.free, powers, 0) * self._coupling
         return matrix * np.outer(self.free, self.free)
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:

@@ -46,6 +46,17 @@ def _levels(residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
     return np.sqrt(trials[int(np.argmin(costs)) if costs[0] - min(costs) > _UNEVEN else 0])
 
 
+def _calm(residuals: np.ndarray, length: float) -> float:
+    """Return the p-value for residuals that change so little from one to the next.
+
+    Shelves between a few jumps have the spectrum of a wandering noise, but not its many steps.
+    """
+    memory = _MEMORY * length
+    ratio = (abs(residuals).mean() / max(abs(np.diff(residuals)).mean(), 1e-150)) ** 2
+    degrees = min(residuals.size / memory, 1 / _MEMORY)
+    return float(special.chdtrc(degrees, degrees * ratio * -2 * math.expm1(-1 / memory)))
+
+
 def _basis(columns: np.ndarray) -> np.ndarray:
     """Return orthonormal columns with the same span."""
     unit = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
@@ -138,7 +149,7 @@ def examine(
         deviance, (_, excess) = spectrum.best(band)
         z = math.copysign(math.sqrt(max(plain - deviance, 0)), excess)
         p_values[band] = float(special.ndtr(-z))
-    structure = combined(list(p_values.values()))
+    structure = min(combined(list(p_values.values())), _calm(residuals / levels, spectrum.length))
 
     band = min(p_values, key=lambda band: p_values[band]) if structure < MISFIT else 0
     deviance, (strength, excess) = spectrum.best(band)

@@ -1,30 +1,19 @@
 """The standard Mainardi distribution, of which the public ones are transforms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
+from jax import Array, lax
+from jax.scipy.special import gammaln, xlogy
 
-from wrightjax._backend import nan_unless
 from wrightjax._mathematics import gauss_legendre
-from wrightjax._wright import broadcast_floats, decaying_log_W
+from wrightjax._wright import decaying_log_W
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
 _SMALL_CDF = 4e-3
 _NODES = 12
-
-
-def standardised(
-    name: str, x: ArrayLike, order: ArrayLike, loc: ArrayLike, scale: ArrayLike
-) -> list[Array]:
-    """Return (x - loc) / scale, the order and the scale. Both of those are NaN where invalid."""
-    x, order, loc, scale = broadcast_floats(name, x=x, order=order, loc=loc, scale=scale)
-    valid = (order >= 0) & (order < 1) & (scale > 0)
-    infinite = jnp.isinf(x)
-    y = jnp.where(infinite, x, (jnp.where(infinite, 0, x) - loc) / scale)
-    return [nan_unless(valid, v) for v in (y, order, scale)]
+_NEWTON_STEPS = 7
 
 
 def log_density(x: Array, nu: Array) -> Array:
@@ -48,44 +37,37 @@ def log_tails(x: Array, nu: Array) -> tuple[Array, Array]:
     return jnp.where(small, jnp.log(cdf), log_cdf), jnp.where(small, jnp.log1p(-cdf), log_sf)
 
 
-def with_ends(x: Array, inside: Array, value: Array, left: float, right: float) -> Array:
-    """Return `value` where x is `inside` the support, and the constants to its left and right."""
-    return nan_unless(
-        ~jnp.isnan(x), jnp.where(inside, value, jnp.where(x > 0, right, left).astype(x.dtype))
-    )
+def log_quantile(log_hazard: Array, nu: Array) -> Array:
+    """Return the log x at which log(-log sf) has this value.
+
+    That function of log x is convex, with straight asymptotes, so Newton's method finds the root
+    from anywhere below both. Derivatives come from the implicit function theorem.
+    """
+
+    def miss(u: Array) -> Array:
+        return jnp.log(-log_tails(jnp.exp(u), nu)[1]) - log_hazard
+
+    def solve(f: Callable[[Array], Array], start: Array) -> Array:
+        def newton(u: Array, _: None) -> tuple[Array, None]:
+            value, slope = jax.jvp(f, (u,), (jnp.ones_like(u),))
+            return jnp.minimum(u - jnp.where(jnp.isfinite(value), value / slope, 0), highest), None
+
+        return lax.scan(newton, start, length=_NEWTON_STEPS)[0]
+
+    level, order = lax.stop_gradient((log_hazard, nu))
+    near = level + gammaln(1 - order)
+    far = (1 - order) * (level - jnp.log1p(-order)) - xlogy(order, order)
+    highest = jnp.minimum(near, far + (1 - order))
+    # Towards nu = 1 the cdf is (1 - nu) x / (1 - x), which is far from either asymptote.
+    start = jnp.minimum(jnp.where(level > 0, far, near - jnp.log1p(order * jnp.exp(near))), far)
+    return lax.custom_root(miss, start, solve, lambda slope, y: y / slope(jnp.ones_like(y)))
 
 
-def tails_with_ends(x: Array, inside: Array, log_cdf: Array, log_sf: Array) -> tuple[Array, Array]:
-    """Extend the logarithms of the cdf and the sf beyond the support."""
-    return with_ends(x, inside, log_cdf, -jnp.inf, 0), with_ends(x, inside, log_sf, 0, -jnp.inf)
-
-
-def probability(log: Array) -> Array:
-    """Return exp(log), with zero derivatives where that is zero."""
-    zero = log == -jnp.inf
-    return jnp.where(zero, 0, jnp.exp(jnp.where(zero, 0, log)))
-
-
-def log_sample(
-    name: str,
-    key: Array,
-    order: ArrayLike,
-    shape: Sequence[int] | None,
-    loc: ArrayLike,
-    scale: ArrayLike,
-) -> list[Array]:
-    """Draw log X by Kanter's formula. Also return the order, loc and scale, in its shape."""
-    order, loc, scale = broadcast_floats(name, order=order, loc=loc, scale=scale)
-    shape = order.shape if shape is None else (shape,) if isinstance(shape, int) else tuple(shape)
-    try:
-        nu, loc, scale = (jnp.broadcast_to(v, shape) for v in (order, loc, scale))
-    except ValueError:
-        raise ValueError(
-            f"{name}: parameters of shape {order.shape} do not fit shape {shape}."
-        ) from None
+def log_sample(key: Array, nu: Array) -> Array:
+    """Draw log X by Kanter's formula."""
     info = jnp.finfo(nu.dtype)
-    u, v = jax.random.uniform(key, (2, *shape), nu.dtype, minval=info.eps / 2)
+    u, v = jax.random.uniform(key, (2, *nu.shape), nu.dtype, minval=info.eps / 2)
     angle, small = jnp.pi * u, jnp.where(nu == 0, 1, nu)
     log = (1 - nu) * jnp.log(-jnp.log(v) / jnp.sin((1 - nu) * angle))
     log += jnp.log(jnp.sin(jnp.pi * jnp.minimum(u, 1 - u))) - nu * jnp.log(jnp.sin(small * angle))
-    return [nan_unless((nu >= 0) & (nu < 1) & (scale > 0), log), nu, loc, scale]
+    return log

@@ -1,0 +1,83 @@
+"""Fits to tracer curves simulated without the library."""
+
+import numpy as np
+from scipy import signal, special
+
+from examples.simulate import finite_differences, tracer_curve
+from tests.helpers import assert_no_verdict, assert_recovers
+from wrightjax.fit import fit_breakthrough
+
+
+def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
+    """Fit 40 noisy points at x, after a pulse that lasts a whole number of the solver's steps."""
+    _, t, u = finite_differences(alpha, D, length, 4, inlet=True, v=v, cells=cells, steps=800)
+    steps, step_curve = np.arange(20, 801, 20), u[:, round(x * cells / length)]
+    c = step_curve[steps] - step_curve[np.maximum(steps - round(pulse / t[1]), 0)]
+    return fit_breakthrough(t[steps], np.random.default_rng(0).normal(c, 0.003), x=x, pulse=pulse)
+
+
+def test_pulse():
+    result = fit_to_pulse(0.8, 1.0, 0.1, length=6, cells=600, x=1, pulse=1.5)
+    assert_recovers(result, alpha=0.8, v=1, D=0.1)
+    assert result.plot().axes[-1].get_xscale() == "log"
+
+
+def test_a_second_optimum_is_reported_and_covered():
+    """Over a short range of times, advection at alpha = 0.2 looks like dispersion at 0.4."""
+    result = fit_to_pulse(0.2, 5.0, 0.5, length=15, cells=750, x=3, pulse=1.55)
+    assert "alpha is not determined" in result.summary()
+    for alpha in (0.21, 0.38):
+        assert abs(result.params["alpha"] - alpha) < 2.5 * result.stderr["alpha"]
+
+
+def test_alpha_on_its_bound():
+    t = np.arange(1, 41) / 10
+    sharper_than_classical = (special.erf(4 * (t - 1)) - special.erf(4 * (t - 2.5))) / 2
+    result = fit_breakthrough(t, sharper_than_classical, x=1, pulse=1.5)
+    assert result.converged
+    assert result.params["alpha"] == 1
+    assert "sits on its bound" in result.summary()
+
+
+def test_a_slug_in_a_long_record_with_a_baseline():
+    t = np.arange(-200, 4000, 5.0)
+    c = 116 + 3e4 * np.where(t > 0, tracer_curve(50, t.clip(1), 0.9, 0.3, 0.1, slug=True), 0)
+    c = np.random.default_rng(0).normal(c, 0.5)
+    assert_no_verdict(fit_breakthrough(t, c, x=50, slug=True), "--free background")
+    result = fit_breakthrough(t, c, x=50, slug=True, free=["background"])
+    assert_recovers(result, alpha=0.9, v=0.3, D=0.1, amplitude=3e4, background=116)
+    assert result.goodness > 0.01
+    out_of_the_water = np.where(t > 2500, 3, c)
+    assert fit_breakthrough(t, out_of_the_water, x=50, slug=True, free="background").goodness < 1e-3
+
+
+def test_no_dispersion():
+    t = np.linspace(0.05, 6, 80)
+    c = np.random.default_rng(0).normal(7 * tracer_curve(1, t, 0.8, 1, 0, slug=True), 0.01)
+    result = fit_breakthrough(t, c, x=1, slug=True)
+    assert_recovers(result, alpha=0.8, v=1, amplitude=7)
+    assert 0 <= result.params["D"] < 3 * result.stderr["D"] < 0.01
+
+
+def test_mobile_immobile_with_log_residuals():
+    t = np.geomspace(600, 1e5, 80)
+    c = 1e5 * tracer_curve(100, t, 0.3, 0.1, 0.2, capacity=0.002, slug=True)
+    c = c * np.random.default_rng(0).lognormal(0, 0.03, 80)
+    c[[5, 70]], t[0] = (0, -1), 0
+    result = fit_breakthrough(t, c, x=100, slug=True, model="mobile_immobile", residuals="log")
+    assert_recovers(result, alpha=0.3, v=0.1, D=0.2, capacity=0.002, amplitude=1e5)
+    assert list(result.as_dict()["left_out"].values()) == [2, 1]
+    assert result.classical.params["capacity"] == 0
+    assert result.p_value < 1e-6
+
+
+def test_errors_allow_for_correlated_noise():
+    rng, t = np.random.default_rng(0), np.linspace(0.02, 4, 200)
+    clean = tracer_curve(1, t, 0.8, 1, 0.1) - np.where(
+        t > 1.5, tracer_curve(1, (t - 1.5).clip(1e-9), 0.8, 1, 0.1), 0
+    )
+    noises = signal.lfilter([1], [1, -0.85], rng.normal(0, 0.003, (12, 300)))[:, 100:]
+    results = [fit_breakthrough(t, clean + noise, x=1, pulse=1.5) for noise in noises]
+    z = np.array([(r.params["alpha"] - 0.8) / r.stderr["alpha"] for r in results])
+    assert 0.4 < np.sqrt(np.mean(z**2)) < 1.6  # errors for independent noise give 3.5
+    assert sum(r.goodness < 0.01 for r in results) <= 1
