@@ -1,15 +1,15 @@
-"""Time wrightjax beside scipy.special.wright_bessel, on whatever device JAX finds.
+"""Time wrightjax beside SciPy and pymittagleffler, on whatever device JAX finds.
 
     python -m benchmarks.speed [--one-core]
 
-SciPy uses one core. With --one-core, so does JAX (Linux only).
+The peers use one core. With --one-core, so does JAX (Linux only). The Mittag-Leffler rows have a
+peer only after `pip install pymittagleffler`.
 """
 
 import argparse
+import importlib.util
 import os
 import platform
-import resource
-import sys
 import time
 from pathlib import Path
 
@@ -17,9 +17,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from scipy.special import wright_bessel
+from scipy import special
 
 import wrightjax
+from benchmarks.workloads import workloads
 
 N = 100_000
 
@@ -35,49 +36,17 @@ def seconds(*jobs, repeats=7):
     return times[1:].min(axis=0)
 
 
-def show(workload, figure, ratio=""):
-    print(f"| {workload} | {figure} | {ratio} |", flush=True)
+def show(workload, figure, ratio="", peer=""):
+    print(f"| {workload} | {figure} | {ratio} | {peer} |", flush=True)
 
 
-def per_point(time, count=N):
-    return f"{time / count * 1e9:,.0f} ns"
-
-
-def own_parameters(rng, count, low=1, high=50):
-    return rng.uniform(0.3, 1, count), rng.uniform(0.5, 2, count), rng.uniform(low, high, count)
-
-
-def against_scipy(workload, arguments):
-    count = arguments[2].size
-    sample = [x[: N // 4] if np.ndim(x) else x for x in arguments]
-    ours, theirs = seconds((W, jax.device_put(arguments)), (wright_bessel, sample), repeats=5)
-    theirs *= count / sample[2].size
-    show(
-        workload,
-        per_point(ours, count),
-        f"{theirs / ours:.1f}x as fast as SciPy ({per_point(theirs, count)})",
-    )
-
-
-def against_first_row(workload, f, arguments, first):
-    ours, base = seconds((f, jax.device_put(arguments)), (W, first), repeats=5)
-    show(workload, per_point(ours), f"{ours / base:.2f}x the time of the first row")
-
-
-def mixed_batch(rng):
-    """A fifth each: arc and ray, series, oscillating, polynomials, and the algebraic tail."""
-    a, b, z = own_parameters(rng, N)
-    kind = rng.integers(5, size=N)
-    a = np.choose(kind, [a, 5 + 5 * a, a, -2, -0.4 - a / 2])
-    return a, np.where(kind == 3, np.round(20 * b), b), np.choose(kind, [z, z, -20 * z, -z / 50, z])
-
-
-def peak_gigabytes():
-    stats = jax.devices()[0].memory_stats() or {}
-    host = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    return stats.get("peak_bytes_in_use", host) / 1e9
+def compare(workload, f, arguments, easiest, peer=None):
+    """Show the time a point, that over the easiest workload's, and the peer's over it."""
+    jobs = [(f, jax.device_put(arguments)), (W, easiest)]
+    jobs += [(peer, [x[: N // 10] if np.ndim(x) else x for x in arguments])] * bool(peer)
+    ours, base, *theirs = seconds(*jobs, repeats=4)
+    faster = f"{theirs[0] * 10 / ours:.2g}x" if peer else ""
+    show(workload, f"{ours / N * 1e9:,.0f} ns", f"{ours / base:.1f}", faster)
 
 
 def device_name():
@@ -96,16 +65,33 @@ W = jax.jit(wrightjax.W)
 gradient = jax.jit(jax.value_and_grad(lambda *p: wrightjax.W(*p).sum(), (0, 1, 2)))
 
 
-def large_gradient(rng):
-    times = [
-        seconds((gradient, jax.device_put(own_parameters(rng, n))), repeats=1)[0]
-        for n in (10**6, 10**7)
-    ]
-    show(
-        "reverse-mode gradient, 1e7 points",
-        f"{peak_gigabytes():.2f} GB peak",
-        f"{times[1] / times[0]:.1f}x the time of 1e6",
+def special_functions(rng, easiest):
+    order, x = rng.uniform(0, 20, N), rng.uniform(0, 200, N)
+    compare(
+        "`bessel_j`, beside `jv`",
+        jax.jit(wrightjax.special.bessel_j),
+        (order, x),
+        easiest,
+        special.jv,
     )
+    compare(
+        "`airy_ai`, beside `airy`",
+        jax.jit(wrightjax.special.airy_ai),
+        (x / 5 - 20,),
+        easiest,
+        special.airy,
+    )
+    peer = None
+    if importlib.util.find_spec("pymittagleffler"):
+        import pymittagleffler
+
+        def peer(alpha, beta, z):
+            return pymittagleffler.mittag_leffler(z, alpha, beta)
+
+    E = jax.jit(wrightjax.special.mittag_leffler)
+    compare("`mittag_leffler`, z < 0", E, (0.7, 1.0, -x / 4), easiest, peer)
+    turns = np.exp(1j * rng.uniform(-np.pi, np.pi, N))
+    compare("`mittag_leffler`, complex z", E, (0.7, 1.0, x / 10 * turns), easiest, peer)
 
 
 def scalar_call():
@@ -136,44 +122,32 @@ def tables(rng):
         (lambda x, t: wrightjax.diffusion.green(x, t, 0.7, tabulated=True), grid), repeats=1
     )
     show("tabulated `green`, 1e8 points", f"{ours:.1f} s")
+    (ours,) = seconds((wrightjax.tabulate, (1, 1, -2500, -1)))
+    show("building an oscillating table", f"{ours * 1e3:.0f} ms")
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument(
-        "--one-core", action="store_true", help="time only the first three rows, on one core"
-    )
+    parser.add_argument("--one-core", action="store_true")
     options = parser.parse_args()
     if options.one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     jax.config.update("jax_enable_x64", True)
     print(f"{device_name()}; JAX {jax.__version__}, SciPy {scipy.__version__}\n")
-    print("| workload | wrightjax | ratio |\n|---|---|---|")
+    print("| workload | time a point | over the easiest | as fast as the peer |\n|---|---|---|---|")
     rng = np.random.default_rng(0)
-    arguments = own_parameters(rng, N)
-    first = jax.device_put(arguments)
-    start = time.perf_counter()
-    jax.block_until_ready(W(*first))
-    compile_time = time.perf_counter() - start
-
-    against_scipy("own a and b, z in [1, 50]", arguments)
-    against_scipy("the same, z in [0, 1]", own_parameters(rng, N, 0, 1))
-    against_scipy("a = 0.5, b = 1, 1e6 values of z", (0.5, 1.0, rng.uniform(1, 50, 10**6)))
-    if options.one_core:
-        return
-    against_first_row(
-        "`M`, own nu, x in [0, 5]",
-        wrightjax.M,
-        (rng.uniform(0.1, 0.9, N), rng.uniform(0, 5, N)),
-        first,
-    )
-    against_first_row("value and three gradients", gradient, arguments, first)
-    large_gradient(rng)
-    against_first_row("float32", W, [x.astype(np.float32) for x in arguments], first)
-    against_first_row("every regime mixed", W, mixed_batch(rng), first)
-    show("first call of `jit(W)`", f"{compile_time:.1f} s")
+    named = workloads(rng, N)
+    easiest = jax.device_put(named["easiest"])
+    for name, arguments in named.items():
+        in_scipy = all(np.isrealobj(x) and x.min() >= 0 for x in arguments)
+        compare(name, W, arguments, easiest, special.wright_bessel if in_scipy else None)
+    compare("one (a, b)", W, (0.5, 1.0, named["easiest"][2]), easiest, special.wright_bessel)
+    compare("easiest, without `jit`", wrightjax.W, easiest, easiest)
+    compare("easiest, with three gradients", gradient, easiest, easiest)
+    compare("easiest, in float32", W, [x.astype(np.float32) for x in easiest], easiest)
+    special_functions(rng, easiest)
     scalar_call()
     tables(rng)
 

@@ -3,6 +3,7 @@
 import functools
 import math
 
+import jax
 import jax.numpy as jnp
 import mpmath
 import numpy as np
@@ -109,6 +110,8 @@ def test_tabulated_grid():
         assert_allclose(
             got, green[1](x, t, alpha, D)[0], rtol=1e-12 if alpha <= 1 else 1e-10, atol=1e-300
         )
+    slope = jax.grad(lambda alpha: diffusion.green(x, T, alpha, D, tabulated=True)[200])(0.6)
+    assert_allclose(slope, green[1](0, T, 0.6, D)[3], rtol=1e-9)
     with pytest.raises(ValueError, match="one alpha"):
         diffusion.green(x, 1, x, tabulated=True)
     with pytest.raises(ValueError, match="dim must be"):

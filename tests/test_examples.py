@@ -31,10 +31,17 @@ def test_caputo():
     assert_allclose(left, right, rtol=1e-10)
 
 
-def test_simulate():
+def test_relaxation():
+    fitted, _, *rows = run("relaxation.py").splitlines()
+    assert list(map(float, re.findall(r"= ([\d.]+)", fitted))) == pytest.approx([0.5, 3], rel=0.02)
+    assert_allclose(*np.loadtxt(rows).T[1:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["profile", "tracks", "slug"])
+def test_simulate(name):
     made, shipped = (
-        np.loadtxt(text.splitlines(), delimiter=",", skiprows=2)
-        for text in (run("simulate.py"), (EXAMPLES / "profile.csv").read_text())
+        np.loadtxt([line for line in text.splitlines() if line[0] != "#"][1:], delimiter=",")
+        for text in (run("simulate.py", name), (EXAMPLES / f"{name}.csv").read_text())
     )
     assert_allclose(made, shipped, atol=1.5e-4)
 

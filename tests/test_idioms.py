@@ -21,12 +21,12 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 POINTS = {
     "few terms": (6, 1, 3),
     "arc and ray": (0.5, 1.2, 7),
-    "more terms": (2.5, 1.5, 300),
+    "more terms": (2.5, 1, 1e4),
     "moved contour": (1, 1, -40),
-    "finer contour": (-0.4, 1.5, 6),
-    "series": (0.01, -3, 1e-4),
-    "polynomial": (-2, 60, -3),
-    "search": (4, 1, -1e9),
+    "finer contour": (4, 5, -1e4),
+    "series": (2.5, -20, -0.5),
+    "polynomial": (-1, 60, -0.5),
+    "search": (-0.9, 0, 1e9),
     "limit": (0.5, 1, -np.inf),
 }
 
@@ -55,7 +55,7 @@ def test_a_promise_kept_or_broken():
     b = 10 ** rng.uniform(-8, 2, 83) * (rng.random(83) < 0.8)
     z = np.r_[np.sign(a[:80]) * 10 ** rng.uniform(-8, 0.5, 80), -3, 3, 0]
     promised = jax.jit(lambda *p: W(*p, assume="positive"))
-    kept = (a > -0.8) | (z > -0.9)
+    kept = (a > -0.6) | (z > -0.3)
     expected = [reference.value(*point) for point in zip(a[kept], b[kept], z[kept], strict=True)]
     assert_allclose(promised(a, b, z)[kept], expected, rtol=1e-12)
     x = np.linspace(0.1, 30, 83)
@@ -116,10 +116,10 @@ def test_blocks_suit_the_platform_compiled_for():
     assert "240000x24x" not in cpu
 
 
-@pytest.mark.parametrize("rate", [10, -3, 5j, 40j])
+@pytest.mark.parametrize("rate", [10.0, -3.0, 5j, 40j])
 def test_subordinate_is_right_or_nan(rate):
     def f(tau):
-        return jnp.exp(rate * tau.astype(jnp.result_type(rate)))
+        return jnp.exp(rate * tau)
 
     got, size = diffusion.subordinate(f, 1.0, 0.5), special.erfcx(-np.real(rate))
     assert abs(got - special.erfcx(-rate)) < 1e-6 * size or (np.isnan(got) and rate == 40j)

@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import mpmath
 import numpy as np
 import pytest
@@ -110,3 +111,17 @@ def test_gaussian_derivative_of_fractional_order():
         rtol=1e-11,
     )
     assert_allclose(d_x, exact(_fractional_gaussian, n + 1, x), rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "point"),
+    [
+        (special.gaussian_derivative, _fractional_gaussian, (2.0, 1.5)),
+        (special.log_bessel_i, lambda n, x: mpmath.log(mpmath.besseli(n, x)), (-2.0, 1.5)),
+    ],
+)
+def test_mixed_derivatives_at_a_whole_order(ours, theirs, point):
+    with mpmath.workdps(30):
+        expected = float(mpmath.diff(theirs, point, (1, 1)))
+    for first in (0, 1):
+        assert_allclose(jax.grad(jax.grad(ours, first), 1 - first)(*point), expected, rtol=1e-11)

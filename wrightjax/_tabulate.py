@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +12,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
-from wrightjax._backend import materialised, nan_unless, on_mesh_of
+from wrightjax._backend import materialised, nan_unless, on_own_mesh
 from wrightjax._mathematics import eps_of, horner, is_double
-from wrightjax._wright import floats, log_W
+from wrightjax._wright import decaying_log_and_sign, floats, log_W
 
+_DEGREE = 12
 _MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain
 _CHECKS = np.array([-0.9999, -0.36, 0.12, 0.9999])  # near extrema of the interpolation error
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-12, 2e-5
@@ -54,12 +56,11 @@ class Table:
 
     def __call__(self, z: ArrayLike) -> Array:
         """Evaluate the table at real z, in the table's precision."""
-        (z,) = floats("Table", z=z)
-        with on_mesh_of(z, self.z_min):
-            return _evaluate(self, z)
+        return _evaluate(self, *floats("Table", z=z))
 
 
 @jax.jit
+@on_own_mesh
 def _evaluate(table: Table, z: Array) -> Array:
     z = z.astype(table.z_min.dtype)
     inside = (z >= table.z_min) & (z <= table.z_max)
@@ -105,10 +106,24 @@ def _fit_pieces(nodes: np.ndarray, log: Array, sign: Array) -> tuple[Array, Arra
     return exponent, _times(to_powers, series(exponent))
 
 
+class _Grid(NamedTuple):
+    """The pieces, and the points in each at which W is wanted."""
+
+    z_min: Array
+    z_max: Array
+    index: Array
+    centre: Array
+    half: Array
+    t: Array
+    z: Array
+
+
+def _nodes(degree: int) -> np.ndarray:
+    return np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
+
+
 @functools.partial(jax.jit, static_argnames=("pieces", "degree"))
-def _build(
-    a: Array, b: Array, z_min: Array, z_max: Array, tolerance: Array, pieces: int, degree: int
-) -> Table:
+def _grid(a: Array, z_min: Array, z_max: Array, pieces: int, degree: int) -> _Grid:
     z_min, z_max = lax.stop_gradient((z_min, z_max))
     z_max = nan_unless(z_min < z_max, z_max)
     # For a > 0, W varies more slowly as |z| grows; for a <= 0 it does not.
@@ -116,11 +131,17 @@ def _build(
     low, high = _warp(z_min, knee), _warp(z_max, knee)
     edges = _unwarp(jnp.linspace(low, high, pieces + 1), knee)
     centre, half = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
-    nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
-    t = jnp.asarray(np.concatenate([nodes, _CHECKS]), a.dtype)[:, None]
-    z = centre[None] + half[None] * t
-    log, sign = log_W(a, b, z, return_sign=True)
-    exponent, polynomial = _fit_pieces(nodes, log[: degree + 1], sign[: degree + 1])
+    t = jnp.asarray(np.concatenate([_nodes(degree), _CHECKS]), a.dtype)[:, None]
+    index = jnp.stack([knee, low, pieces / (high - low)])
+    return _Grid(z_min, z_max, index, centre, half, t, centre[None] + half[None] * t)
+
+
+@jax.jit
+def _build(grid: _Grid, log: Array, sign: Array, tolerance: ArrayLike | None = None) -> Table:
+    (z_min, z_max, index, centre, half, t, _), degree = grid, len(grid.t) - len(_CHECKS) - 1
+    if tolerance is None:
+        tolerance = _TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE
+    exponent, polynomial = _fit_pieces(_nodes(degree), log[: degree + 1], sign[: degree + 1])
 
     log, sign, fixed = lax.stop_gradient((log, sign, polynomial))
     top, bottom = log.max(axis=0), log.min(axis=0)
@@ -135,14 +156,13 @@ def _build(
     errors = jnp.where(got == want, 0, abs(got - want) / amplitude).max(axis=0)
     slope = jnp.where(near_zero, 1, abs(exponent[1]) + 2 * abs(exponent[2]))
     condition = abs(centre) / half * slope + abs(top)
-    good = errors <= jnp.maximum(tolerance, _ROUNDINGS * eps_of(a) * condition)
+    good = errors <= jnp.maximum(tolerance, _ROUNDINGS * eps_of(t) * condition)
 
-    info = jnp.finfo(a.dtype)
+    info = jnp.finfo(t.dtype)
     beyond = (top < math.log(info.tiny)) | ((bottom > math.log(info.max)) & ~near_zero)
     saturated = jnp.zeros_like(polynomial).at[0].set(jnp.where(top < 0, 0, sign[0] * jnp.inf))
     polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
     rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
-    index = jnp.stack([knee, low, pieces / (high - low)])
     # Otherwise, under one `jit`, the last steps of the building are repeated for every lookup.
     index, whole = materialised(index), materialised(jnp.concatenate(rows))
     return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, whole)
@@ -155,7 +175,7 @@ def tabulate(
     z_max: ArrayLike,
     *,
     pieces: int = 128,
-    degree: int = 12,
+    degree: int = _DEGREE,
     tolerance: float | None = None,
 ) -> Table:
     """Approximate W(a, b | z) on [z_min, z_max] by a table that is nearly as fast as `jnp.exp`.
@@ -189,6 +209,12 @@ def tabulate(
         low, high = float(np.asarray(z_min)), float(np.asarray(z_max))
         if not -math.inf < low < high < math.inf:
             raise ValueError(f"tabulate: needs finite z_min < z_max, not {low} and {high}.")
-    if tolerance is None:
-        tolerance = _TOLERANCE_DOUBLE if is_double(arguments[0]) else _TOLERANCE_SINGLE
-    return _build(*arguments, tolerance, pieces=pieces, degree=degree)
+    a, b, z_min, z_max = arguments
+    grid = _grid(a, z_min, z_max, pieces=pieces, degree=degree)
+    return _build(grid, *log_W(a, b, grid.z, return_sign=True), tolerance)
+
+
+def tabulate_decaying(a: Array, b: Array, z_min: Array, pieces: int) -> Table:
+    """Tabulate `decaying_W` up to z = 0, which compiles far less under `jit`."""
+    grid = _grid(a, z_min, jnp.zeros_like(z_min), pieces=pieces, degree=_DEGREE)
+    return _build(grid, *decaying_log_and_sign(a, b, grid.z))

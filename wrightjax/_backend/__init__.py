@@ -9,7 +9,7 @@ from wrightjax._backend.buckets import (
     in_buckets,
     suit_the_host,
 )
-from wrightjax._backend.devices import aligned, elementwise, lenient_promotion, on_mesh_of
+from wrightjax._backend.devices import aligned, elementwise, lenient_promotion, on_own_mesh
 from wrightjax._backend.kernels import Stored, fused, iterate, materialised, once, stored
 from wrightjax._backend.masking import chain, maskable, nan_unless, total_change
 
@@ -32,7 +32,7 @@ __all__ = [
     "maskable",
     "materialised",
     "nan_unless",
-    "on_mesh_of",
+    "on_own_mesh",
     "once",
     "rework",
     "stored",

@@ -6,8 +6,8 @@ mapped element, and under sharding it would move the grid between devices.
 
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jax import Array
 from jax.experimental.custom_partitioning import custom_partitioning
 from jax.sharding import NamedSharding, PartitionSpec
 
+T = TypeVar("T")
 _Elementwise = Callable[..., list[Array]]
 
 
@@ -111,12 +112,27 @@ def elementwise(f: _Elementwise, count: int) -> _Elementwise:
     return wrapped
 
 
-def on_mesh_of(*arrays: Array) -> AbstractContextManager[Any]:
-    """Trace on the arrays' explicit mesh, as `vmap` needs, if the caller has not set one."""
-    meshes = [mesh for x in arrays if (mesh := jax.typeof(x).sharding.mesh).explicit_axes]
-    if meshes and jax.sharding.get_abstract_mesh().empty:
-        return jax.sharding.use_abstract_mesh(meshes[0])
-    return nullcontext()
+def _unset_mesh(arguments: Any) -> Any:
+    """Return the explicit mesh of any traced argument, if the caller has not set one."""
+    if not jax.sharding.get_abstract_mesh().empty:
+        return None
+    traced = (x for x in jax.tree.leaves(arguments) if isinstance(x, jax.core.Tracer))
+    return next((mesh for x in traced if (mesh := jax.typeof(x).sharding.mesh).explicit_axes), None)
+
+
+def on_own_mesh(f: Callable[..., T]) -> Callable[..., T]:
+    """Trace f on its arguments' explicit mesh, as `vmap` needs. Only `jit` can run on that."""
+
+    @jax.jit
+    def on_mesh(*arguments: Any) -> T:
+        with jax.sharding.use_abstract_mesh(_unset_mesh(arguments)):
+            return f(*arguments)
+
+    @functools.wraps(f)
+    def either(*arguments: Any) -> T:
+        return f(*arguments) if _unset_mesh(arguments) is None else on_mesh(*arguments)
+
+    return either
 
 
 @contextmanager

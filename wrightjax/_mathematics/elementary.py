@@ -41,6 +41,11 @@ def as_complex(x: Array) -> Array:
     return x if jnp.iscomplexobj(x) else lax.complex(x, jnp.zeros_like(x))
 
 
+def parity(n: Array) -> Array:
+    """Return (-1)**n for a whole n."""
+    return 1 - 2 * lax.stop_gradient(n % 2)
+
+
 def times_real(x: Array, factor: Array) -> Array:
     """Multiply by a real factor, part by part, so that an infinite part spoils no other."""
     if jnp.iscomplexobj(x):

@@ -74,13 +74,15 @@ def sum_with_slopes(
 
     def rule(primals: tuple[T], tangents: tuple[T]) -> tuple[Array, Array]:
         leaves, structure = jax.tree.flatten(*primals)
-        changes = structure.flatten_up_to(*tangents)
+        changes = jax.tree.leaves(tangents[0], lambda x: isinstance(x, SymbolicZero))
         moved = [n for n, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
 
         def with_slopes(node: Array) -> tuple[Array, list[Array]]:
             def at(*own: Array) -> Array:
                 chosen = dict(zip(moved, own, strict=True))
-                return term(structure.unflatten(chosen.get(*x) for x in enumerate(leaves)), node)
+                return term(
+                    jax.tree.unflatten(structure, [chosen.get(*x) for x in enumerate(leaves)]), node
+                )
 
             with lenient_promotion():  # the rule is traced after the caller's block has ended
                 value, pull = jax.vjp(at, *(leaves[n] for n in moved))

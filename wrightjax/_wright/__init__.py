@@ -4,6 +4,7 @@ from wrightjax._wright.arguments import broadcast_floats, floats
 from wrightjax._wright.functions import (
     M,
     W,
+    decaying_log_and_sign,
     decaying_log_W,
     decaying_W,
     log_M,
@@ -18,6 +19,7 @@ __all__ = [
     "broadcast_floats",
     "decaying_W",
     "decaying_log_W",
+    "decaying_log_and_sign",
     "floats",
     "log_M",
     "log_W",

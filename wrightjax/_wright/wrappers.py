@@ -18,7 +18,7 @@ from wrightjax._backend import (
     home_of,
     in_buckets,
     maskable,
-    on_mesh_of,
+    on_own_mesh,
     suit_the_host,
 )
 from wrightjax._wright.arguments import common_shape, number
@@ -41,7 +41,11 @@ def _padded(f: Callable[..., R], numbers: list[Any], shape: tuple[int, ...]) -> 
 
 
 def public(
-    *options: str, name: str = "", staged: bool = False, own_slopes: bool = False, pad: bool = True
+    *options: str,
+    name: str = "",
+    staged: bool = False,
+    own_slopes: bool = False,
+    whole_if: str = "",
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Check the arguments, keep weak types weak, and pad known arrays to a few sizes.
 
@@ -50,9 +54,8 @@ def public(
         name: what error messages call the function, if not by its own name.
         staged: leave the function outside `jit`, so that W sees the values. It should then jit
             its own steps before and after W.
-        own_slopes: do not make it `maskable`, because it is complex, sees to that itself, or
-            needs its scalars to stay scalars.
-        pad: whether a call may be cut into pieces.
+        own_slopes: do not make it `maskable`, because it is complex or sees to that itself.
+        whole_if: an option under which a call is not cut into pieces, and scalars stay scalars.
     """
 
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
@@ -62,17 +65,18 @@ def public(
         def program(
             names: tuple[str, ...], settings: tuple[tuple[str, Any], ...]
         ) -> Callable[..., R]:
+            plain = own_slopes or dict(settings).get(whole_if)
+
             def formula(*numbers: Any) -> Any:
                 return f(**dict(zip(names, numbers, strict=True)), **dict(settings))  # type: ignore[call-arg]
 
             def run(*numbers: Any) -> Any:
-                with on_mesh_of(*numbers):
-                    result = (formula if own_slopes else maskable(formula))(*numbers)
+                result = (formula if plain else maskable(formula))(*numbers)
                 weak = all(jax.typeof(x).weak_type for x in numbers)
                 return jax.tree.map(_weakened, result) if weak else result
 
             run.__name__ = label
-            return run if staged else jax.jit(run)
+            return on_own_mesh(run) if staged else jax.jit(on_own_mesh(run))
 
         @functools.wraps(f)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -84,7 +88,7 @@ def public(
             if not are_known(numbers):
                 # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
                 return run(*(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in numbers))
-            if not (pad and shape):
+            if not shape or given.get(whole_if):
                 return run(*numbers)
             size, weak_array = (
                 math.prod(shape),

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, nan_unless
 from wrightjax._mathematics import is_double
-from wrightjax._tabulate import tabulate
+from wrightjax._tabulate import tabulate_decaying
 from wrightjax._wright import decaying_log_W, decaying_W, floats, public
 from wrightjax.diffusion._profiles import Wright, log_profile, profile, tail_start
 
@@ -69,7 +69,7 @@ def _wright(name: str, alpha: Array, tabulated: bool) -> Wright:
 
     def from_table(a: Array, b: Array, z: Array) -> Array:
         end = _underflow(alpha)
-        return tabulate(a, b, -end, 0, pieces=_TABLE_PIECES)(jnp.where(z < -end, -end, z))
+        return tabulate_decaying(a, b, -end, _TABLE_PIECES)(jnp.where(z < -end, -end, z))
 
     return from_table
 
@@ -108,7 +108,7 @@ def step_response_at(p: Scaling, wright: Wright) -> Array:
     return nan_unless(p.valid, wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p).s))
 
 
-@public("dim", "tabulated")
+@public("dim", "tabulated", whole_if="tabulated")
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -159,7 +159,7 @@ def half_line_scaling(
     return p._replace(valid=p.valid & jnp.broadcast_to(jnp.asarray(x) >= 0, p.valid.shape))
 
 
-@public("tabulated")
+@public("tabulated", whole_if="tabulated")
 def signalling(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:
@@ -171,7 +171,7 @@ def signalling(
     return signalling_at(p, _wright("signalling", p.alpha, tabulated))
 
 
-@public("tabulated")
+@public("tabulated", whole_if="tabulated")
 def step_response(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:

@@ -98,7 +98,7 @@ def _saddle(p: Transport) -> tuple[Array, Array]:
         beyond = shape.time - shape.travel * (1 - shape.held * shape.gap) > 1
         return log_st + jnp.where(beyond, -step, step), None
 
-    steps = (span / 2.0 ** np.arange(2, _BISECTIONS + 2)).astype(p.t.dtype)
+    steps = jnp.asarray(span / 2.0 ** np.arange(2, _BISECTIONS + 2), p.t.dtype)
     log_st, _ = lax.scan(halve, jnp.zeros_like(p.t) + span / 2, steps)
     found = log_st < 0.99 * span
     return jnp.where(found, log_st, 0) - jnp.log(p.t), found

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax, nn
 
+from wrightjax._backend import aligned
 from wrightjax._mathematics import gauss_legendre, sum_over_nodes
 
 Wright = Callable[[Array, Array, Array], Array]
@@ -33,7 +34,7 @@ def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> 
     growth = (1 - nu) * nn.softplus(jnp.log(tail_start(nu, _FALL) / fixed) / (1 - nu))
     end = 2 * jnp.arcsinh(jnp.sqrt(jnp.expm1(growth) / 2))
     cuts = [jnp.arccosh(jnp.maximum(cut / fixed, 1)) for cut in _CUTS]
-    edges = jnp.stack([jnp.zeros_like(end), *cuts, end])
+    edges = jnp.stack(aligned(jnp.zeros_like(end), *cuts, end))
     rules = [gauss_legendre(count, s.dtype) for count in _NODES]
     places = jnp.concatenate([part + nodes for part, (nodes, _) in enumerate(rules)])
 

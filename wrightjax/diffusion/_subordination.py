@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax, nn
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, nan_unless, on_mesh_of
+from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._mathematics import is_double, sum_over_nodes
 from wrightjax._wright import decaying_W, floats
 
@@ -77,6 +77,26 @@ def _mean_and_doubt(
     return mean, jnp.where(error == 0, 0, error / jnp.where(size > 0, size, 1))
 
 
+def _checked_mean(
+    f: Callable[[Array], Array], nodes: int, tolerance: float, t: Array, alpha: Array
+) -> Array:
+    least = _GAP_DOUBLE if is_double(t) else _GAP_SINGLE
+    in_range = (alpha > 0) & (alpha <= 1)
+    valid, safe = in_range & (t >= 0), jnp.where(in_range, alpha, 0.5)
+    nearly_classical = safe > 1 - least
+    order = jnp.where(nearly_classical, 1 - least, safe)
+    share = jnp.where(nearly_classical, (1 - safe) / (1 - order), 1)
+    limit = (t == 0) | (t == jnp.inf)
+    scale = jnp.where(limit, lax.stop_gradient(t), jnp.where(limit | ~(t > 0), 1, t) ** safe)
+    centre = jnp.asarray(f(scale))
+    like = aligned(centre, scale)[0] * jnp.ones((), jnp.result_type(centre, float))
+    mean, doubt = _mean_and_doubt(f, scale, order, like, nodes)
+    value = jnp.where(nearly_classical, centre + share.astype(mean.dtype) * (mean - centre), mean)
+    # Through `strays`, an invalid element has slopes of NaN, which its stand-ins have not.
+    strays = jnp.where(valid, 0, t + alpha).astype(value.dtype)
+    return nan_unless(valid & (limit | (doubt * share <= tolerance)), value + strays)
+
+
 def subordinate(
     f: Callable[[Array], Array],
     t: ArrayLike,
@@ -109,22 +129,6 @@ def subordinate(
     if nodes < _FEWEST_NODES or not (tolerance is None or tolerance > 0):
         raise ValueError(f"subordinate: needs nodes >= {_FEWEST_NODES} and a positive tolerance.")
     t, alpha = floats("subordinate", t=t, alpha=alpha)
-    least = _GAP_DOUBLE if is_double(t) else _GAP_SINGLE
     tolerance = tolerance or (_TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE)
-    with jax.numpy_rank_promotion("allow"), on_mesh_of(t, alpha):
-        in_range = (alpha > 0) & (alpha <= 1)
-        valid, safe = in_range & (t >= 0), jnp.where(in_range, alpha, 0.5)
-        nearly_classical = safe > 1 - least
-        order = jnp.where(nearly_classical, 1 - least, safe)
-        share = jnp.where(nearly_classical, (1 - safe) / (1 - order), 1)
-        limit = (t == 0) | (t == jnp.inf)
-        scale = jnp.where(limit, lax.stop_gradient(t), jnp.where(limit | ~(t > 0), 1, t) ** safe)
-        centre = jnp.asarray(f(scale))
-        like = aligned(centre, scale)[0] * jnp.ones((), jnp.result_type(centre, float))
-        mean, doubt = _mean_and_doubt(f, scale, order, like, int(nodes))
-        value = jnp.where(
-            nearly_classical, centre + share.astype(mean.dtype) * (mean - centre), mean
-        )
-        # Through `strays`, an invalid element has slopes of NaN, which its stand-ins have not.
-        strays = jnp.where(valid, 0, t + alpha).astype(value.dtype)
-        return nan_unless(valid & (limit | (doubt * share <= tolerance)), value + strays)
+    with lenient_promotion():
+        return on_own_mesh(functools.partial(_checked_mean, f, int(nodes), tolerance))(t, alpha)

@@ -34,7 +34,7 @@ class Noise(NamedTuple):
 
 def _levels(residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
     """Return the relative noise level: even, or rising or falling with the signal."""
-    size = np.maximum(abs(signal) / max(abs(signal).max(), 1e-300), 1e-12)
+    size = np.maximum(abs(signal) / (abs(signal).max() + 1e-300), 1e-12)
     trials = [np.ones_like(size)]
     trials += [1 + (size / knee) ** 2 for knee in (1, 0.3, 0.1, 0.03, 0.01)]
     trials += [1 + np.minimum(knee / size, 30) ** 2 for knee in (0.1, 1e-2, 1e-3, 1e-4)]

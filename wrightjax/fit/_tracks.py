@@ -189,7 +189,7 @@ class Tracks(Distances):
             f"They need about {_ENOUGH_TRACKS} of similar length."
         )
         warnings = (few,) * bool(effective < _ENOUGH_TRACKS)
-        return Scrutiny(combined(p_values), scatter, max(effective - 1, 1), warnings)
+        return Scrutiny(combined(p_values), scatter, max(float(effective) - 1, 1), warnings)
 
     def suggestions(self, values: np.ndarray) -> list[str]:
         return self.detections.moved(self.velocity(values)).causes(self.drift)

@@ -20,9 +20,9 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from wrightjax._backend import nan_unless, total_change
+from wrightjax._backend import chain, nan_unless, total_change
+from wrightjax._mathematics import eps_of, parity
 from wrightjax._wright import broadcast_floats, log_W, public, relative_derivatives
-from wrightjax.special._mirror import combined, parity, with_mirror_image
 
 _LOG_ZERO = -1e9  # stands for log 0, so that the most singular term still decides a sign
 _Derivatives = dict[tuple[int, int], Array]
@@ -59,7 +59,7 @@ def _signed_sum(terms: Sequence[tuple[Array, Array]]) -> Array:
     ]
     top = jnp.maximum(functools.reduce(jnp.maximum, levels), 8 * _LOG_ZERO)
     total = sum(jnp.sign(f) * jnp.exp(x - top) for (f, _), x in zip(terms, levels, strict=True))
-    return jnp.sign(total) * jnp.exp(top + jnp.log(abs(total)))
+    return jnp.sign(total) * jnp.exp(top + jnp.log(jnp.abs(total)))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -155,7 +155,10 @@ def bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
 
 @jax.jit
 def _log_arguments(nu: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-    orders, points = with_mirror_image(_is_mirrored(nu), nu, x, (-nu, x))
+    """Stack the function's own arguments, and those of its mirror image or of a cheap point."""
+    mirrored = _is_mirrored(nu)
+    orders = jnp.stack([nu, jnp.where(mirrored, lax.stop_gradient(-nu), 0)])
+    points = jnp.stack([x, jnp.where(mirrored, x, 1)])
     z = (points / 2) ** 2
     return orders, points, orders + 1, jnp.where(jnp.isinf(z), 1, z)
 
@@ -166,9 +169,10 @@ def _log_value(
 ) -> Array:
     mirrored = _is_mirrored(nu)
     own, image = logs + orders * (jnp.log(jnp.where(points == 0, 2, abs(points))) - math.log(2))
-    # The slope in the order is that of I itself, over the true value of I.
-    ratio = signs[0] * jnp.exp(jnp.where(mirrored, own - lax.stop_gradient(image), 0))
-    log = jnp.where(mirrored, combined(mirrored, ratio, image), own)
+    # Where the function's own terms are lost, the image has all but the slopes in the order.
+    lost = mirrored & ~(abs(own - image) <= 16 * eps_of(x) * (1 + abs(logs[0]) + abs(image)))
+    no_slope = chain(jnp.where(lost, jnp.nan, 0).astype(x.dtype), nu - lax.stop_gradient(nu))
+    log = jnp.where(lost, image + no_slope, own)
     log = jnp.where(jnp.isinf((x / 2) ** 2), abs(x), log)  # there log I is x to rounding
     log = jnp.where((x == 0) & (nu != 0), jnp.where(mirrored | (nu > 0), -jnp.inf, jnp.inf), log)
     positive = mirrored | (signs[0] >= 0) | jnp.isinf((x / 2) ** 2)
