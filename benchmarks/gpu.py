@@ -4,8 +4,8 @@
     python -m benchmarks.gpu
 
 Nothing runs. A wait is a loop or branch whose condition the host must fetch from the device. The
-bound is a calculation: XLA's counts of bytes and operations, over the A100's rates. It holds for
-programs without waits, whose loops the counts cover. Exits 1 if a limit is exceeded.
+bound is a calculation: the bytes in memory, each temporary written and read once, and XLA's count of
+operations, over the A100's rates. It is given for programs of one regime. Exits 1 if a limit is exceeded.
 """
 
 import re
@@ -16,7 +16,7 @@ from jax.experimental import topologies
 
 from wrightjax import W, diffusion
 
-POINTS = 240_000 * 8
+POINTS = 184_320 * 10
 BANDWIDTH, FLOAT64_RATE = 2.039e12, 9.7e12  # of the 80 GB model, a second
 DEVICE = {
     "core_count": 108,
@@ -71,8 +71,10 @@ def compiled_for_a100(f, count):
 
 def bound(f):
     """Describe the traffic and the arithmetic of one block, which has no loop round it."""
-    costs = compiled_for_a100(f, block := POINTS // 8).cost_analysis()
-    traffic, operations = costs["bytes accessed"] / block, costs["flops"] / block
+    memory = compiled_for_a100(f, block := POINTS // 10).memory_analysis()
+    moved = memory.argument_size_in_bytes + memory.output_size_in_bytes
+    traffic = (moved + 2 * memory.temp_size_in_bytes) / block
+    operations = jax.jit(f).lower(*[jax.numpy.ones(240)] * 3).cost_analysis()["flops"] / 240
     least = max(traffic / BANDWIDTH, operations / FLOAT64_RATE)
     return f"{traffic:,.0f} bytes, {operations:,.0f} operations: {least * 1e9:.2g} ns"
 

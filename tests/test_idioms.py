@@ -55,7 +55,8 @@ def test_a_promise_kept_or_broken():
     b = 10 ** rng.uniform(-8, 2, 83) * (rng.random(83) < 0.8)
     z = np.r_[np.sign(a[:80]) * 10 ** rng.uniform(-8, 0.5, 80), -3, 3, 0]
     promised = jax.jit(lambda *p: W(*p, assume="positive"))
-    kept = (a > -0.6) | (z > -0.3)
+    kept = np.array([bool(reference.wright(*x, budget=1e5)) for x in zip(a, b, z, strict=True)])
+    assert kept.sum() > 60
     expected = [reference.value(*point) for point in zip(a[kept], b[kept], z[kept], strict=True)]
     assert_allclose(promised(a, b, z)[kept], expected, rtol=1e-12)
     x = np.linspace(0.1, 30, 83)
@@ -109,11 +110,11 @@ def test_export_with_a_symbolic_length():
 def test_blocks_suit_the_platform_compiled_for():
     f, shape = (
         jax.jit(lambda x: diffusion.green(x, 1, 0.5)),
-        jax.ShapeDtypeStruct((240_000,), float),
+        jax.ShapeDtypeStruct((24_000,), float),
     )
     cpu, cuda = (jax.export.export(f, platforms=[x])(shape).mlir_module() for x in ("cpu", "cuda"))
-    assert "240000x24x" in cuda
-    assert "240000x24x" not in cpu
+    assert "24000x24x" in cuda
+    assert "24000x24x" not in cpu
 
 
 @pytest.mark.parametrize("rate", [10.0, -3.0, 5j, 40j])

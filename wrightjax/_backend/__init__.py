@@ -10,7 +10,16 @@ from wrightjax._backend.buckets import (
     suit_the_host,
 )
 from wrightjax._backend.devices import aligned, elementwise, lenient_promotion, on_own_mesh
-from wrightjax._backend.kernels import Stored, fused, iterate, materialised, once, stored
+from wrightjax._backend.kernels import (
+    Stored,
+    fused,
+    iterate,
+    materialised,
+    once,
+    repeat,
+    shared,
+    stored,
+)
 from wrightjax._backend.masking import chain, maskable, nan_unless, total_change
 
 __all__ = [
@@ -34,7 +43,9 @@ __all__ = [
     "nan_unless",
     "on_own_mesh",
     "once",
+    "repeat",
     "rework",
+    "shared",
     "stored",
     "suit_the_host",
     "total_change",

@@ -15,7 +15,7 @@ T = TypeVar("T")
 GRAIN = 240
 
 
-CPU_BLOCK, _ACCELERATOR_BLOCK = 12 * GRAIN, 1024 * GRAIN
+CPU_BLOCK, _ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
 """The points computed at once: enough to fill the cache, or the accelerator."""
 
 

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -74,13 +76,42 @@ def materialised(x: Array) -> Array:
     return lax.optimization_barrier(lax.div(x, one))
 
 
-def fused(f: Callable[..., T], *arguments: Any) -> T:
-    """Compute an elementwise function, with all its results, in one scalar kernel.
+_shared = Primitive("wrightjax_shared")
+_shared.def_impl(lambda x: x)
+_shared.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_shared, lambda _, x: [x])
+mlir.register_lowering(_shared, mlir.lower_fun(materialised, multiple_results=False), "cpu")
 
-    That compiles several times faster than a vectorised kernel for each result, and runs slower.
-    The only kernel with several results that XLA makes for a CPU is a reduction, so every element
-    is computed twice, along a new last axis, and the reduction keeps one.
+
+def shared(x: Array) -> Array:
+    """Return x, `materialised` on a CPU alone: on a GPU, arithmetic is cheaper than memory."""
+    return _shared.bind(x)
+
+
+def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
+    """Apply `step` a few times: in a loop on a CPU, for a short compile, and else in one kernel."""
+    step = jax.jit(step)
+
+    def run(unroll: bool) -> Array:
+        return lax.scan(lambda x, _: (step(x), None), start, length=count, unroll=unroll)[0]
+
+    return lax.platform_dependent(cpu=lambda: run(False), default=lambda: materialised(run(True)))
+
+
+def fused(f: Callable[..., T], *arguments: Any) -> T:
+    """Compute an elementwise function, with all its results, in one kernel.
+
+    On a CPU it is a scalar one, which compiles several times faster than a vectorised kernel for
+    each result. The only kernel with several results that XLA makes there is a reduction, so every
+    element is computed twice, along a new last axis, and the reduction keeps one.
     """
+    f = jax.jit(f)
+    return lax.platform_dependent(
+        *arguments, cpu=lambda *x: _reduced(f, x), default=lambda *x: once(f(*x))
+    )
+
+
+def _reduced(f: Callable[..., T], arguments: Any) -> T:
     doubled = jax.tree.map(
         lambda x: lax.broadcast_in_dim(x, (*x.shape, 2), range(x.ndim)), arguments
     )

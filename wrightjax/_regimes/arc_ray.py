@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from wrightjax._backend import materialised
+from wrightjax._backend import materialised, repeat, shared
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -93,14 +93,14 @@ class _Peak(NamedTuple):
 def _saddle(a: Array, b: Array, z: Array) -> Array:
     """Solve eps - a z eps**-a = max(b - 1, 1) for log eps: the real saddle, off the origin."""
     sign = jnp.sign(a) * jnp.sign(z)
-    logs = materialised(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
+    logs = shared(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
     log_pull, log_az, log_gap = logs[0], jnp.where(sign == 0, -1e4, logs[1] + logs[2]), logs[3]
     free = log_az / (1 + a)
     # Near a = -1, A and a B cancel over a long stretch, whose length is a Lambert function.
     stretch = log(1 + 1 / ((1 + a) * jnp.maximum(log_pull - free - log_gap, 1)))
     start = jnp.maximum(log_pull + jnp.where(a < 0, stretch, 0), free)
 
-    def newton(_: Array, x: Array) -> Array:
+    def newton(x: Array) -> Array:
         log_aB = log_az - a * x
         ratio, ahead = exp(-abs(log_aB - log_pull)), log_aB > log_pull
         aB = sign * jnp.where(ahead, 1, ratio)
@@ -108,7 +108,7 @@ def _saddle(a: Array, b: Array, z: Array) -> Array:
         miss = x - jnp.maximum(jnp.maximum(log_aB, log_pull) + log(total), 0)
         return x - miss / (1 + a * jnp.maximum(aB, 0) / total)
 
-    return lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.where(sign > 0, start, log_pull))
+    return repeat(_NEWTON_STEPS, newton, jnp.where(sign > 0, start, log_pull))
 
 
 def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Array]:
@@ -127,13 +127,13 @@ def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Ar
 
 
 def _exponent(
-    p: _Peak, u: Array, X: Array, Y: Array, shared: Callable[[Array], Array] = lambda x: x
+    p: _Peak, u: Array, X: Array, Y: Array, reused: Callable[[Array], Array] = lambda x: x
 ) -> tuple[Planar, Planar]:
     """Return phi less its value on the axis, and exp(-a (X + i Y)) - 1."""
     grown, angle = expm1(-p.a * X), -0.5 * p.a * Y
     sine = small_sin(angle)
     twice = 2 * (grown + 1) * sine
-    change = Planar(shared(grown - twice * sine), shared(twice * small_cos(angle)))
+    change = Planar(reused(grown - twice * sine), reused(twice * small_cos(angle)))
     return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change
 
 
@@ -145,14 +145,14 @@ def _choose_rule(p: _Peak, rules: _Rules) -> tuple[Array, Array]:
         index = (math.log(_WIDEST) - log_end) * (_RULES_PER_OCTAVE / math.log(2))
         return jnp.clip(index.astype(jnp.int32), 0, _RULES - 1)
 
-    def improve(_: Array, ends: Array) -> Array:
+    def improve(ends: Array) -> Array:
         """Return the logarithms of sinh(t)**2 at the next end, and at the one just tried."""
         u, X, Y = (_rows(table[:, -1], rule_ending_at(ends[0]), p.a) for table in rules[:3])
         fall = jnp.maximum(-_exponent(p, u, X, Y)[0].real, 1)
         return log(jnp.stack([u * u * depth / fall, u * u]))
 
     first = log(depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST))
-    end, tried = lax.fori_loop(0, _RULE_STEPS, improve, jnp.stack([first, first]))
+    end, tried = repeat(_RULE_STEPS, improve, jnp.stack([first, first]))
     rule = rule_ending_at(end)
     settled = (tried - end > math.log(0.8)) & (tried - end < math.log(1.6))
     turn = p.a * _rows(rules.Y[:, -1], rule, p.a)
@@ -189,25 +189,25 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     x, A, B, excess = _exponentials(a, z, x)
     small = (materialised((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
     by_parts = small | ((b < _BY_PARTS_BELOW) & (excess == 0))
-    c, range_factor = jnp.where(by_parts, -b, 1 - b), materialised(exp(excess))
+    c, range_factor = jnp.where(by_parts, -b, 1 - b), shared(exp(excess))
     # Near a = -1 the rounding of x would hide a sharp saddle. Its equation then gives B.
     pull = jnp.maximum(b - 1, 1) / range_factor
     bend = materialised(jnp.where(steep, A * (1 + a) - a * pull, A + a * (a * B)))
     hidden, widening = steep & (bend > sharpest), jnp.minimum(sharpest / jnp.maximum(bend, 1), 1)
-    B = materialised(jnp.where(hidden, (A - pull) / a, B))
+    B = shared(jnp.where(hidden, (A - pull) / a, B))
     gaussian = np.array([[sharpest], [0], [-sharpest]], a.dtype)
     widened = jnp.stack([A, B, c / range_factor]) * widening
-    p = _Peak(a, *materialised(jnp.where(hidden, gaussian, widened)))
+    p = _Peak(a, *shared(jnp.where(hidden, gaussian, widened)))
     rule, ends_well = _choose_rule(p, rules)
     constants, multiples, twos = _small_factors(a, b, B, by_parts, orders)
 
     u, X, Y = (_rows(table, rule, a) for table in rules[:3])
-    shared = materialised if len(orders) > 1 else lambda x: x
-    phi, change = _exponent(_Peak(*(v[:, None] for v in p)), u, X, Y, shared)
+    reused = shared if len(orders) > 1 else lambda x: x
+    phi, change = _exponent(_Peak(*(v[:, None] for v in p)), u, X, Y, reused)
     # dw/dt = 2 i exp(-i Y / 2)
     size, half_turns = exp(phi.real), (phi.imag - 0.5 * Y) * (1 / math.pi)
-    size = shared(size)
-    value = Planar(shared(size * cos_pi(half_turns)), shared(size * sin_pi(half_turns)))
+    size = reused(size)
+    value = Planar(reused(size * cos_pi(half_turns)), reused(size * sin_pi(half_turns)))
     # Over a widened peak, the weights of the derivatives must vary as little as over the true one.
     narrow = widening[:, None]
     w, growth = Planar(X, Y) * narrow + x[:, None], change * narrow + 1
@@ -221,7 +221,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
         terms.append(
             weighted(undone if any(order[:2]) else value * factor, order, w, true_B, growth)
         )
-    mantissas = node_sums(materialised(jnp.stack([term.real for term in terms]))) * (
+    mantissas = node_sums(shared(jnp.stack([term.real for term in terms]))) * (
         _rows(rules.step, rule, a) * (2 / math.pi)
     )
     level = jnp.where(hidden, (A * (1 + a) - pull) / a, A + B) + c / range_factor * x

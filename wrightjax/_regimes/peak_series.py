@@ -10,9 +10,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from wrightjax._backend import materialised
+from wrightjax._backend import materialised, repeat, shared
 from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
@@ -56,13 +56,13 @@ def _log_factorials(count: int, depth: int) -> np.ndarray:
 def _largest_term(a: Array, b: Array, log_z: Array) -> Array:
     """Solve n (a n + b)**a = z."""
 
-    def newton(_: Array, log_n: Array) -> Array:
+    def newton(log_n: Array) -> Array:
         an = a * exp(log_n)
         x = an + b + 0.5
         return log_n - (log_n + a * log(x) - log_z) / (1 + a * an / x)
 
     above = jnp.minimum((log_z - a * log(a)) / (1 + a), log_z - a * log(b + 0.5))
-    return exp(lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.clip(above, -9, 9)))
+    return exp(repeat(_NEWTON_STEPS, newton, jnp.clip(above, -9, 9)))
 
 
 def suits(a: Points, b: Points, z: Points) -> Points:
@@ -82,7 +82,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     largest, nothing = float(jnp.finfo(a.dtype).max), -float(jnp.finfo(a.dtype).max) / 4
     # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
     mantissa, twos = frexp(z)
-    log_mantissa = materialised(log(mantissa))
+    log_mantissa = shared(log(mantissa))
     start = _largest_term(a, b, log_mantissa + twos * math.log(2)) - (
         count * jnp.asarray(task.copies, a.dtype) / 2 - 1.5
     )
@@ -92,7 +92,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     n = start.astype(a.dtype)[:, None] + np.arange(count, dtype=a.dtype)[None]
     x = jnp.minimum(a[:, None] * n + b[:, None], largest / 4)
     log_gamma = gamma_exponent(x)
-    log_gamma = materialised(log_gamma) if len(orders) > 1 else log_gamma
+    log_gamma = shared(log_gamma) if len(orders) > 1 else log_gamma
     slopes = gamma_factors(x, max(i + j for i, j, _ in orders))
     factors = jnp.stack([slopes[i + j] * n**i if i else slopes[j] for i, j, _ in orders])
     depths = np.array([k for _, _, k in orders])
@@ -102,18 +102,18 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     logs = power * log_mantissa[:, None] - log_factorials - log_gamma
     present = (factors != 0) & (logs > nothing) & ((z[:, None] > 0) | (power == 0))
     logs = materialised(jnp.where(present, logs, nothing))
-    factors = materialised(factors) if len(orders) > 1 else factors
+    factors = shared(factors) if len(orders) > 1 else factors
 
     whole = jnp.round(logs * (1 / math.log(2)))
     levels = whole + power * twos[:, None]
-    top = materialised(levels + binary_exponent(abs(factors))).max(axis=-1)
+    top = shared(levels + binary_exponent(abs(factors))).max(axis=-1)
     top = pooled(jnp.maximum, top, task.copies)
     rest = jnp.clip(minus_multiple_of_ln2(logs, whole), -0.35, 0.35)
     terms = factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
-    terms = materialised(jnp.where(logs > nothing, terms, 0))
+    terms = shared(jnp.where(logs > nothing, terms, 0))
 
     ends = jnp.where(own == count * (task.copies - 1), abs(terms[..., -1]), 0)
     ends += jnp.where((own == 0) & (start > 0), abs(terms[..., 0]), 0)
-    sums, ends = pooled(jnp.add, materialised(jnp.stack([node_sums(terms), ends])), task.copies)
+    sums, ends = pooled(jnp.add, shared(jnp.stack([node_sums(terms), ends])), task.copies)
     complete = (ends < _NEGLIGIBLE * eps_of(a)).all(axis=0) & suits(a, b, z)
     return Attempt(Scaled(jnp.zeros_like(a), sums, top), complete, complete)

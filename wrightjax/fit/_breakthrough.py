@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from wrightjax import diffusion
+from wrightjax._backend import FEW
 from wrightjax.fit import _plots
 from wrightjax.fit._compiled import with_slopes
 from wrightjax.fit._estimate import estimate
@@ -22,6 +23,8 @@ from wrightjax.fit._transport import MODELS, Transport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste
 
 
 @functools.cache
@@ -68,7 +71,12 @@ class Breakthrough(Curve):
         given = {"x": x, "t": np.maximum(t, 0)} | ({"pulse": self.pulse} if self.pulse else {})
         own = {parameter.name: p[parameter.name] for parameter in self._transport.parameters}
         solution = _solution(self.slug, (*given, *own))
-        value, *slopes = with_slopes(solution, *(given | own).values(), constants=len(given))
+        value, *slopes = with_slopes(
+            solution,
+            *(given | own).values(),
+            constants=len(given),
+            size=_BATCH if np.size(t) <= FEW else 0,
+        )
         return value, dict(zip(own, slopes, strict=True))
 
     def _fronts(self) -> Iterator[tuple[float, float, float]]:

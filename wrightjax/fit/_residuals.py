@@ -116,7 +116,7 @@ class _Spectrum:
             deviance,
             min(starts, key=deviance),
             method="L-BFGS-B",
-            bounds=[(0, strongest), (-3, _MAX_EXCESS)],
+            bounds=[(-1, strongest), (-3, _MAX_EXCESS)],
             options={"eps": 1e-6},
         )
         return found.fun, found.x
@@ -143,7 +143,7 @@ def examine(
     if not bands:
         return Noise(None, None, math.inf, 0, 1)
     plain, (strength, _) = spectrum.best()
-    share = 1 / math.cosh(2 * strength)
+    share = 1 / math.cosh(2 * max(strength, 0))
     p_values = {}
     for band in bands:
         deviance, (_, excess) = spectrum.best(band)
@@ -153,7 +153,8 @@ def examine(
 
     band = min(p_values, key=lambda band: p_values[band]) if structure < MISFIT else 0
     deviance, (strength, excess) = spectrum.best(band)
-    if not band and spectrum.judge(spectrum.power(0))[0] - deviance < _CORRELATED:
+    gain = (spectrum.judge(spectrum.power(0))[0] - deviance) * (strength > 0)
+    if not band and gain < _CORRELATED:
         if np.ptp(levels) == 0:
             return Noise(structure, None, math.inf, 0, 1)
         strength = 0

@@ -170,7 +170,7 @@ def _log_value(
     mirrored = _is_mirrored(nu)
     own, image = logs + orders * (jnp.log(jnp.where(points == 0, 2, abs(points))) - math.log(2))
     # Where the function's own terms are lost, the image has all but the slopes in the order.
-    lost = mirrored & ~(abs(own - image) <= 16 * eps_of(x) * (1 + abs(logs[0]) + abs(image)))
+    lost = mirrored & ~(abs(own - image) < 16 * eps_of(x) * (1 + abs(logs[0]) + abs(image)))
     no_slope = chain(jnp.where(lost, jnp.nan, 0).astype(x.dtype), nu - lax.stop_gradient(nu))
     log = jnp.where(lost, image + no_slope, own)
     log = jnp.where(jnp.isinf((x / 2) ** 2), abs(x), log)  # there log I is x to rounding

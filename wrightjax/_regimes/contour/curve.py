@@ -13,9 +13,9 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from wrightjax._backend import materialised
+from wrightjax._backend import materialised, repeat, shared
 from wrightjax._mathematics import Planar, cos_pi, exp, log, sin_pi, unit_atan
 
 _SADDLE_STEPS = 5
@@ -41,9 +41,9 @@ class Phi(NamedTuple):
     def terms(self, w: Planar) -> tuple[Planar, Planar]:
         """Return A and B."""
         logs = self.log_z - w * self.a
-        sizes = materialised(exp(jnp.stack([w.real, logs.real])))
+        sizes = shared(exp(jnp.stack([w.real, logs.real])))
         turns = jnp.stack([w.imag, logs.imag]) * (1 / math.pi)
-        waves = materialised(sin_pi(jnp.stack([0.5 - turns, turns])))
+        waves = shared(sin_pi(jnp.stack([0.5 - turns, turns])))
         both = Planar(waves[0], waves[1]) * sizes
         return both[0], both[1]
 
@@ -59,10 +59,10 @@ class Curve(NamedTuple):
 
     def at(self, t: Array) -> tuple[Planar, Planar]:
         """Return X + i Y, and its derivative in t."""
-        e = materialised(exp(-abs(t)))
+        e = shared(exp(-abs(t)))
         inverse = 1 / (1 + e * e)
         X = materialised(2 * (abs(t) + log((1 + e * e) / 2)))
-        g = materialised(jnp.copysign(math.pi / 2 - 2 * unit_atan(e), t))
+        g = shared(jnp.copysign(math.pi / 2 - 2 * unit_atan(e), t))
         step = 1 / (1 + exp(self.k * (X - self.X1)))
         dX, height = 2 * jnp.copysign((1 - e * e) * inverse, t), self.y0 + self.s * g
         dY = (2 + self.s * step) * (2 * e * inverse) - height * step * (1 - step) * self.k * dX
@@ -90,7 +90,7 @@ def _saddle(phi: Phi, angle: Array) -> tuple[Planar, Array]:
     towards = -c.imag / jnp.maximum(pull, 1)
     start = [jnp.maximum(free.real, -9) - log(share), share * free.imag + (1 - share) * towards, a]
 
-    def improve(_: Array, state: Array) -> Array:
+    def improve(state: Array) -> Array:
         A, B = phi.terms(Planar(state[0], state[1]))
         first, second, third = A - B * a + c, A + B * (a * a), A - B * (a * a * a)
         root = (second * second - first * third * 2).root()
@@ -99,7 +99,7 @@ def _saddle(phi: Phi, angle: Array) -> tuple[Planar, Array]:
         step = step * (1 / jnp.maximum(abs(step) * jnp.maximum(abs(a), 1), 1))
         return jnp.stack([state[0] + step.real, state[1] + step.imag, abs(second)])
 
-    x, y, bend = lax.fori_loop(0, _SADDLE_STEPS, improve, jnp.stack(start))
+    x, y, bend = repeat(_SADDLE_STEPS, improve, jnp.stack(start))
     return Planar(x, y), bend
 
 
@@ -123,7 +123,7 @@ def plan(phi: Phi, symmetric: bool) -> tuple[Curve, Landmarks]:
     summit = jnp.where(hidden, 0, -(1 + a) / nu * exp(x) * cos_pi(y * (1 / pi)))
     half_cos = cos_pi(jnp.minimum(y * (0.5 / pi), 0.499))
     room = jnp.maximum(summit, 0) + _START_B + pull / nu
-    logs = materialised(log(jnp.stack([half_cos, pull + _START_A, room, _DEAD + 4 * abs(phi.c)])))
+    logs = shared(log(jnp.stack([half_cos, pull + _START_A, room, _DEAD + 4 * abs(phi.c)])))
     plain = jnp.maximum(x + 2 * logs[0], jnp.where(pull > 0, _LEFTMOST_AT_POLE, _LEFTMOST))
     sloped = jnp.minimum(logs[1], (logs[2] - log_z) / nu)
     sloped = jnp.where(hidden | (pull > 0), sloped, jnp.minimum(sloped, x - _RUN_UP))
@@ -133,9 +133,9 @@ def plan(phi: Phi, symmetric: bool) -> tuple[Curve, Landmarks]:
     end = jnp.maximum(jnp.maximum(x, x0) + 1.5, logs[3])
     end = jnp.where(two, jnp.maximum(end, even + 1), end)
     end = jnp.where(hidden & (nu > 0.5), jnp.minimum(end, (logs[3] - log_z) / nu), end)
-    sech = materialised(exp(-jnp.clip(jnp.stack([x, end]) - x0, 0, 60) / 2))
+    sech = shared(exp(-jnp.clip(jnp.stack([x, end]) - x0, 0, 60) / 2))
     tanh = jnp.sqrt(1 - jnp.minimum(sech * sech, 1))
-    centre, end = materialised(log((1 + tanh) / sech))
+    centre, end = shared(log((1 + tanh) / sech))
     g = 2 * unit_atan(tanh[0] / (1 + sech[0]))
     height = s * g + jnp.where(saddle.imag > 0, y0, -y0)
     step = jnp.clip((y - 2 * g) / jnp.maximum(height, 0.1), _LEAST_STEP, _MOST_STEP)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised
+from wrightjax._backend import materialised, shared
 from wrightjax._mathematics import (
     Planar,
     Scaled,
@@ -65,7 +65,7 @@ def _at_anchor(phi: Phi, z: Array, w: Planar) -> tuple[Planar, Planar, Array, Pl
     linear, heads = phi.c * w, without_turns(head.imag)
     phase = heads[0] + heads[1] + (tail.imag[0] + tail.imag[1] + linear.imag)
     half_turns = jnp.stack([phase, -phi.a * w.imag]) * (1 / math.pi)
-    waves = Planar(*materialised(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
+    waves = Planar(*shared(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
     level = (head.real[0] + head.real[1]) + (tail.real[0] + tail.real[1] + linear.real)
     return (head + tail)[0], (head + tail)[1], level, waves[0], waves[1]
 
@@ -73,8 +73,8 @@ def _at_anchor(phi: Phi, z: Array, w: Planar) -> tuple[Planar, Planar, Array, Pl
 def _changes(a: Array, d: Planar) -> tuple[Planar, Planar]:
     """Return exp(d) - 1 and exp(-a d) - 1."""
     rates = jnp.stack([jnp.ones_like(a), -a])
-    grown = materialised(expm1(rates * d.real[None]))
-    half, whole = materialised(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
+    grown = shared(expm1(rates * d.real[None]))
+    half, whole = shared(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
     both = Planar(grown - 2 * (grown + 1) * half * half, (grown + 1) * whole)
     return both[0], both[1]
 
@@ -84,7 +84,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     orders, symmetric, eps = task.orders, not jnp.iscomplexobj(z), eps_of(a)
     count = (_NODES_DOUBLE if is_double(a) else _NODES_SINGLE) * (1 if symmetric else 2)
     angle_z = jnp.where(z < 0, math.pi, 0).astype(a.dtype) if symmetric else jnp.angle(z)
-    phi = Phi(a, Planar.of(1 - b), Planar(materialised(log(abs(z))), materialised(angle_z)))
+    phi = Phi(a, Planar.of(1 - b), Planar(shared(log(abs(z))), shared(angle_z)))
     curve, marks = plan(phi, symmetric)
     window = find_window(phi, curve, marks, symmetric)
     anchor = Planar(materialised(window.anchor.real + curve.x0), window.anchor.imag)
@@ -100,10 +100,10 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     change_A, change_B = _changes(phi.a, d)
     parts = A * change_A, B * change_B, phi.c * d
     exponent = parts[0] + parts[1] + parts[2]
-    size, phase = materialised(exp(exponent.real)), materialised(exponent.imag * (1 / math.pi))
-    waves = materialised(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], a.dtype)))
+    size, phase = shared(exp(exponent.real)), shared(exponent.imag * (1 / math.pi))
+    waves = shared(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], a.dtype)))
     value = Planar(waves[0], waves[1]) * turn * Planar(direction.imag, -direction.real) * size
-    value = Planar(materialised(value.real), materialised(value.imag))
+    value = Planar(shared(value.real), shared(value.imag))
 
     w, B, growth = w + d, B + parts[1], (change_B + 1) * growth_turn
     terms = [weighted(value, order, w, B, growth) for order in orders[1:]] + [value * B, value * w]
@@ -117,19 +117,17 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     swings = [node_sums(x, signs) for x in (value.real, value.imag)]
     # On half a symmetric contour, only these parts of the alternating sums are the rule's error.
     rows = [swings[1], (node_sums(value.real, signs * own) + first * swings[0]) * (4 / count)]
-    rows += [node_sums(materialised(size * (abs(direction.real) + abs(direction.imag)) * noise))]
+    rows += [node_sums(shared(size * (abs(direction.real) + abs(direction.imag)) * noise))]
     rows += [
         node_sums(value.imag),
         node_sums(value.real),
-        *(node_sums(materialised(x.real)) for x in terms),
+        *(node_sums(shared(x.real)) for x in terms),
     ]
     rows += (
-        []
-        if symmetric
-        else [node_sums(value.imag), *(node_sums(materialised(x.imag)) for x in terms)]
+        [] if symmetric else [node_sums(value.imag), *(node_sums(shared(x.imag)) for x in terms)]
     )
-    sums = pooled(jnp.add, materialised(jnp.stack(rows)), task.copies)
-    sums = materialised(sums * (step / ((1 if symmetric else 2) * math.pi)))
+    sums = pooled(jnp.add, shared(jnp.stack(rows)), task.copies)
+    sums = shared(sums * (step / ((1 if symmetric else 2) * math.pi)))
     (alternating, moment, rounding, quadrature), sums = sums[:4], sums[4:]
     sums = sums if symmetric else lax.complex(*jnp.split(sums, 2))
 
