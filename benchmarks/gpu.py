@@ -4,8 +4,8 @@
     python -m benchmarks.gpu
 
 Nothing runs. A wait is a loop or branch whose condition the host must fetch from the device. The
-bound is a calculation: the bytes in memory, each temporary written and read once, and XLA's count of
-operations, over the A100's rates. It is given for programs of one regime. Exits 1 if a limit is exceeded.
+bound is a calculation for a program of one regime: its bytes, with each temporary written and read
+once, and XLA's count of operations, over the A100's rates. Exits 1 if a limit is exceeded.
 """
 
 import re

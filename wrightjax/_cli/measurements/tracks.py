@@ -100,7 +100,7 @@ def read(lines: list[str], options: argparse.Namespace) -> Data:
     plain = {role: "" if table.units.get(role) else ", in the file's unit" for role in columns}
     data.sources = {"track": as_saved["track"], "t": as_saved[clock] + (pace or plain[clock])}
     data.sources |= {axis: as_saved[axis] + (scale or plain[axis]) for axis in axes}
-    data.sources |= {axis: f"not used, since {table.labels[axis]} is constant" for axis in flat}
+    data.sources |= {axis: f"not used, since {table.labels[axis]} does not vary" for axis in flat}
     unlinked = labels.count(None)
     data.left_out = {"spots in no track": unlinked, MISSING: data.left_out[MISSING] - unlinked}
     return data
