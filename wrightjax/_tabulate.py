@@ -111,7 +111,7 @@ class _Grid(NamedTuple):
 
     z_min: Array
     z_max: Array
-    index: Array
+    lookup: Array
     centre: Array
     half: Array
     t: Array

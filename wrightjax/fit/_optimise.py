@@ -14,6 +14,7 @@ from wrightjax.fit._interface import Evaluation, Problem, Progress
 
 _ALPHA_UNIT = 0.25  # a change of alpha that alters a solution about as much as a factor e in D
 _MAX_STEPS, _MAX_LOG_FACTOR, _STALLED = 200, 60, 1e6
+_STIFF = 1e-4  # a damping under which only the well-determined directions move
 _SHORT_MOVE = 0.1  # over which the curvature is taken to be constant
 # The fit has converged when the minimum is this many standard errors away, or, once rounding
 # stops all progress, the second figure.
@@ -168,6 +169,12 @@ def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Prog
         trial = in_float64(_step, theta, gradient, information, damping, lower, upper)
         there, move = coordinates.evaluate(trial), trial - theta
         promised = -(gradient @ move + move @ information @ move / 2)
+        if not converged and here.cost - promised / 2 < there.cost < math.inf:
+            # A straight step climbs the side of a curved valley. A damped one comes back down.
+            back = _restricted(there, held)[:2]
+            second = in_float64(_step, trial, *back, max(damping, _STIFF), lower, upper)
+            if (below := coordinates.evaluate(second)).cost < there.cost:
+                trial, there, move = second, below, second - theta
         gain = here.cost - there.cost
         damping = damping / 5 if gain > 0.5 * promised > 0 else damping * (4 if gain > 0 else 10)
         damping = max(damping, 1e-12 if gain > 0.1 * promised else 1e-3)

@@ -109,9 +109,9 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     terms = [weighted(value, order, w, B, growth) for order in orders[1:]] + [value * B, value * w]
     turn_rate = ((A + parts[0] - B * phi.a + phi.c) * direction).imag * step[:, None]
     outermost = (n > count * jnp.asarray(task.copies, a.dtype) - 1) | ((n < 1) & (ends.low != 0))
-    rounding = 1 + _NOISE * sum(abs(x.real) + abs(x.imag) for x in parts)
+    roundings = 1 + _NOISE * sum(abs(x.real) + abs(x.imag) for x in parts)
     noise = jnp.where(
-        outermost | (abs(turn_rate) > _FASTEST_TURN), _MAX_CANCELLATION / (2 * eps), rounding
+        outermost | (abs(turn_rate) > _FASTEST_TURN), _MAX_CANCELLATION / (2 * eps), roundings
     )
     signs = np.resize([1, -1], count)
     swings = [node_sums(x, signs) for x in (value.real, value.imag)]
