@@ -77,3 +77,10 @@ def test_polynomials_have_no_derivatives_in_a_or_b():
     assert_allclose([value, d_z], [1 / 24 + 6, 1 / 2 + 3], rtol=1e-15)
     assert np.isnan(d_a)
     assert np.isnan(d_b)
+
+
+def test_slopes_of_the_logarithm_far_in_a_tail_with_a_negative_b():
+    z, b = -1e90, np.array([-0.3, -7.5])
+    log, (d_a, _, d_z), _ = log_to_second_order(-0.5, b, z)
+    assert_allclose([log, d_z], np.outer([-z * z / 4, -z / 2], [1, 1]), rtol=1e-12)
+    assert_allclose(d_a, z * z * np.log(-z / 2), rtol=1e-12)

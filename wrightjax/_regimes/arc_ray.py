@@ -50,6 +50,7 @@ _MAX_CANCELLATION = 32.0  # keeps the rounding error under 10 units
 _NEAR_WAVE = -0.98  # the a below which that cancellation costs the slopes their digits
 _BY_PARTS = 0.25  # (|b| + |a B|) / A, below which integration by parts has the less cancellation
 _BY_PARTS_BELOW = -0.05  # and the b below which it lowers the slope enough to admit b > -1
+_FAR_TAIL, _LEAST_B_IN_TAIL = 1e6, -30.0  # a saddle of this radius is hardly moved by such a b
 _PAST_OVERFLOW = 45.0  # this far past the largest logarithm, even (1 + a) A overflows
 # A sharper peak is Gaussian to within the accuracy of its logarithm, and is widened to this.
 _SHARPEST_DOUBLE, _SHARPEST_SINGLE = 1e11, 3e4
@@ -177,7 +178,10 @@ def _small_factors(a: Array, b: Array, B: Array, by_parts: Array, orders: Orders
 def suits(a: Points, b: Points, z: Points) -> Points:
     """Rule out points whose saddle is far off the real axis."""
     pull = namespace(a).maximum(b - 1, 1)
-    return in_main_domain(a, b, z) & (b > -1) & (-a * z < _MAX_OPPOSITION * pull ** (1 + a))
+    sharp = (a < 0) & (b > _LEAST_B_IN_TAIL) & (a * z > _FAR_TAIL ** (1 + a))
+    return (
+        in_main_domain(a, b, z) & ((b > -1) | sharp) & (-a * z < _MAX_OPPOSITION * pull ** (1 + a))
+    )
 
 
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
@@ -188,7 +192,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     x = jnp.where(steep, jnp.minimum(x, math.log(jnp.finfo(a.dtype).max) + _PAST_OVERFLOW), x)
     x, A, B, excess = _exponentials(a, z, x)
     small = (materialised((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
-    by_parts = small | ((b < _BY_PARTS_BELOW) & (excess == 0))
+    by_parts = small | ((b < _BY_PARTS_BELOW) & (A * eps_of(a) ** 2 < 1))
     c, range_factor = jnp.where(by_parts, -b, 1 - b), shared(exp(excess))
     # Near a = -1 the rounding of x would hide a sharp saddle. Its equation then gives B.
     pull = jnp.maximum(b - 1, 1) / range_factor
