@@ -14,9 +14,9 @@ BATCH = 256
 QUICK_COMPILE = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 
 
-def in_batches(f):
+def in_batches(f, jit=True):
     """Turn an elementwise function into one that is compiled once, whatever shapes it is given."""
-    jitted = jax.jit(f)
+    jitted = jax.jit(f) if jit else f
 
     def call(*arguments):
         arrays = np.broadcast_arrays(*(np.asarray(x) * 1.0 for x in arguments))
@@ -28,14 +28,14 @@ def in_batches(f):
     return call
 
 
-def with_gradient(f):
+def with_gradient(f, jit=True):
     """Like `in_batches`, but return the value followed by its derivative in each argument."""
 
     def value_and_gradient(*arguments):
         value, pull = jax.vjp(f, *arguments)
         return value, *pull(jnp.ones_like(value))
 
-    return in_batches(value_and_gradient)
+    return in_batches(value_and_gradient, jit)
 
 
 def start_python(*arguments, cwd=ROOT, **environment):

@@ -15,7 +15,7 @@ from wrightjax import special
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
 bessel_j, bessel_i, log_bessel_i, airy_ai, gaussian_derivative = (
-    with_gradient(getattr(special, name))
+    with_gradient(getattr(special, name), jit=False)  # the sweep has them under `jit`
     for name in ("bessel_j", "bessel_i", "log_bessel_i", "airy_ai", "gaussian_derivative")
 )
 ORDERS = np.array([-60, -7.3, -2, -0.5, 0, 0.25, 1, 12, 99.5, 400])[:, None]

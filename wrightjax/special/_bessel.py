@@ -174,6 +174,7 @@ def _log_value(
     no_slope = chain(jnp.where(lost, jnp.nan, 0).astype(x.dtype), nu - lax.stop_gradient(nu))
     log = jnp.where(lost, image + no_slope, own)
     log = jnp.where(jnp.isinf((x / 2) ** 2), abs(x), log)  # there log I is x to rounding
+    log = log - lax.stop_gradient(jnp.where((x == 0) & (nu == 0), log, 0))  # I_0(0) is exactly 1
     log = jnp.where((x == 0) & (nu != 0), jnp.where(mirrored | (nu > 0), -jnp.inf, jnp.inf), log)
     positive = mirrored | (signs[0] >= 0) | jnp.isinf((x / 2) ** 2)
     return nan_unless(((x >= 0) | (nu % 2 == 0)) & positive & ~jnp.isnan(nu), log)
