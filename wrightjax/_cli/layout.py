@@ -82,7 +82,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _without_header(lines: list[str], content: list[int], numbers: list[int]) -> Layout | None:
-    """Find the first row with values in the numbered columns, and any names above it."""
+    """Find the first row with values in the numbered columns."""
     for place, n in enumerate(content):
         for delimiter in _DELIMITERS:
             cells = split(lines[n], delimiter)
@@ -107,9 +107,9 @@ def find_layout(lines: list[str], selectors: list[Selector]) -> Layout:
         return bare
     candidates, best, last = [], (0, 0, Layout(content[0], ",", [])), content[-1]
     for n, delimiter in ((n, d) for n in range(last + 1) for d in _DELIMITERS):
-        layout = Layout(n + 1, delimiter, _header_cells(lines[n], delimiter))
         if n > last:
             break
+        layout = Layout(n + 1, delimiter, _header_cells(lines[n], delimiter))
         found = sum(bool(matches(layout.header, selector)) for selector in selectors)
         rows = (split(lines[m], delimiter) for m in content if m > n)
         below = next(

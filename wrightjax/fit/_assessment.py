@@ -6,22 +6,12 @@ import math
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._interface import MISFIT, Problem
+from wrightjax.fit._interface import MISFIT, Problem, partial_inverse
 from wrightjax.fit._optimise import Optimum
 from wrightjax.fit._result import FitResult, p_text
 
-_SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
 _Z_95 = 1.96
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one
-
-
-def _inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the inverse in the directions that are determined, and who has a part in the rest."""
-    scales = np.sqrt(np.maximum(np.diag(information), 1e-200))
-    levels, axes = np.linalg.eigh(information / np.outer(scales, scales))
-    known = levels > _SINGULAR * levels.max()
-    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T / np.outer(scales, scales)
-    return inverse, np.sum(axes[:, ~known] ** 2, axis=1) > 1e-6
 
 
 def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> list[str]:
@@ -81,7 +71,7 @@ def assess(problem: Problem, optima: list[Optimum]) -> tuple[FitResult, float, f
     optimum = optima[0]
     free, values = optimum.coordinates.free, optimum.values
     scrutiny = problem.scrutinise(values, free & ~optimum.on_bound)
-    inverse, unknown = _inverse(optimum.evaluation.information)
+    inverse, unknown = partial_inverse(optimum.evaluation.information)
     spread, inflation = inverse * problem.variance(optimum.evaluation.cost, int(free.sum())), 1.0
     if scrutiny.scatter is not None:
         chain = optimum.coordinates.jacobian(optimum.theta) @ inverse

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from wrightjax.fit._interface import Problem
+from wrightjax.fit._interface import Problem, partial_inverse
 
 
 class Distances(Problem):
@@ -49,6 +49,4 @@ def departures(probabilities: np.ndarray, log_t: np.ndarray) -> np.ndarray:
 
 def explained(components: np.ndarray, scores: np.ndarray, information: np.ndarray) -> np.ndarray:
     """Return the matrix that turns scores into the part of the components which a fit removes."""
-    scales = np.sqrt(np.maximum(np.diag(information), 1e-300))
-    inverse = np.linalg.pinv(information / np.outer(scales, scales), 1e-11, hermitian=True)
-    return np.asarray((inverse / np.outer(scales, scales)) @ scores.T @ components)
+    return np.asarray(partial_inverse(information)[0] @ scores.T @ components)

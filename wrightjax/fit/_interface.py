@@ -14,6 +14,7 @@ Progress = Callable[[str], None]
 Known = dict[str, float]
 """Values of some of the parameters, by name."""
 
+_SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
 MISFIT = 0.01
 """The goodness below which a model is said not to describe its data."""
 
@@ -66,6 +67,15 @@ class Scrutiny(NamedTuple):
     scatter: np.ndarray | None = None  # the covariance of the gradient, if the data are dependent
     degrees: float = math.inf  # of freedom, with which that is known
     warnings: tuple[str, ...] = ()
+
+
+def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inverse in the directions that are determined, and who has a part in the rest."""
+    scales = np.sqrt(np.maximum(np.diag(information), 1e-200))
+    levels, axes = np.linalg.eigh(information / np.outer(scales, scales))
+    known = levels > _SINGULAR * levels.max(initial=0)
+    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T / np.outer(scales, scales)
+    return inverse, np.sum(axes[:, ~known] ** 2, axis=1) > 1e-6
 
 
 def combined(p_values: Sequence[float]) -> float:
