@@ -84,3 +84,19 @@ def test_slopes_of_the_logarithm_far_in_a_tail_with_a_negative_b():
     log, (d_a, _, d_z), _ = log_to_second_order(-0.5, b, z)
     assert_allclose([log, d_z], np.outer([-z * z / 4, -z / 2], [1, 1]), rtol=1e-12)
     assert_allclose(d_a, z * z * np.log(-z / 2), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("f", "second"),
+    [
+        (lambda x: wrightjax.W(0.0, 1.0, x, assume="positive"), np.exp(0.7)),
+        (lambda x: wrightjax.special.mittag_leffler(1.0, 1.0, 3 * x), 9 * np.exp(2.1)),
+        (lambda x: wrightjax.stats.mwright.logpdf(x, 0.5), -0.5),
+    ],
+    ids=["W", "mittag_leffler", "logpdf"],
+)
+def test_rules_survive_reverse_mode_through_a_scan(f, second):
+    def total(x):
+        return jax.lax.scan(lambda c, k: (c + f(k * x), None), 0.0, np.ones(2))[0] / 2
+
+    assert_allclose(jax.jit(jax.hessian(total))(0.7), second, rtol=1e-11)

@@ -21,6 +21,7 @@ from wrightjax._backend.kernels import (
     stored,
 )
 from wrightjax._backend.masking import chain, maskable, nan_unless, total_change
+from wrightjax._backend.rules import custom_jvp, with_others_held
 
 __all__ = [
     "FEW",
@@ -30,6 +31,7 @@ __all__ = [
     "are_known",
     "bucket_for",
     "chain",
+    "custom_jvp",
     "elementwise",
     "even_size",
     "fused",
@@ -50,4 +52,5 @@ __all__ = [
     "suit_the_host",
     "total_change",
     "with_block",
+    "with_others_held",
 ]

@@ -16,6 +16,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from wrightjax._backend.devices import aligned
+from wrightjax._backend.rules import custom_jvp
 
 
 def _product(slope: Array, change: Array) -> Array:
@@ -41,12 +42,14 @@ def chain(slope: Array, change: Array) -> Array:
         return _chain.bind(slope * jnp.ones_like(change), change)
 
 
-def _chain_mapped(arguments: Sequence[Array], axes: Sequence[int | None]) -> tuple[Array, int]:
+def _chain_mapped(_: Any, arguments: Sequence[Array], axes: Sequence[int | None]) -> Any:
+    if all(axis is None for axis in axes):
+        return chain(*arguments), None
     pairs = zip(arguments, axes, strict=True)
     return chain(*(x[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs)), 0
 
 
-batching.primitive_batchers[_chain] = _chain_mapped
+batching.fancy_primitive_batchers[_chain] = _chain_mapped
 
 
 @jax.jit
@@ -55,7 +58,7 @@ def total_change(slopes: Sequence[Array], changes: Sequence[Array]) -> Array:
     return functools.reduce(jnp.add, map(chain, slopes, changes))
 
 
-@jax.custom_jvp
+@custom_jvp
 def nan_unless(valid: Array, x: Array) -> Array:
     """Return x, with NaN in its value and its derivatives where not `valid`."""
     return x * jnp.where(valid, jnp.ones((), x.dtype), jnp.nan)
@@ -71,7 +74,7 @@ def maskable(f: Callable[..., Array]) -> Callable[..., Array]:
 
     Both modes then take the slopes from one reverse pass, and so agree.
     """
-    wrapped = jax.custom_jvp(f)
+    wrapped = custom_jvp(f)
 
     def rule(primals: Sequence[Any], tangents: Sequence[Any]) -> tuple[Array, Array]:
         moved = {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}

@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wrightjax._backend import custom_jvp
+
 # Taylor coefficients in x**2. Each odd function is divided by x, and cosh(x) - 1 by x**2.
 _SERIES: dict[str, Callable[[int], Fraction]] = {
     "sin": lambda n: Fraction((-1) ** n, math.factorial(2 * n + 1)),
@@ -205,7 +207,7 @@ def log(x: Array) -> Array:
     return _log_from(n, (mantissa - 1) / (mantissa + 1))
 
 
-@jax.custom_jvp
+@custom_jvp
 def quick_log(x: Array) -> Array:
     """Return `log`, with derivatives."""
     return log(x)

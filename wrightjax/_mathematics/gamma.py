@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wrightjax._backend import custom_jvp
 from wrightjax._mathematics.elementary import cos_pi, is_double, log1p, sin_pi, split_horner
 
 # B_2n / (2n (2n - 1)), Stirling's series. From the pivot up, the ninth term is below 1e-16.
@@ -42,7 +43,7 @@ def _slope(f: _Function) -> _Function:
     return lambda x: jax.jvp(f, (x,), (jnp.ones_like(x),))[1]
 
 
-@jax.custom_jvp
+@custom_jvp
 def _log_ratio(offset: Array) -> Array:
     """Return log(1 + offset / PIVOT)."""
     return (jnp.log1p if jnp.iscomplexobj(offset) else log1p)(offset * (1 / PIVOT))

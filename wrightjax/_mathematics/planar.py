@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from wrightjax._backend import custom_jvp
 from wrightjax._mathematics.elementary import cos_pi, exp, expm1, log1p, sin_pi, unit_atan
 
 
@@ -62,7 +63,7 @@ class Planar:
         return Planar(jnp.where(right, larger, smaller), jnp.where(right, smaller, larger))
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def planar_exp(x: Planar) -> Planar:
     """Return exp(x)."""
@@ -70,7 +71,7 @@ def planar_exp(x: Planar) -> Planar:
     return Planar(cos_pi(half_turns), sin_pi(half_turns)) * exp(x.real)
 
 
-@jax.custom_jvp
+@custom_jvp
 @jax.jit
 def planar_expm1(x: Planar) -> Planar:
     """Return exp(x) - 1."""

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import DTypeLike
 
-from wrightjax._backend import lenient_promotion, total_change
+from wrightjax._backend import custom_jvp, lenient_promotion, total_change
 from wrightjax._mathematics.elementary import as_complex
 
 T = TypeVar("T")
@@ -68,7 +68,7 @@ def sum_with_slopes(
         first = jax.tree.leaves(parameters)[0]
         return as_complex(first) if is_complex else first
 
-    @jax.custom_jvp
+    @custom_jvp
     def total(parameters: T) -> Array:
         return _added(lambda node: term(parameters, node), nodes, like(parameters))
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from wrightjax._backend import aligned, are_known, chain, elementwise, total_change
+from wrightjax._backend import aligned, are_known, chain, custom_jvp, elementwise, total_change
 from wrightjax._mathematics import VALUE, Order
 from wrightjax._wright import staged, traced
 from wrightjax._wright.regimes import Request
@@ -26,7 +26,7 @@ def _kernel(request: Request) -> Callable[..., list[Array]]:
     return jax.jit(lambda *arguments: evaluate(*aligned(*arguments)))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(custom_jvp, static=1)
 def family(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
     """Return the arrays that the request names, differentiable in a, b and z, which broadcast."""
     return staged.evaluate(request, a, b, z) if are_known((a, b, z)) else _kernel(request)(a, b, z)

@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from wrightjax._backend import chain, nan_unless, total_change
+from wrightjax._backend import chain, custom_jvp, nan_unless, total_change
 from wrightjax._mathematics import eps_of, parity
 from wrightjax._wright import broadcast_floats, log_W, public, relative_derivatives
 
@@ -101,7 +101,7 @@ def _assemble(
     return results
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(custom_jvp, static=1)
 def _derivatives(wanted: _Wanted, nu: Array, x: Array) -> _Derivatives:
     """Return the derivatives, by how often they are taken in the order and in x."""
     orders, b, z = _arguments(wanted, nu, x)

@@ -8,7 +8,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from wrightjax._backend import total_change
+from wrightjax._backend import custom_jvp, total_change
 from wrightjax._mathematics import parity
 from wrightjax._wright import W, broadcast_floats, public
 
@@ -20,7 +20,7 @@ def _arguments(n: Array, x: Array) -> tuple[Array, Array, Array]:
     return jnp.where(mirrored, parity(n), 1), (1 - n) / 2, jnp.where(mirrored, -x, x)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _derivative(n: Array, x: Array) -> Array:
     sign, b, z = _arguments(n, x)
     return sign * W(-0.5, b, z)
