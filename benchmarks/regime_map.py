@@ -12,8 +12,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from wrightjax._wright.regimes import REGIMES, Request
-from wrightjax._wright.staged import served_by
+from wrightjax._wright.regimes import REGIMES
+from wrightjax._wright.request import Request
+from wrightjax._wright.staged import on_host
 
 
 def main():
@@ -25,7 +26,8 @@ def main():
     colours = ["white", *colormaps["tab10"].colors[: len(REGIMES)]]
     figure, seen = Figure(figsize=(10, 4), layout="constrained"), set()
     for axes, b in zip(figure.subplots(1, 2, sharey=True), (1.0, -1.5), strict=True):
-        places = served_by(Request(), a.ravel(), np.full(a.size, b), z.ravel()).reshape(a.shape)
+        points = a.ravel(), np.full(a.size, b), z.ravel()
+        places = on_host(Request(((0, 0, 0),), REGIMES), *points)[1].reshape(a.shape)
         axes.pcolormesh(
             a, z, places, cmap=ListedColormap(colours), vmin=-1.5, vmax=len(REGIMES) - 0.5
         )

@@ -12,8 +12,9 @@ from scipy import special
 import wrightjax
 from tests import reference
 from wrightjax import W, diffusion, log_W, stats
-from wrightjax._wright.regimes import REGIMES, Request
-from wrightjax._wright.staged import served_by
+from wrightjax._wright.regimes import REGIMES
+from wrightjax._wright.request import Request
+from wrightjax._wright.staged import on_host
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
@@ -38,7 +39,8 @@ def value_and_slopes(*point):
 
 def test_known_and_traced_values_agree_in_every_regime():
     points = np.array(list(POINTS.values()), float).T
-    assert [REGIMES[n].name for n in served_by(Request(), *points)] == [x.name for x in REGIMES]
+    _, places = on_host(Request(((0, 0, 0),), REGIMES), *points)
+    assert [REGIMES[n].name for n in places] == [x.name for x in REGIMES]
     assert_allclose(value_and_slopes(*points), jax.jit(value_and_slopes)(*points), rtol=1e-11)
 
 

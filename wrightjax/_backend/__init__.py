@@ -1,6 +1,6 @@
 """What XLA needs: kernels, batching, sharding and staging. It knows no mathematics."""
 
-from wrightjax._backend.batching import Stage, even_size, in_chunks, rework, with_block
+from wrightjax._backend.batching import Stage, even_size, in_chunks, put, rework, take, with_block
 from wrightjax._backend.buckets import (
     FEW,
     are_known,
@@ -9,7 +9,15 @@ from wrightjax._backend.buckets import (
     in_buckets,
     suit_the_host,
 )
-from wrightjax._backend.devices import aligned, elementwise, lenient_promotion, on_own_mesh
+from wrightjax._backend.devices import (
+    aligned,
+    elementwise,
+    flushed,
+    lenient_promotion,
+    on_a_shard,
+    on_own_mesh,
+    shared_axes,
+)
 from wrightjax._backend.kernels import (
     Stored,
     fused,
@@ -20,7 +28,14 @@ from wrightjax._backend.kernels import (
     shared,
     stored,
 )
-from wrightjax._backend.masking import chain, maskable, nan_unless, total_change
+from wrightjax._backend.masking import (
+    chain,
+    maskable,
+    moved_only,
+    nan_unless,
+    total_change,
+    with_slopes,
+)
 from wrightjax._backend.rules import custom_jvp, with_others_held
 
 __all__ = [
@@ -34,6 +49,7 @@ __all__ = [
     "custom_jvp",
     "elementwise",
     "even_size",
+    "flushed",
     "fused",
     "home_of",
     "in_buckets",
@@ -42,15 +58,21 @@ __all__ = [
     "lenient_promotion",
     "maskable",
     "materialised",
+    "moved_only",
     "nan_unless",
+    "on_a_shard",
     "on_own_mesh",
     "once",
+    "put",
     "repeat",
     "rework",
     "shared",
+    "shared_axes",
     "stored",
     "suit_the_host",
+    "take",
     "total_change",
     "with_block",
     "with_others_held",
+    "with_slopes",
 ]

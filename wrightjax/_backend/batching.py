@@ -1,12 +1,15 @@
 """Loops over pieces of a traced batch, which bound its memory and skip unused stages."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 T = TypeVar("T")
 
@@ -26,11 +29,36 @@ class Stage(NamedTuple):
     copies: int  # of each point, side by side
 
 
-def with_block(f: Callable[[int], T], total: int) -> T:
-    """Call f with the size of block that suits the platform being compiled for."""
+# It is traced as it is lowered, when the platform is known, and so only for that platform.
+_in_blocks = Primitive("wrightjax_in_blocks")
+_in_blocks.multiple_results = True
+_in_blocks.def_impl(lambda *points, **rest: jax.jit(partial(_in_blocks.bind, **rest))(*points))
+_in_blocks.def_abstract_eval(lambda *points, f, like: [points[n] for n in like])
+
+
+def _lowering(block: int) -> Callable[..., Any]:
+    def traced(*points: Array, f: Callable[..., list[Array]], like: Sequence[int]) -> list[Array]:
+        with jax.enable_x64(any(jnp.result_type(x.real).itemsize == 8 for x in points)):
+            return f(block, *points)
+
+    return mlir.lower_fun(traced, multiple_results=True)
+
+
+mlir.register_lowering(_in_blocks, _lowering(_ACCELERATOR_BLOCK))
+mlir.register_lowering(_in_blocks, _lowering(CPU_BLOCK), "cpu")
+
+
+def with_block(
+    f: Callable[..., list[Array]], points: Sequence[Array], like: Sequence[int]
+) -> list[Array]:
+    """Return f(block, *points), with the size of block that suits the platform compiled for.
+
+    `like` gives, for each result, the place of an array whose shape and type it has.
+    """
+    total = points[0].size
     if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK:
-        return f(CPU_BLOCK)
-    return lax.platform_dependent(cpu=lambda: f(CPU_BLOCK), default=lambda: f(_ACCELERATOR_BLOCK))
+        return f(CPU_BLOCK, *points)
+    return list(_in_blocks.bind(*points, f=f, like=tuple(like)))
 
 
 def even_size(total: int, block: int, multiple: int = 1) -> int:
@@ -70,12 +98,16 @@ def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
     return lax.fori_loop(0, count, fill, blank)
 
 
-def _take(x: Array, index: Array) -> Array:
+def take(x: Array, index: Array) -> Array:
+    """Return the rows at indices that are known to be in range."""
     return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _put(x: Array, index: Array, keep: Array, values: Array | int) -> Array:
+def put(x: Array, index: Array, keep: Array, values: Array | int) -> Array:
     """Set the elements at the indices to keep, along the last axis."""
+    if jnp.iscomplexobj(x):  # on a GPU, XLA would make a serial loop of a complex scatter
+        parts = (put(part(x), index, keep, part(values)) for part in (jnp.real, jnp.imag))
+        return lax.complex(*parts)
     place = x.at[..., jnp.where(keep, index, x.shape[-1])]
     return place.set(values, mode="drop", wrap_negative_indices=False)
 
@@ -103,16 +135,16 @@ def rework(
         stage, chosen = lax.population_count(bit - 1), state[1] & bit != 0
         ranks = jnp.cumsum(chosen, dtype=jnp.int32)
         places = jnp.arange(total, dtype=jnp.int32)
-        queue = _put(jnp.zeros_like(ranks), ranks - 1, chosen, places)
+        queue = put(jnp.zeros_like(ranks), ranks - 1, chosen, places)
         stride, slot = jnp.asarray(strides)[stage], jnp.asarray(slots)[stage]
 
         def run_block(n: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             # The last block is filled up with repeats of its last point, which are not kept.
             rank = n * stride + slot
-            index = _take(queue, jnp.minimum(rank, ranks[-1] - 1))
-            rows, keep, final = method(stage, *(_take(x, index) for x in points))
+            index = take(queue, jnp.minimum(rank, ranks[-1] - 1))
+            rows, keep, final = method(stage, *(take(x, index) for x in points))
             own = (rank < ranks[-1]) & (slot != jnp.pad(slot[:-1], (1, 0), constant_values=-1))
-            return _put(state[0], index, own & keep, rows), _put(state[1], index, own & final, 0)
+            return put(state[0], index, own & keep, rows), put(state[1], index, own & final, 0)
 
         outputs, pending = lax.fori_loop(
             jnp.zeros_like(bit), -(-ranks[-1] // stride), run_block, state

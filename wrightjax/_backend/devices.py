@@ -5,8 +5,8 @@ mapped element, and under sharding it would move the grid between devices.
 """
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -17,6 +17,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 T = TypeVar("T")
 _Elementwise = Callable[..., list[Array]]
+_on_a_shard = jax.make_user_context(False)
 
 
 def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Array]:
@@ -98,18 +99,40 @@ def _on_shards(f: _Elementwise, count: int, *points: Array) -> list[Array]:
     return _split_by_compiler(f, count, *points)
 
 
-def elementwise(f: _Elementwise, count: int) -> _Elementwise:
-    """Wrap `f`, which maps arrays of one shape to `count` more, for `vmap` and sharding."""
+def elementwise(f: Callable[..., list[Array]], count: int) -> _Elementwise:
+    """Wrap f for `vmap` and sharding. The result takes arrays that broadcast.
+
+    f(shared, *points) maps one device's arrays, of one shape, to `count` more. `shared` lists the
+    axes along which only the last array varies.
+    """
 
     @jax.custom_batching.custom_vmap
-    def wrapped(*points: Array) -> list[Array]:
-        return _on_shards(f, count, *points)
+    def wrapped(*arguments: Array) -> list[Array]:
+        on_points, points = functools.partial(f, shared_axes(arguments)), aligned(*arguments)
+        return on_points(*points) if _on_a_shard.value else _on_shards(on_points, count, *points)
 
     @wrapped.def_vmap
-    def mapped(_size: int, _batched: list[bool], *points: Array) -> tuple[list[Array], list[bool]]:
-        return wrapped(*aligned(*points)), [True] * count
+    def mapped(_: int, batched: list[bool], *arguments: Array) -> tuple[list[Array], list[bool]]:
+        rank = max(x.ndim - own for x, own in zip(arguments, batched, strict=True))
+        widened = (
+            jnp.expand_dims(x, range(1, rank + 2 - x.ndim)) if own else x
+            for x, own in zip(arguments, batched, strict=True)
+        )
+        return wrapped(*widened), [True] * count
 
     return wrapped
+
+
+def shared_axes(arguments: Sequence[Any]) -> tuple[int, ...]:
+    """Return the axes of the broadcast shape along which only the last argument varies."""
+    rank = max(x.ndim for x in arguments)
+    shapes = [(1,) * (rank - x.ndim) + x.shape for x in arguments[:-1]]
+    return tuple(n for n in range(rank) if all(shape[n] == 1 for shape in shapes))
+
+
+def on_a_shard() -> AbstractContextManager[None]:
+    """Tell any `elementwise` function called here that its points are already one device's."""
+    return _on_a_shard(True)
 
 
 def _unset_mesh(arguments: Any) -> Any:
@@ -140,6 +163,17 @@ def lenient_promotion() -> Iterator[None]:
     """Promote types and ranks as JAX does by default, whatever the caller has chosen."""
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         yield
+
+
+def flushed(x: Array) -> Array:
+    """Return x with subnormal numbers as zero, as a CPU has them and a GPU has not.
+
+    The derivative stays 1.
+    """
+    if not jnp.issubdtype(jnp.result_type(x), jnp.floating):
+        return x
+    x = jnp.asarray(x)
+    return x - jax.lax.stop_gradient(jnp.where((x != 0) & (abs(x) < jnp.finfo(x.dtype).tiny), x, 0))
 
 
 def aligned(*arrays: Array) -> list[Array]:

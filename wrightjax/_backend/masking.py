@@ -5,8 +5,8 @@ zero in reverse mode, and a slope of NaN would still poison every gradient that 
 """
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,10 @@ from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from wrightjax._backend.devices import aligned
-from wrightjax._backend.rules import custom_jvp
+from wrightjax._backend.devices import lenient_promotion
+from wrightjax._backend.rules import custom_jvp, with_others_held
+
+T = TypeVar("T")
 
 
 def _product(slope: Array, change: Array) -> Array:
@@ -69,24 +71,41 @@ nan_unless.defjvps(
 )
 
 
+def with_slopes(
+    f: Callable[..., T], arguments: Sequence[Array], places: Iterable[int]
+) -> tuple[T, dict[int, T]]:
+    """Return an elementwise f, and its slope in the argument at each of these places.
+
+    f runs once, and scalars stay scalars. Each slope is a forward pass in which the other changes
+    are absent rather than zero, so that an infinite slope spoils no other.
+    """
+    own = {n: arguments[n] for n in places}
+    value, push = jax.linearize(with_others_held(f, arguments), own)
+    ones = jax.tree.map(jnp.ones_like, own)
+
+    def slope(n: int) -> T:
+        return jax.jvp(lambda change: push(ones | {n: change}), (ones[n],), (ones[n],))[1]
+
+    return value, {n: slope(n) for n in own}
+
+
+def moved_only(tangents: Sequence[Any]) -> dict[int, Array]:
+    """Return the tangents that are not symbolic zeros, by place."""
+    return {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}
+
+
 def maskable(f: Callable[..., Array]) -> Callable[..., Array]:
     """Give a real elementwise function derivatives that pass through `chain`.
 
-    Both modes then take the slopes from one reverse pass, and so agree.
+    Both modes then use the same slopes, and so agree.
     """
     wrapped = custom_jvp(f)
 
     def rule(primals: Sequence[Any], tangents: Sequence[Any]) -> tuple[Array, Array]:
-        moved = {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}
-        wide = jax.jit(aligned)(*primals)
-        value, pull = jax.vjp(
-            lambda own: f(*(own.get(n, x) for n, x in enumerate(primals))),
-            {n: wide[n] for n in moved},
-        )
-        (slopes,) = pull(jnp.ones_like(value))
-        return value, total_change(
-            [slopes[n].astype(value.dtype) for n in moved], [*moved.values()]
-        )
+        moved = moved_only(tangents)
+        with lenient_promotion():
+            value, slopes = with_slopes(f, primals, moved)
+        return value, total_change([slopes[n] for n in moved], [*moved.values()])
 
     wrapped.defjvp(rule, symbolic_zeros=True)
     return wrapped

@@ -18,6 +18,7 @@ from wrightjax._mathematics.elementary import (
     parity,
     power_of_two,
     quick_log,
+    quick_log1p,
     rough_log,
     sin_pi,
     small_cos,
@@ -28,6 +29,7 @@ from wrightjax._mathematics.elementary import (
 )
 from wrightjax._mathematics.gamma import (
     PIVOT,
+    ReciprocalGamma,
     gamma_exponent,
     gamma_factors,
     reciprocal_gamma,
@@ -35,7 +37,13 @@ from wrightjax._mathematics.gamma import (
 )
 from wrightjax._mathematics.incomplete_gamma import gamma_probability
 from wrightjax._mathematics.planar import Planar, log_parabola, planar_exp, planar_expm1
-from wrightjax._mathematics.poisson import NEAR_MEAN, deviance_factor, exp_remainder, stirling_ratio
+from wrightjax._mathematics.poisson import (
+    NEAR_MEAN,
+    deviance_factor,
+    exp_remainder,
+    poisson_probability,
+    stirling_ratio,
+)
 from wrightjax._mathematics.quadrature import (
     exp_sinh,
     gauss_legendre,
@@ -43,7 +51,15 @@ from wrightjax._mathematics.quadrature import (
     sum_with_slopes,
     tanh_sinh,
 )
-from wrightjax._mathematics.scaled import VALUE, Order, Orders, Scaled, as_logarithm, as_values
+from wrightjax._mathematics.scaled import (
+    VALUE,
+    Order,
+    Orders,
+    Scaled,
+    as_logarithm,
+    as_values,
+    stepped,
+)
 
 __all__ = [
     "NEAR_MEAN",
@@ -52,6 +68,7 @@ __all__ = [
     "Order",
     "Orders",
     "Planar",
+    "ReciprocalGamma",
     "Scaled",
     "as_complex",
     "as_logarithm",
@@ -80,14 +97,17 @@ __all__ = [
     "parity",
     "planar_exp",
     "planar_expm1",
+    "poisson_probability",
     "power_of_two",
     "quick_log",
+    "quick_log1p",
     "reciprocal_gamma",
     "rough_log",
     "sin_pi",
     "small_cos",
     "small_expm1",
     "small_sin",
+    "stepped",
     "stirling_ratio",
     "stirling_tail",
     "sum_over_nodes",

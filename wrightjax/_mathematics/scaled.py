@@ -15,12 +15,18 @@ from wrightjax._mathematics.elementary import (
     times_real,
 )
 
-Order = tuple[int, int, int]
-"""How often a function is differentiated in each of its three arguments."""
+Order = tuple[int, ...]
+"""How often a function is differentiated in each of its arguments."""
 Orders = tuple[Order, ...]
-"""The derivatives that one pass computes. The first is always `VALUE`."""
+"""The derivatives that one pass computes. The first is always the value itself."""
 
 VALUE: Order = (0, 0, 0)
+"""The order of W itself."""
+
+
+def stepped(order: Order, axis: int, step: int = 1) -> Order:
+    """Return the order with this many more derivatives in one argument."""
+    return tuple(k + step * (n == axis) for n, k in enumerate(order))
 
 
 class Scaled(NamedTuple):

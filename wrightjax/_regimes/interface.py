@@ -32,14 +32,15 @@ class Task(NamedTuple):
 
 
 class Regime(NamedTuple):
-    """One way to compute W."""
+    """One way to compute a function. `method` takes its arguments and then a `Task`."""
 
     name: str
-    method: Callable[[Array, Array, Array, Task], Attempt]
-    suits: Callable[[Points, Points, Points], Points]  # a cheap test of what is worth trying
+    method: Callable[..., Attempt]
+    suits: Callable[..., Points]  # a cheap test of what is worth trying
     copies: int = 1
     cost: int = 1  # it gets one part in this many of a block, since filling that up costs more
     real_only: bool = False
+    light: bool = False  # it compiles quickly, whatever its cost to run
 
 
 def first_index(a: Array, copies: Array | int, count: int) -> Array:

@@ -1,6 +1,7 @@
 """W and log W: promotion, the domain, the choice of regime and the derivative rule."""
 
-from wrightjax._wright.arguments import broadcast_floats, floats
+from wrightjax._wright.arguments import broadcast_floats, floats, number
+from wrightjax._wright.formulas import as_method, from_formula, from_regimes, interpolated
 from wrightjax._wright.functions import (
     M,
     W,
@@ -11,18 +12,24 @@ from wrightjax._wright.functions import (
     log_W,
     relative_derivatives,
 )
-from wrightjax._wright.wrappers import public
+from wrightjax._wright.wrappers import public, public_staged
 
 __all__ = [
     "M",
     "W",
+    "as_method",
     "broadcast_floats",
     "decaying_W",
     "decaying_log_W",
     "decaying_log_and_sign",
     "floats",
+    "from_formula",
+    "from_regimes",
+    "interpolated",
     "log_M",
     "log_W",
+    "number",
     "public",
+    "public_staged",
     "relative_derivatives",
 ]

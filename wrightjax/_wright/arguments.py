@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,7 +13,7 @@ from wrightjax._backend import aligned
 
 
 def number(function: str, value: Any) -> Any:
-    """Refuse lists and text, and take integers of any size."""
+    """Refuse lists and text. Take integers of any size, and whatever has `__array__`."""
     if isinstance(value, int) and not isinstance(value, bool):
         return float(value)  # an integer may be too large for int32
     if isinstance(value, list | tuple | str):
@@ -20,6 +21,10 @@ def number(function: str, value: Any) -> Any:
             f"{function} takes numbers and arrays, not a {type(value).__name__}. "
             "Convert it with jnp.asarray."
         )
+    if hasattr(value, "__array__") and not hasattr(value, "weak_type"):
+        if np.ma.isMaskedArray(value):
+            return value.astype(np.result_type(value, np.float32)).filled(np.nan)
+        return np.asarray(value)
     return value
 
 
@@ -39,7 +44,8 @@ def floats(
 
     Integers and weak types follow the other arguments, as in `jax.numpy`.
     """
-    arrays = {name: jnp.asarray(x) for name, x in values.items()}
+    with jax.transfer_guard("allow"):
+        arrays = {name: jnp.asarray(number(function, x)) for name, x in values.items()}
     for name, x in arrays.items():
         if jnp.iscomplexobj(x) and name not in may_be_complex:
             others = f" Only {' and '.join(may_be_complex)} may be." if may_be_complex else ""

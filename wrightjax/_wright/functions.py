@@ -9,11 +9,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._mathematics import Orders, as_complex
+from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.arguments import floats
 from wrightjax._wright.derivatives import family
-from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, Request
-from wrightjax._wright.wrappers import public
+from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES
+from wrightjax._wright.request import Request
+from wrightjax._wright.wrappers import public_staged
 
 Promise = Literal["positive"] | None
 
@@ -29,12 +30,7 @@ def _arguments(
         if assume:
             raise TypeError(f"{name}: assume={assume!r} promises real arguments, not complex ones.")
         b, z = as_complex(b), as_complex(z)
-    return (
-        Request(logarithmic=logarithmic, regimes=PROMISES[assume] if assume else REGIMES),
-        a,
-        b,
-        z,
-    )
+    return Request((VALUE,), PROMISES[assume] if assume else REGIMES, logarithmic), a, b, z
 
 
 @jax.jit
@@ -49,7 +45,7 @@ def _with_sign(log: Array, sign: Array) -> tuple[Array, Array]:
     return log, sign
 
 
-@public("assume", staged=True, own_slopes=True)
+@public_staged("assume")
 def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Array:
     """The Wright function, the sum over k >= 0 of z**k / (k! Gamma(a k + b)).
 
@@ -91,7 +87,7 @@ def log_W(
 def log_W(
     a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: Literal[True], assume: Promise = ...
 ) -> tuple[Array, Array]: ...
-@public("return_sign", "assume", staged=True, own_slopes=True)
+@public_staged("return_sign", "assume")
 def log_W(
     a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: bool = False, assume: Promise = None
 ) -> Array | tuple[Array, Array]:
@@ -119,7 +115,7 @@ def _mainardi_arguments(name: str, nu: ArrayLike, x: ArrayLike) -> tuple[Array, 
     return nan_unless((nu >= 0) & (nu < 1), -nu), 1 - nu, -x
 
 
-@public("assume", staged=True, own_slopes=True)
+@public_staged("assume")
 def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The Mainardi function W(-nu, 1 - nu, -x), for 0 <= nu < 1 and NaN otherwise.
 
@@ -134,7 +130,7 @@ def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     return family(*_arguments("M", False, assume, *_mainardi_arguments("M", nu, x)))[0]
 
 
-@public("assume", staged=True, own_slopes=True)
+@public_staged("assume")
 def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The logarithm of `M`, finite far into the tail where M underflows.
 
@@ -149,12 +145,12 @@ def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
 
 def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     """Return W for -1 < a <= 0, b > -1 and a finite z <= 0. It compiles one regime."""
-    return family(Request(regimes=DECAYING), *floats("W", a=a, b=b, z=z))[0]
+    return family(Request((VALUE,), DECAYING), *floats("W", a=a, b=b, z=z))[0]
 
 
 def decaying_log_and_sign(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> list[Array]:
     """Return the logarithm of the size of `decaying_W`, and its sign."""
-    return family(Request(logarithmic=True, regimes=DECAYING), *floats("log_W", a=a, b=b, z=z))
+    return family(Request((VALUE,), DECAYING, True), *floats("log_W", a=a, b=b, z=z))
 
 
 def decaying_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
@@ -164,4 +160,4 @@ def decaying_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
 
 def relative_derivatives(a: ArrayLike, b: ArrayLike, z: ArrayLike, orders: Orders) -> list[Array]:
     """Return log|W|, the sign, and for each later order that derivative over W."""
-    return family(Request(orders, logarithmic=True), *floats("W", a=a, b=b, z=z))
+    return family(Request(orders, REGIMES, True), *floats("W", a=a, b=b, z=z))

@@ -5,12 +5,6 @@ passes its own checks, so no boundary between them is a fitted threshold, and wh
 is NaN.
 """
 
-from typing import NamedTuple
-
-import jax.numpy as jnp
-from jax import Array
-
-from wrightjax._mathematics import VALUE, Orders, Scaled, as_logarithm, as_values
 from wrightjax._regimes import (
     COPIES,
     Regime,
@@ -35,7 +29,7 @@ REGIMES = (
     # Where a second saddle comes near that contour, the same sum needs more nodes.
     Regime("finer contour", contour.method, contour.suits, COPIES, cost=3),
     # Beside a pole of Gamma, W is far smaller than any integrand.
-    SERIES := Regime("series", series.method, series.suits, cost=24),
+    Regime("series", series.method, series.suits, cost=24, light=True),
     # For a = -n and a whole b no integral exists, and the series may cancel.
     Regime("polynomial", polynomial.method, polynomial.suits, cost=24),
     # Several saddles matter, or they lie beyond the reach of the fixed nodes.
@@ -49,29 +43,3 @@ PROMISES = {"positive": (_FEW, _ARC, _MORE, _LIMITS)}
 """The regimes that cover each region which a caller may promise."""
 DECAYING = (_ARC,)
 """The regimes that cover -1 < a <= 0, b > -1 and a finite z <= 0, where Green functions live."""
-
-
-class Request(NamedTuple):
-    """What to compute, known when tracing."""
-
-    orders: Orders = (VALUE,)
-    logarithmic: bool = False
-    regimes: tuple[Regime, ...] = REGIMES
-
-    @property
-    def size(self) -> int:
-        """The number of arrays returned."""
-        return len(self.orders) + self.logarithmic
-
-    def finish(self, result: Scaled) -> Array:
-        """Turn a regime's result into those arrays, one row each."""
-        return as_logarithm(result) if self.logarithmic else as_values(result)
-
-    def regimes_for(self, z: Array) -> list[Regime]:
-        """Return the regimes that take the type of z."""
-        return [x for x in self.regimes if not (x.real_only and jnp.iscomplexobj(z))]
-
-
-def not_a_number(z: Array) -> complex:
-    """Return NaN in the type of z."""
-    return complex(jnp.nan, jnp.nan) if jnp.iscomplexobj(z) else jnp.nan

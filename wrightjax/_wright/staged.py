@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jax import Array
 from wrightjax._backend import (
     aligned,
     bucket_for,
-    elementwise,
+    flushed,
     home_of,
     in_buckets,
     lenient_promotion,
@@ -20,15 +20,15 @@ from wrightjax._backend import (
 )
 from wrightjax._regimes import Attempt, Regime, Task
 from wrightjax._wright import traced
-from wrightjax._wright.regimes import SERIES, Request, not_a_number
+from wrightjax._wright.request import Request, not_a_number
 
 
 @functools.cache
 def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., tuple[Array, ...]]:
     @jax.jit
-    def run(a: Array, b: Array, z: Array, copies: Array) -> tuple[Array, ...]:
+    def run(copies: Array, *points: Array) -> tuple[Array, ...]:
         with lenient_promotion():
-            result, usable, final = method(a, b, z, Task(request.orders, copies))
+            result, usable, final = method(*map(flushed, points), Task(request.orders, copies))
             return request.finish(result), usable.astype(jnp.int8) + final
 
     return run
@@ -39,52 +39,41 @@ def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list
     copies, kernel = regime.copies, _kernel(request._replace(regimes=()), regime.method)
     size = bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
-    return [x[..., ::copies] for x in in_buckets(kernel, [*points, np.int32(copies)], size)]
-
-
-def served_by(request: Request, a: np.ndarray, b: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Return the place in the list of the regime that gives each point's result, or -1."""
-    places, waiting = np.full(a.size, -1), np.ones(a.size, bool)
-    for n, regime in enumerate(request.regimes):
-        with np.errstate(all="ignore"):
-            rows = np.flatnonzero(waiting & regime.suits(a, b, z))
-        if rows.size:
-            _, verdicts = _attempt(request, regime, [x[rows] for x in (a, b, z)])
-            places[rows[verdicts > 0]], waiting[rows[verdicts > 1]] = n, False
-    return places
+    return [x[..., ::copies] for x in in_buckets(kernel, [np.int32(copies), *points], size)]
 
 
 def _in_order(regimes: list[Regime], total: int) -> list[Regime]:
-    """Try a single point on the series before a costly regime, which takes longer to compile."""
-    return sorted(regimes, key=lambda x: total == 1 and x.cost > 1 and x != SERIES)
+    """Try a single point first on the regimes that compile quickly."""
+    return sorted(regimes, key=lambda x: total == 1 and x.cost > 1 and not x.light)
 
 
-def _on_host(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
-    arrays = np.broadcast_arrays(*map(np.asarray, (a, b, z)))
-    points, total = [x.ravel() for x in arrays], arrays[0].size
-    outputs, left = np.full((request.size, total), not_a_number(z), z.dtype), np.arange(total)
-    for regime in _in_order(request.regimes_for(z), total):
+def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of outputs, and the place in the list of each point's regime, or -1."""
+    z, total = points[-1], points[-1].size
+    outputs = np.full((request.size, total), not_a_number(z), z.dtype)  # type: ignore[arg-type]
+    places, left = np.full(total, -1, np.int8), np.arange(total)
+    for regime in _in_order(request.regimes_for(z), total):  # type: ignore[arg-type]
         with np.errstate(all="ignore"):
             suited = regime.suits(*points)
         if not suited.any():
             continue
         some = slice(None) if suited.all() else np.flatnonzero(suited)
         rows, verdicts = _attempt(request, regime, [x[some] for x in points])
+        place = request.regimes.index(regime)
         if verdicts.size == total and verdicts.min() > 1:
-            outputs = rows
-            break
-        outputs[:, left[some][verdicts > 0]] = rows[:, verdicts > 0]
+            return rows, np.full_like(places, place)
+        served = left[some][verdicts > 0]
+        outputs[:, served], places[served] = rows[:, verdicts > 0], place
         suited[some] = verdicts > 1
         unfinished = np.flatnonzero(~suited)
-        left, *points = (x[unfinished] for x in (left, *points))
-    return jax.device_put([row.reshape(arrays[0].shape) for row in outputs], home_of((a, b, z)))
+        left, points = left[unfinished], tuple(x[unfinished] for x in points)
+    return outputs, places
 
 
-@functools.cache
-def _step(request: Request, regime: Regime | None) -> Callable[..., list[Array]]:
-    if regime is None:
-        return jax.jit(elementwise(functools.partial(traced.begin, request), request.size + 1))
-    return jax.jit(elementwise(functools.partial(traced.resume, request, regime), request.size + 1))
+def _through_host(request: Request, arguments: Sequence[Array]) -> list[Array]:
+    arrays = np.broadcast_arrays(*map(np.asarray, arguments))
+    outputs, _ = on_host(request, *(x.ravel() for x in arrays))
+    return jax.device_put([row.reshape(arrays[0].shape) for row in outputs], home_of(arguments))
 
 
 @jax.jit
@@ -92,21 +81,30 @@ def _any_waits(pending: Array) -> Array:
     return (pending & 1).max() > 0
 
 
-def _on_devices(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
-    a, b, z = jax.jit(aligned)(a, b, z)
-    *outputs, pending = _step(request, None)(a, b, z)
+@jax.jit
+def _passed_over(pending: Array) -> Array:
+    return pending >> 1
+
+
+def _on_devices(request: Request, arguments: Sequence[Array]) -> list[Array]:
+    arguments = jax.jit(aligned)(*arguments)
+    *outputs, pending = traced.first_step(request)(*arguments)
+    z = arguments[-1]
     for regime in request.regimes_for(z):
         if _any_waits(pending):
-            *outputs, pending = _step(request, regime)(a, b, z, *outputs, pending)
+            *outputs, pending = traced.next_step(request, regime)(*arguments, *outputs, pending)
         else:
-            pending = pending >> 1
+            pending = _passed_over(pending)
     return jax.device_put(outputs, z.sharding) if jax.typeof(z).sharding.mesh.auto_axes else outputs
 
 
-def evaluate(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
+def evaluate(request: Request, *arguments: Array) -> list[Array]:
     """Evaluate at arrays that broadcast. Sharded ones, and large ones on a GPU, stay there."""
-    size = math.prod(np.broadcast_shapes(a.shape, b.shape, z.shape))
-    on_host = size == 0 or suit_the_host((a, b, z), size)
+    size = math.prod(np.broadcast_shapes(*(x.shape for x in arguments)))
     # A regime's NaN for a point that it refuses is no fault.
     with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
-        return (_on_host if on_host else _on_devices)(request, a, b, z)
+        if request.formula:
+            return list(request.formula(request.orders, *arguments))
+        if size == 0 or suit_the_host(arguments, size):
+            return _through_host(request, arguments)
+        return _on_devices(request, arguments)

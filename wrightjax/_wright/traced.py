@@ -8,19 +8,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import Stage, even_size, in_chunks, lenient_promotion, rework, with_block
+from wrightjax._backend import (
+    Stage,
+    elementwise,
+    even_size,
+    flushed,
+    in_chunks,
+    lenient_promotion,
+    on_a_shard,
+    rework,
+    with_block,
+)
 from wrightjax._mathematics import Scaled
 from wrightjax._regimes import COPIES, Attempt, Regime, Task
-from wrightjax._wright.regimes import Request, not_a_number
+from wrightjax._wright.request import Request, not_a_number
 
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
 
 
-def _untried(request: Request, a: Array, b: Array, z: Array) -> State:
-    pending = jnp.zeros_like(a, jnp.int32)
+def _untried(request: Request, points: Sequence[Array]) -> State:
+    z, pending = points[-1], jnp.zeros_like(points[0], jnp.int32)
     for n, regime in enumerate(request.regimes_for(z)):
-        pending |= regime.suits(a, b, z).astype(jnp.int32) << n
+        pending |= regime.suits(*points).astype(jnp.int32) << n
     return jnp.stack([jnp.full_like(z, not_a_number(z))] * request.size), pending
 
 
@@ -52,41 +62,71 @@ def _run_all(
     return rework(run_block, stages, points, state)
 
 
-def _run_one(request: Request, a: Array, b: Array, z: Array) -> State:
-    result, usable, _ = request.regimes[0].method(a, b, z, Task(request.orders))
-    return jnp.where(usable, request.finish(result), jnp.nan), jnp.zeros_like(a, jnp.int32)
+def _run_one(request: Request, *points: Array) -> Array:
+    result, usable, _ = request.regimes[0].method(*points, Task(request.orders))
+    return jnp.where(usable, request.finish(result), jnp.nan)
 
 
-def _on_points(f: Callable[[list[Array], int], State], arrays: Sequence[Array]) -> list[Array]:
-    """Apply f to the flattened arrays. Return its outputs and then the bits, in their shape."""
-    points = [x.ravel() for x in arrays]
-    with lenient_promotion():
-        outputs, pending = with_block(functools.partial(f, points), points[0].size)
-    return [x.reshape(arrays[0].shape) for x in (*outputs, pending)]
+def _point_by_point(request: Request, block: int, *points: Array) -> Array:
+    """Return the rows of outputs for one-dimensional arrays."""
+    if request.formula:
+        return jnp.stack(request.formula(request.orders, *points))
+    if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
+        return in_chunks(functools.partial(_run_one, request), points, block)
+    regimes = request.regimes_for(points[-1])
+    return _run_all(request, regimes, points, _untried(request, points), block)[0]
 
 
-def evaluate(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
-    """Evaluate at a, b and z, which are arrays of one shape on one device."""
+def _flat(
+    f: Callable[..., Sequence[Array]], arrays: Sequence[Array], like: Sequence[int]
+) -> list[Array]:
+    """Apply f(block, *points) to the flattened arrays. `like` is as for `with_block`."""
 
-    def run(points: list[Array], block: int) -> State:
-        if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
-            return in_chunks(functools.partial(_run_one, request), points, block)
-        return _run_all(request, request.regimes_for(z), points, _untried(request, *points), block)
+    def run(block: int, *arrays: Array) -> list[Array]:
+        with lenient_promotion(), on_a_shard():
+            return [x.reshape(arrays[0].shape) for x in f(block, *(x.ravel() for x in arrays))]
 
-    return [z] * request.size if z.size == 0 else _on_points(run, (a, b, z))[:-1]
-
-
-def begin(request: Request, a: Array, b: Array, z: Array) -> list[Array]:
-    """Return the outputs before any regime has run, and then the bits."""
-    return _on_points(lambda points, _: _untried(request, *points), (a, b, z))
+    return with_block(run, arrays, like)
 
 
-def resume(request: Request, regime: Regime, *arrays: Array) -> list[Array]:
-    """Given a, b, z and what `begin` returns, run the regime of the lowest bit and shift it out."""
+def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list[Array]:
+    """Evaluate at arrays of one shape on one device. Along `shared`, only the last one varies."""
+    z, like = arrays[-1], [len(arrays) - 1] * request.size
+    if z.size == 0:
+        return [z] * request.size
+    return _flat(functools.partial(_point_by_point, request), [*map(flushed, arrays)], like)
 
-    def run(points: list[Array], block: int) -> State:
-        state = jnp.stack(points[3:-1]), points[-1]
-        outputs, pending = _run_all(request, [regime], points[:3], state, block)
-        return outputs, pending >> 1
 
-    return _on_points(run, arrays)
+@functools.cache
+def kernel(request: Request) -> Callable[..., list[Array]]:
+    """Return the whole evaluation, jitted so that calls of one shape share a trace."""
+    return jax.jit(elementwise(functools.partial(_evaluate, request), request.size))
+
+
+@functools.cache
+def first_step(request: Request) -> Callable[..., list[Array]]:
+    """Return a function of the arguments that gives the blank outputs, and then the bits."""
+
+    def begin(_: tuple[int, ...], *arrays: Array) -> list[Array]:
+        with lenient_promotion():
+            outputs, pending = _untried(request, arrays)
+        return [*outputs, pending]
+
+    return jax.jit(elementwise(begin, request.size + 1))
+
+
+@functools.cache
+def next_step(request: Request, regime: Regime) -> Callable[..., list[Array]]:
+    """Return a function of the arguments, outputs and bits that runs the lowest bit's regime."""
+    count = len(request.orders[0])
+
+    def run(block: int, *points: Array) -> list[Array]:
+        state = jnp.stack(points[count:-1]), points[-1]
+        arguments = [*map(flushed, points[:count])]
+        outputs, pending = _run_all(request, [regime], arguments, state, block)
+        return [*outputs, pending >> 1]
+
+    def resume(_: tuple[int, ...], *arrays: Array) -> list[Array]:
+        return _flat(run, arrays, range(count, len(arrays)))
+
+    return jax.jit(elementwise(resume, request.size + 1))

@@ -1,4 +1,8 @@
-"""What every public elementwise function does round its formula."""
+"""What every public elementwise function does round its formula.
+
+Both decorators check the arguments, keep weak types weak, and pad known arrays to a few sizes.
+Their `options` are the keywords that are known when tracing. All other arguments are numbers.
+"""
 
 import functools
 import inspect
@@ -15,8 +19,10 @@ from wrightjax._backend import (
     FEW,
     are_known,
     bucket_for,
+    flushed,
     home_of,
     in_buckets,
+    lenient_promotion,
     maskable,
     on_own_mesh,
     suit_the_host,
@@ -25,6 +31,9 @@ from wrightjax._wright.arguments import common_shape, number
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_Program = Callable[..., Any]
+_Bucket = Callable[[dict[str, Any], int], int | None]
+"""Given the numbers by name and their common size, how many to compute at once, if not all."""
 
 
 @jax.jit
@@ -34,72 +43,94 @@ def _weakened(x: Array) -> Array:
     )(x)
 
 
-def _padded(f: Callable[..., R], numbers: list[Any], shape: tuple[int, ...]) -> R:
+def _keeping_weak_types(formula: _Program, label: str) -> _Program:
+    def run(*numbers: Any) -> Any:
+        weak = all(jax.typeof(x).weak_type for x in numbers)
+        return jax.tree.map(_weakened, formula(*numbers)) if weak else formula(*numbers)
+
+    run.__name__ = label
+    return on_own_mesh(run)
+
+
+def _lenient(formula: _Program, *numbers: Any) -> Any:
+    with lenient_promotion():
+        return formula(*map(flushed, numbers))
+
+
+def _on_known(run: _Program, named: dict[str, Any], shape: tuple[int, ...], bucket: _Bucket) -> Any:
+    """Run on known numbers, in pieces of a standard size where that saves compiling."""
+    numbers, size = list(named.values()), math.prod(shape)
+    weak_array = any(jax.typeof(x).weak_type and np.ndim(x) for x in numbers)
+    piece = bucket(named, size) if shape and size and not weak_array else None
+    if piece is None or not suit_the_host(numbers, size):
+        return run(*numbers)
     points = [np.broadcast_to(np.asarray(x), shape).ravel() if np.ndim(x) else x for x in numbers]
-    results = in_buckets(f, points, bucket_for(math.prod(shape)))
+    results = in_buckets(run, points, piece)
     return jax.device_put(jax.tree.map(lambda x: x.reshape(shape), results), home_of(numbers))
 
 
-def public(
-    *options: str,
-    name: str = "",
-    staged: bool = False,
-    own_slopes: bool = False,
-    whole_if: str = "",
-) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Check the arguments, keep weak types weak, and pad known arrays to a few sizes.
+def _wrapped(
+    f: Callable[P, R],
+    label: str,
+    options: tuple[str, ...],
+    prepare: Callable[[_Program], _Program],
+    bucket: _Bucket,
+) -> Callable[P, R]:
+    signature = inspect.signature(f)
 
-    Args:
-        options: the keywords that are known when tracing. All other arguments are numbers.
-        name: what error messages call the function, if not by its own name.
-        staged: leave the function outside `jit`, so that W sees the values. It should then jit
-            its own steps before and after W.
-        own_slopes: do not make it `maskable`, because it is complex or sees to that itself.
-        whole_if: an option under which a call is not cut into pieces, and scalars stay scalars.
+    @functools.cache
+    def program(names: tuple[str, ...], settings: tuple[tuple[str, Any], ...]) -> _Program:
+        return prepare(
+            lambda *numbers: f(**dict(zip(names, numbers, strict=True)), **dict(settings))  # type: ignore[call-arg]
+        )
+
+    @functools.wraps(f)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        given = signature.bind(*args, **kwargs).arguments
+        settings = {key: x for key, x in given.items() if key in options or x is None}
+        named = {key: number(label, x) for key, x in given.items() if key not in settings}
+        run, shape = program(tuple(named), tuple(settings.items())), common_shape(label, named)
+        with jax.transfer_guard("allow"):  # the call itself asks for these transfers
+            if are_known(list(named.values())):
+                return _on_known(run, named, shape, bucket)
+            # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
+            return run(
+                *(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in named.values())
+            )
+
+    return call
+
+
+def public(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Compile a real formula as one program, and make it `maskable`.
+
+    `name` is what error messages call the function, if not by its own name.
     """
 
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
-        signature, label = inspect.signature(f), name or f.__name__.lstrip("_")
+        label = name or f.__name__
 
-        @functools.cache
-        def program(
-            names: tuple[str, ...], settings: tuple[tuple[str, Any], ...]
-        ) -> Callable[..., R]:
-            plain = own_slopes or dict(settings).get(whole_if)
-
-            def formula(*numbers: Any) -> Any:
-                return f(**dict(zip(names, numbers, strict=True)), **dict(settings))  # type: ignore[call-arg]
-
-            def run(*numbers: Any) -> Any:
-                result = (formula if plain else maskable(formula))(*numbers)
-                weak = all(jax.typeof(x).weak_type for x in numbers)
-                return jax.tree.map(_weakened, result) if weak else result
-
-            run.__name__ = label
-            return on_own_mesh(run) if staged else jax.jit(on_own_mesh(run))
-
-        @functools.wraps(f)
-        def call(*args: P.args, **kwargs: P.kwargs) -> R:
-            given = signature.bind(*args, **kwargs).arguments
-            settings = tuple((key, x) for key, x in given.items() if key in options or x is None)
-            named = {key: number(label, x) for key, x in given.items() if key not in dict(settings)}
-            run, numbers = program(tuple(named), settings), list(named.values())
-            shape = common_shape(label, named)
-            if not are_known(numbers):
-                # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
-                return run(*(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in numbers))
-            if not shape or given.get(whole_if):
-                return run(*numbers)
-            size, weak_array = (
-                math.prod(shape),
-                any(jax.typeof(x).weak_type and np.ndim(x) for x in numbers),
+        def prepare(formula: _Program) -> _Program:
+            return jax.jit(
+                _keeping_weak_types(maskable(functools.partial(_lenient, formula)), label)
             )
-            # A staged function compiles little for a shape, and gathers its points better whole.
-            worthwhile = size > 0 and not (staged and size > FEW)
-            if worthwhile and not weak_array and suit_the_host(numbers, size):
-                return _padded(run, numbers, shape)
-            return run(*numbers)
 
-        return call
+        return _wrapped(f, label, options, prepare, lambda _, size: bucket_for(size))
+
+    return decorate
+
+
+def public_staged(*options: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Leave a formula outside `jit`, so that the driver sees the values and compiles less.
+
+    The formula should jit its own steps before and after the driver, and see to its own masks.
+    """
+
+    def bucket(_: dict[str, Any], size: int) -> int | None:
+        return bucket_for(size) if size <= FEW else None  # many points are gathered better whole
+
+    def decorate(f: Callable[P, R]) -> Callable[P, R]:
+        prepare = functools.partial(_keeping_weak_types, label=f.__name__)
+        return _wrapped(f, f.__name__, options, prepare, bucket)
 
     return decorate

@@ -108,7 +108,7 @@ def step_response_at(p: Scaling, wright: Wright) -> Array:
     return nan_unless(p.valid, wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p).s))
 
 
-@public("dim", "tabulated", whole_if="tabulated")
+@public("dim", "tabulated")
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -159,7 +159,7 @@ def half_line_scaling(
     return p._replace(valid=p.valid & jnp.broadcast_to(jnp.asarray(x) >= 0, p.valid.shape))
 
 
-@public("tabulated", whole_if="tabulated")
+@public("tabulated")
 def signalling(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:
@@ -171,7 +171,7 @@ def signalling(
     return signalling_at(p, _wright("signalling", p.alpha, tabulated))
 
 
-@public("tabulated", whole_if="tabulated")
+@public("tabulated")
 def step_response(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:

@@ -12,20 +12,26 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from wrightjax._backend import chain, custom_jvp, nan_unless, total_change
-from wrightjax._mathematics import eps_of, parity
-from wrightjax._wright import broadcast_floats, log_W, public, relative_derivatives
+from wrightjax._backend import aligned, chain, nan_unless
+from wrightjax._mathematics import Order, Orders, eps_of, parity
+from wrightjax._wright import (
+    floats,
+    from_formula,
+    interpolated,
+    log_W,
+    public_staged,
+    relative_derivatives,
+)
 
 _LOG_ZERO = -1e9  # stands for log 0, so that the most singular term still decides a sign
-_Derivatives = dict[tuple[int, int], Array]
+_Derivatives = dict[Order, Array]
 
 
 class _Wanted(NamedTuple):
@@ -85,7 +91,7 @@ def _assemble(
             for p, q in splits
         )
 
-    mirrored, huge, results = _is_mirrored(nu), jnp.isinf((x / 2) ** 2), {}
+    mirrored, huge, results = _is_mirrored(nu), jnp.isinf((x / 2) ** 2), _Derivatives()
     valid = (
         ((x >= 0) | (nu == jnp.round(nu))) & ~jnp.isnan(nu) & ((kind > 0) | ~huge | jnp.isinf(x))
     )
@@ -101,36 +107,19 @@ def _assemble(
     return results
 
 
-@functools.partial(custom_jvp, static=1)
-def _derivatives(wanted: _Wanted, nu: Array, x: Array) -> _Derivatives:
-    """Return the derivatives, by how often they are taken in the order and in x."""
-    orders, b, z = _arguments(wanted, nu, x)
+def _derivatives(kind: int, orders: Orders, nu: Array, x: Array) -> list[Array]:
+    """Return the derivatives, given how often each is taken in the order and in x."""
+    wanted, (nu, x) = _Wanted(kind, *map(max, zip(*orders, strict=True))), jax.jit(aligned)(nu, x)
+    rows, b, z = _arguments(wanted, nu, x)
     outputs = relative_derivatives(1.0, b, z, tuple((0, j, k) for j, k in wanted.pairs()))
-    return _assemble(wanted, nu, x, orders, outputs)
+    known = _assemble(wanted, nu, x, rows, outputs)
+    return [known[order] for order in orders]
 
 
-def _derivatives_jvp(
-    wanted: _Wanted, primals: tuple[Array, Array], tangents: tuple[Any, Any]
-) -> tuple[_Derivatives, _Derivatives]:
-    moved = {n: t for n, t in enumerate(tangents) if not isinstance(t, SymbolicZero)}
-    more = _Wanted(wanted.kind, wanted.in_order + (0 in moved), wanted.in_x + (1 in moved))
-    known = _derivatives(more, *primals)
-    changes = {
-        (j, m): total_change([known[j + 1 - n, m + n] for n in moved], [*moved.values()])
-        for j, m in wanted.pairs()
-    }
-    return {pair: known[pair] for pair in changes}, changes
+_J, _I = (from_formula(functools.partial(_derivatives, kind)) for kind in (-1, 1))
 
 
-_derivatives.defjvp(_derivatives_jvp, symbolic_zeros=True)
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _promoted(name: str, nu: ArrayLike, x: ArrayLike) -> list[Array]:
-    return broadcast_floats(name, nu=nu, x=x)
-
-
-@public(staged=True, own_slopes=True)
+@public_staged()
 def bessel_j(nu: ArrayLike, x: ArrayLike) -> Array:
     """The Bessel function J_nu(x) = (x / 2)**nu W(1, nu + 1, -x**2 / 4), for real order.
 
@@ -141,16 +130,16 @@ def bessel_j(nu: ArrayLike, x: ArrayLike) -> Array:
         >>> print(f"{special.bessel_j(0, 1):.5f}")
         0.76520
     """
-    return _derivatives(_Wanted(-1), *_promoted("bessel_j", nu, x))[0, 0]
+    return _J(*floats("bessel_j", nu=nu, x=x))
 
 
-@public(staged=True, own_slopes=True)
+@public_staged()
 def bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
     """The modified Bessel function I_nu(x) = (x / 2)**nu W(1, nu + 1, x**2 / 4), for real order.
 
     As in SciPy, negative x gives NaN unless the order is an integer.
     """
-    return _derivatives(_Wanted(1), *_promoted("bessel_i", nu, x))[0, 0]
+    return _I(*floats("bessel_i", nu=nu, x=x))
 
 
 @jax.jit
@@ -180,9 +169,13 @@ def _log_value(
     return nan_unless(((x >= 0) | (nu % 2 == 0)) & positive & ~jnp.isnan(nu), log)
 
 
-@public(staged=True)
-def log_bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
-    """The logarithm of `bessel_i`, finite beyond the float range, and NaN where I is negative."""
-    nu, x = _promoted("log_bessel_i", nu, x)
+@functools.partial(interpolated, staged=True)
+def _log_I(nu: Array, x: Array) -> Array:
     orders, points, b, z = _log_arguments(nu, x)
     return _log_value(nu, x, orders, points, *log_W(1, b, z, return_sign=True))
+
+
+@public_staged()
+def log_bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
+    """The logarithm of `bessel_i`, finite beyond the float range, and NaN where I is negative."""
+    return _log_I(*floats("log_bessel_i", nu=nu, x=x))

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import custom_jvp, total_change
 from wrightjax._mathematics import parity
-from wrightjax._wright import W, broadcast_floats, public
+from wrightjax._wright import W, broadcast_floats, public_staged
 
 
 @jax.jit
@@ -40,7 +40,7 @@ def _derivative_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
 _derivative.defjvp(_derivative_jvp, symbolic_zeros=True)
 
 
-@public(staged=True, own_slopes=True)
+@public_staged()
 def gaussian_derivative(n: ArrayLike, x: ArrayLike) -> Array:
     """The n-th derivative of exp(-x**2 / 4) / sqrt(pi), which is W(-1/2, (1 - n) / 2, x).
 

@@ -1,0 +1,73 @@
+"""How a function other than W gets the driver's grids, gathering, sharding and masks."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax._backend import aligned, lenient_promotion, with_slopes
+from wrightjax._mathematics import Order, Orders, Scaled, stepped
+from wrightjax._regimes import Attempt, Regime, Task
+from wrightjax._wright.derivatives import family
+from wrightjax._wright.request import Formula, Request
+
+_Function = Callable[..., Array]
+
+
+def derivatives(f: _Function, orders: Orders, *arguments: Array) -> list[Array]:
+    """Return these derivatives of an elementwise f, by forward differentiation."""
+    last_step = {order: max(n for n, k in enumerate(order) if k) for order in orders[1:]}
+    if not last_step:
+        return [f(*arguments)]
+    lower = tuple(sorted({orders[0], *(stepped(o, n, -1) for o, n in last_step.items())}))
+    values, slopes = with_slopes(
+        functools.partial(derivatives, f, lower), arguments, sorted({*last_step.values()})
+    )
+
+    def derivative(order: Order, n: int) -> Array:
+        return slopes[n][lower.index(stepped(order, n, -1))]
+
+    return [values[0], *(derivative(*step) for step in last_step.items())]
+
+
+def _value(request: Request) -> _Function:
+    return lambda *arguments: family(request._replace(orders=((0,) * len(arguments),)), *arguments)[
+        0
+    ]
+
+
+def from_formula(formula: Formula) -> _Function:
+    """Return the function whose derivatives the formula gives."""
+    return _value(Request((), formula=formula))
+
+
+def from_regimes(*regimes: Regime) -> _Function:
+    """Return the function that these regimes compute, each taking what the last one left."""
+    return _value(Request((), regimes))
+
+
+def interpolated(f: _Function, staged: bool = False) -> _Function:
+    """Let grids of a differentiable f(*parameters, x) be interpolated in x.
+
+    f takes arrays of one shape. If `staged`, it is left outside `jit`, so that W sees the values.
+    """
+
+    def formula(orders: Orders, *arguments: Array) -> Sequence[Array]:
+        with lenient_promotion():
+            return derivatives(f, orders, *jax.jit(aligned)(*arguments))
+
+    return from_formula(formula if staged else jax.jit(formula, static_argnums=0))
+
+
+def as_method(f: _Function) -> Callable[..., Attempt]:
+    """Make a regime's method of a differentiable f, which is NaN where it cannot vouch."""
+
+    def method(*arguments: Array | Task) -> Attempt:
+        *points, task = arguments
+        rows = jnp.stack(derivatives(f, task.orders, *points))  # type: ignore[union-attr, arg-type]
+        served, zeros = ~jnp.isnan(rows[0]), jnp.zeros_like(rows.real)
+        return Attempt(Scaled(zeros[0], rows, zeros), served, served)
+
+    return method

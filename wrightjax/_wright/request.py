@@ -1,0 +1,40 @@
+"""What is asked of the driver: a function, and which of its derivatives."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax._mathematics import Orders, Scaled, as_logarithm, as_values
+from wrightjax._regimes import Regime
+
+Formula = Callable[..., Sequence[Array]]
+"""formula(orders, *arguments) gives one array for each order. Its arguments broadcast."""
+
+
+class Request(NamedTuple):
+    """What to compute, known when tracing. The last argument of the function is its variable."""
+
+    orders: Orders
+    regimes: tuple[Regime, ...] = ()
+    logarithmic: bool = False  # the rows are log|f|, its sign, and each derivative over f
+    formula: Formula | None = None  # in place of regimes, for a function that needs only one way
+
+    @property
+    def size(self) -> int:
+        """The number of arrays returned."""
+        return len(self.orders) + self.logarithmic
+
+    def finish(self, result: Scaled) -> Array:
+        """Turn a regime's result into those arrays, one row each."""
+        return as_logarithm(result) if self.logarithmic else as_values(result)
+
+    def regimes_for(self, z: Array) -> list[Regime]:
+        """Return the regimes that take the type of z."""
+        return [x for x in self.regimes if not (x.real_only and jnp.iscomplexobj(z))]
+
+
+def not_a_number(z: Array) -> complex:
+    """Return NaN in the type of z."""
+    return complex(jnp.nan, jnp.nan) if jnp.iscomplexobj(z) else jnp.nan
