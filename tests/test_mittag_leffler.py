@@ -44,12 +44,15 @@ def draw(rng, count, kind):
         return x + among(0, 1, -1) * 10 ** rng.uniform(-16, -0.7, count)
 
     alpha = among(
-        rng.uniform(0.05, 3, count), rng.uniform(0.05, 1, count), near(among(0.5, 1, 1, 1.5, 2))
+        rng.uniform(0.05, 3, count),
+        rng.uniform(0.05, 1, count),
+        near(among(0.5, 1, 1, 1.5, 2)),
+        among(rng.uniform(3, 10, count), near(among(3, 4, 7))),
     )
     beta = among(
         rng.uniform(-1, 4, count), rng.uniform(-8, 30, count), near(rng.integers(-2, 9, count) / 2)
     )
-    beta = among(beta, beta, near(1), near(alpha))
+    beta = among(beta, beta, near(1), near(alpha), near(rng.integers(-19, 0, count)))
     size = among(10 ** rng.uniform(-1, 2.47, count), rng.uniform(0, 20, count)) ** alpha
     size = among(size, size, size, 10 ** rng.uniform(-12, 0, count))
     turn = among(rng.uniform(-1, 1, count), near(1), near(0), near(alpha), alpha / 2)
@@ -80,6 +83,28 @@ def test_single_precision():
     points = [x.astype(np.float32) for x in draw(np.random.default_rng(2), 100, float)]
     in_range = abs(points[2]) ** (1 / points[0]) < 50
     assert errors([x[in_range & (points[1] < 10)] for x in points])[0].max() < 2e-5
+
+
+def test_leading_terms_that_vanish():
+    assert_allclose(E(2, [-20, -10], [1, 0.01]), [math.sinh(1), 1e-11 * math.sinh(0.1)], rtol=1e-13)
+
+
+@pytest.mark.parametrize("z", [np.float64(-1e-17), np.float32(-1e-7)])
+def test_second_slope_beside_zero(z):
+    assert_allclose(jax.grad(jax.grad(mittag_leffler, 2), 2)(1, 1, z), 1, rtol=1e-6)
+
+
+def test_a_lost_phase_is_nan():
+    assert np.isnan(E([2, 2, 3], 1, [-1e34, -1e60, -1e60])).all()
+    assert_allclose(
+        E([0.5, 1.5, 3], 1, [-1e60, -1e60, 1e60]),
+        [1e-60 / np.pi**0.5, -0.5e-60 / np.pi**0.5, np.inf],
+    )
+
+
+def test_forward_slope_in_single_precision():
+    point = np.float32([1.7189171, 14.762245, -72.862694])
+    assert_allclose(jax.jacfwd(mittag_leffler)(*point), series(*point)[1].real, rtol=1e-3)
 
 
 def test_tails_are_relative():
@@ -115,7 +140,7 @@ def test_limits_and_the_domain():
         E([0.5, 0.5, 2, 2, 0.3], [1, 1, 2, 1, 1], [inf, -inf, -inf, -inf, 1e9]),
         [inf, 0, 0, nan, inf],
     )
-    assert np.isnan(gradient([0, 3.5, 1, nan, 1], [1, 1, -50, 1, 1], [1, 1, 1, 1, nan])).all()
+    assert np.isnan(gradient([0, 10.5, 1, nan, 1], [1, 1, -50, 1, 1], [1, 1, 1, 1, nan])).all()
     alpha = jnp.array([1.0, -1.0])
     masked = jax.grad(lambda z: jnp.where(alpha > 0, mittag_leffler(alpha, 1.0, z), 0).sum())
     assert_allclose(jax.jit(masked)(1.0), math.e, rtol=1e-12)

@@ -121,5 +121,7 @@ def W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     a, b, z = broadcast_floats("theorem.W", a=a, b=b, z=z)
     eps, start, power, with_arc, constant = jnp.vectorize(_contour)(a, b, z)
     integral = _ray(a, b, z, start, power) + jnp.where(with_arc > 0, P(a, b, z, eps), 0) + constant
-    log, (mantissa,), _ = reciprocal_gamma(b, jnp.zeros_like(b), 0)
-    return nan_unless(a > -1, jnp.where(a == 0, mantissa * jnp.exp(z + log), integral))
+    twos, log, (mantissa,), _ = reciprocal_gamma(b, 0, jnp.zeros_like(b), 0)
+    return nan_unless(
+        a > -1, jnp.where(a == 0, mantissa * jnp.exp(z + log + twos * math.log(2)), integral)
+    )

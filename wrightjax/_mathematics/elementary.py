@@ -188,7 +188,11 @@ def expm1(x: Array) -> Array:
 
 @jax.jit
 def frexp(x: Array) -> tuple[Array, Array]:
-    """Return (m, n) with x = m 2**n and m within a factor sqrt(2) of 1, for a positive x."""
+    """Return (m, n) with x = m 2**n and m within a factor sqrt(2) of 1, for a positive x.
+
+    A subnormal x counts as 0 on every platform, and 0 as half the least normal float.
+    """
+    x = jnp.where(x < jnp.finfo(x.dtype).tiny, 0, x)
     kind, nmant = _bits(x).dtype, int(jnp.finfo(x.dtype).nmant)
     lowest, one = (int(np.array(v, x.dtype).view(kind)) for v in (math.sqrt(0.5), 1.0))
     shifted = _bits(x) + (one - lowest)
@@ -202,7 +206,7 @@ def _log_from(n: Array, ratio: Array) -> Array:
 
 @jax.jit
 def log(x: Array) -> Array:
-    """Return the logarithm of a positive x; at 0, that of the least float. It has no derivative."""
+    """Return the logarithm of a positive x; for 0, see `frexp`. It has no derivative."""
     mantissa, n = frexp(x)
     return _log_from(n, (mantissa - 1) / (mantissa + 1))
 
@@ -222,6 +226,15 @@ def log1p(x: Array) -> Array:
     n = frexp(1 + x)[1]
     scale = power_of_two(n)
     return _log_from(n, (x + (1 - scale)) / (x + (1 + scale)))
+
+
+@custom_jvp
+def quick_log1p(x: Array) -> Array:
+    """Return `log1p`, with derivatives, for a real or complex x."""
+    return (jnp.log1p if jnp.iscomplexobj(x) else log1p)(x)
+
+
+quick_log1p.defjvps(lambda change, _, x: change / (1 + x))
 
 
 def modulus(x: Array) -> Array:

@@ -3,13 +3,15 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import custom_jvp
-from wrightjax._mathematics.elementary import cos_pi, is_double, log1p, sin_pi, split_horner
+from wrightjax._backend import materialised, take
+from wrightjax._mathematics.elementary import cos_pi, is_double, quick_log1p, sin_pi, split_horner
 
 # B_2n / (2n (2n - 1)), Stirling's series. From the pivot up, the ninth term is below 1e-16.
 _STIRLING = (
@@ -25,6 +27,7 @@ _STIRLING = (
 PIVOT = 8
 """The argument from which `stirling_tail` holds."""
 _TAIL_AT_PIVOT = sum(c / PIVOT ** (2 * n + 1) for n, c in enumerate(_STIRLING))
+_LAST_ANCHOR = 255
 _Function = Callable[[Array], Array]
 
 
@@ -43,15 +46,6 @@ def _slope(f: _Function) -> _Function:
     return lambda x: jax.jvp(f, (x,), (jnp.ones_like(x),))[1]
 
 
-@custom_jvp
-def _log_ratio(offset: Array) -> Array:
-    """Return log(1 + offset / PIVOT)."""
-    return (jnp.log1p if jnp.iscomplexobj(offset) else log1p)(offset * (1 / PIVOT))
-
-
-_log_ratio.defjvps(lambda change, _, offset: change / (offset + PIVOT))
-
-
 def gamma_exponent(x: Array) -> Array:
     """Return L, for Re x >= 0, such that 1 / Gamma(x) = `gamma_factor`(x) exp(-L).
 
@@ -60,7 +54,39 @@ def gamma_exponent(x: Array) -> Array:
     offset = _beyond_pivot(x)
     y = offset + PIVOT
     tail = stirling_tail(y) - _TAIL_AT_PIVOT
-    return (offset + (PIVOT - 0.5)) * _log_ratio(offset) + offset * (math.log(PIVOT) - 1) + tail
+    return (
+        (offset + (PIVOT - 0.5)) * quick_log1p(offset * (1 / PIVOT))
+        + offset * (math.log(PIVOT) - 1)
+        + tail
+    )
+
+
+@functools.cache
+def _anchors() -> np.ndarray:
+    """For each whole n, a power of two and the rest of log(Gamma(n) / Gamma(PIVOT)), and log n."""
+
+    def row(n: int) -> tuple[float, float, float]:
+        ratio = math.factorial(n - 1) // math.factorial(PIVOT - 1)
+        twos, tail = ratio.bit_length(), sum(c / n ** (2 * k + 1) for k, c in enumerate(_STIRLING))
+        return twos, math.log(ratio / 2**twos) - tail, math.log(n)
+
+    return np.array([row(n) for n in range(PIVOT, _LAST_ANCHOR + 1)]).T
+
+
+def _split_exponent(whole: Array, part: Array, shifted: Array) -> tuple[Array, Array]:
+    """Return (n, r) with `gamma_exponent`(whole + part) = n log 2 + r.
+
+    `shifted` is where the sum is below the pivot. It is taken from the nearest factorial,
+    so r is small, and so is its rounding.
+    """
+    whole = jnp.where(shifted, whole + PIVOT, whole)
+    anchor = materialised(jnp.clip(whole + jnp.round(part.real), PIVOT, _LAST_ANCHOR))
+    index = jnp.clip(anchor.astype(jnp.int32) - PIVOT, 0, _LAST_ANCHOR - PIVOT)
+    twos, rest, log_anchor = (take(jnp.asarray(row, whole.dtype), index) for row in _anchors())
+    offset = (whole - anchor) + part
+    log_ratio = quick_log1p(offset / anchor)
+    rest += (anchor - 0.5 + offset) * log_ratio + offset * (log_anchor - 1)
+    return twos, rest + stirling_tail(anchor + offset)
 
 
 def gamma_factor(x: Array) -> Array:
@@ -100,17 +126,25 @@ def _scaled_sin_pi(x: Array) -> tuple[Array, Array, Array]:
     return lax.complex(sine * even, cosine * odd), lax.complex(cosine * even, -sine * odd), growth
 
 
-def reciprocal_gamma(base: Array, shift: Array, count: int) -> tuple[Array, list[Array], Array]:
-    """Evaluate 1 / Gamma and its first `count` derivatives at base + shift.
+class ReciprocalGamma(NamedTuple):
+    """1 / Gamma and its derivatives, each to be multiplied by 2**twos exp(log)."""
 
-    Returns (L, derivatives, bound): each derivative is to be multiplied by exp(L), and `bound` is
-    what the first would be without the sine that vanishes at the poles. The sum is kept in two
-    parts so that a tiny shift from a pole is not rounded away.
+    twos: Array
+    log: Array
+    derivatives: list[Array]
+    bound: Array  # what the first would be without the sine that vanishes at the poles
+
+
+def reciprocal_gamma(base: Array, whole: Array | int, shift: Array, count: int) -> ReciprocalGamma:
+    """Evaluate 1 / Gamma and its first `count` derivatives at base + whole + shift.
+
+    The sum is kept in parts so that a tiny shift from a pole is not rounded away.
     """
-    x = base + shift
+    nearest = jnp.round(base.real) + whole
+    part = base - jnp.round(base.real).astype(base.dtype) + shift
+    x = nearest.astype(base.dtype) + part
     reflected = x.real < 0.5
-    nearest = jnp.round(base.real)
-    sine, cosine, growth = _scaled_sin_pi(base - nearest.astype(x.dtype) + shift)
+    sine, cosine, growth = _scaled_sin_pi(part)
     parity = (1 - 2 * (nearest - 2 * jnp.floor(nearest / 2))).astype(x.dtype)
 
     def mirrored(x: Array) -> Array:
@@ -123,7 +157,15 @@ def reciprocal_gamma(base: Array, shift: Array, count: int) -> tuple[Array, list
         product = gamma_factor(mirrored(x))
         return jnp.where(reflected, 1 / (math.pi * product), product)
 
-    log, smooth = exponent(x), _derivatives(factor, exponent, x, count)
+    twos, log = (
+        jnp.where(reflected, y, -y)
+        for y in _split_exponent(
+            jnp.where(reflected, 1 - nearest, nearest),
+            jnp.where(reflected, -part, part),
+            mirrored(x).real < PIVOT,
+        )
+    )
+    smooth = _derivatives(factor, exponent, x, count)
     waves = [(sine, cosine, -sine, -cosine)[n % 4] * parity * math.pi**n for n in range(count + 1)]
     derivatives = [
         jnp.where(
@@ -133,4 +175,6 @@ def reciprocal_gamma(base: Array, shift: Array, count: int) -> tuple[Array, list
     ]
     if jnp.iscomplexobj(x):
         derivatives = [f * lax.complex(jnp.cos(log.imag), jnp.sin(log.imag)) for f in derivatives]
-    return log.real + jnp.where(reflected, growth, 0), derivatives, abs(smooth[0])
+    return ReciprocalGamma(
+        twos, log.real + jnp.where(reflected, growth, 0), derivatives, abs(smooth[0])
+    )

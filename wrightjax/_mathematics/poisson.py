@@ -11,7 +11,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._mathematics.elementary import horner, is_double, quick_log
+from wrightjax._mathematics.elementary import horner, is_double, quick_log, quick_log1p
 from wrightjax._mathematics.gamma import PIVOT, gamma_factor, stirling_tail
 
 NEAR_MEAN = 0.3
@@ -36,6 +36,19 @@ def deviance_factor(shift: Array) -> Array:
     v, count = shift * inverse, 11 if is_double(shift) else 5
     series = horner(v * v, [1 / (2 * k + 3) for k in range(count)])
     return inverse * (1 + 2 * (1 + shift) * v * inverse * series)
+
+
+def poisson_probability(n: Array, log_m: Array, gap: Array) -> Array:
+    """Return exp(-m) m**n / Gamma(n + 1) for n >= 0, given log m and gap = n - m."""
+    n, gap = n + 1, gap + 1  # so that n = 0 is no special case
+    m, log_n = n - gap, quick_log(n)
+    near = abs(gap) < NEAR_MEAN * m
+    shift = jnp.where(near, gap, 0) / jnp.where(near, m, 1)
+    log_ratio = jnp.where(near, quick_log1p(shift), log_n - log_m)
+    far = (n - 1) * log_ratio - gap
+    factor, log = stirling_ratio(n, log_n)
+    fall = jnp.where(near, gap * shift * deviance_factor(shift) - log_ratio, far)
+    return factor * jnp.exp(log - fall) / jnp.sqrt(2 * math.pi * n)
 
 
 def exp_remainder(x: Array, log_factor: Array) -> Array:

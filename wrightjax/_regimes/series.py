@@ -1,5 +1,9 @@
-"""The defining series, for points where few terms matter and they do not cancel."""
+"""The defining series, for points where few terms matter and they do not cancel.
 
+Without the factorial in its terms, it is the series of the Mittag-Leffler function.
+"""
+
+import functools
 import math
 from typing import NamedTuple
 
@@ -9,11 +13,13 @@ from jax import Array, lax
 from wrightjax._backend import materialised
 from wrightjax._mathematics import (
     Orders,
+    ReciprocalGamma,
     Scaled,
     binary_exponent,
     eps_of,
     magnitude,
     minus_multiple_of_ln2,
+    parity,
     power_of_two,
     reciprocal_gamma,
     times_real,
@@ -62,9 +68,22 @@ def _add(total: _Wide, term: _Wide) -> tuple[_Wide, Array, Array]:
     return _Wide(times_real(total.mantissa, shrink) + addend, exponent), shrink, addend
 
 
+class _Series(NamedTuple):
+    """What the terms depend on."""
+
+    a: Array
+    b: Array
+    z: _Wide
+    log_z: Array
+    vanishing: Array  # how many leading terms lie on poles of Gamma
+    budget: Array  # of terms
+    orders: Orders
+    factorial: bool  # whether term n is divided by n!
+
+
 class _State(NamedTuple):
     n: Array
-    powers: list[_Wide]  # z**m / m! for m = n, n - 1, ...: one more for each derivative in z
+    powers: list[_Wide]  # z**n / n!, or z**n, and then its derivatives in z
     sums: list[_Wide]  # by order, each with the exponent of its largest term
     moment: Array  # the sum of n * term, which is z dW/dz
     mass: Array  # the sum of (1 + n) |term|, which bounds the rounding error
@@ -82,11 +101,11 @@ def _vanishing_terms(a: Array, b: Array) -> Array:
     return materialised(jnp.where((b.real < 0.5) & (drift < _NEAR_POLES), count, 0))
 
 
-def _terms_keep_falling(a: Array, b: Array, log_z: Array, n: Array) -> Array:
+def _terms_keep_falling(series: _Series, n: Array) -> Array:
     """Tell whether each term after the n-th is well below the one before, sines aside."""
-    x = a * n + b.real
-    base = jnp.where(a < 0, abs(b) - a * n + 1, jnp.maximum(x, 1))
-    return log_z - jnp.log(n + 1) - a * jnp.log(base) < math.log(0.7)
+    a, b = series.a, series.b
+    base = jnp.where(a < 0, abs(b) - a * n + 1, jnp.maximum(a * n + b.real, 1))
+    return series.log_z - series.factorial * jnp.log(n + 1) - a * jnp.log(base) < math.log(0.7)
 
 
 def _loss(a: Array, end: _State, orders: Orders) -> Array:
@@ -107,67 +126,85 @@ def suits(a: Points, b: Points, z: Points) -> Points:
     return in_main_domain(a, b, z) | is_polynomial(a, b, z)
 
 
-def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
-    """Sum until the terms are negligible, or the budget of terms is spent."""
-    orders = task.orders
-    finite, vanishing = a <= -1, _vanishing_terms(a, b)
+def _coefficient(series: _Series, n: Array) -> ReciprocalGamma:
+    """Return 1 / Gamma(a n + b) with its derivatives, and with all its scale in `twos`."""
+    count, b = max(i + j for i, j, _ in series.orders), series.b
+    whole = jnp.round(jnp.maximum(series.a, 0))  # its multiples are exact
+    gamma = reciprocal_gamma(
+        b, whole * n, materialised((series.a - whole) * n).astype(b.dtype), count
+    )
+    shift = materialised(jnp.round(gamma.log / math.log(2)))
+    rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(gamma.log, shift), -1, 1))
+    slopes = [times_real(x, rest) for x in gamma.derivatives]
+    return ReciprocalGamma(gamma.twos + shift, jnp.zeros_like(rest), slopes, gamma.bound * rest)
+
+
+def _next_powers(series: _Series, state: _State) -> list[_Wide]:
+    latest, n = state.powers[0], state.n
+    following = _Wide(
+        times_real(latest.mantissa * series.z.mantissa, 1 / (n + 1) if series.factorial else 1),
+        latest.exponent + series.z.exponent,
+    )
+    earlier = state.powers[:-1]
+    if not series.factorial:
+        earlier = [_normalised(times_real(x.mantissa, n + 1), x.exponent) for x in earlier]
+    return [_normalised(*following), *earlier]
+
+
+def _with_pole(series: _Series, state: _State, gamma: ReciprocalGamma) -> _Wide:
+    """Add the slope of a leading term that vanishes to the sum of those."""
+    n, latest = state.n, state.powers[0]
+    residue = jnp.where(n < series.vanishing, gamma.bound * parity(jnp.round(series.a) * n), 0)
+    term = _normalised(times_real(latest.mantissa, residue), latest.exponent + gamma.twos)
+    return _add(state.poles, term)[0]
+
+
+def _add_term(series: _Series, state: _State) -> _State:
+    a, n, gamma = series.a, state.n, _coefficient(series, state.n)
+    sums, negligible = [], n >= len(state.powers)
+    for (i, j, k), total in zip(series.orders, state.sums, strict=True):
+        mantissa, exponent = state.powers[k].mantissa, state.powers[k].exponent + gamma.twos
+        term = _normalised(times_real(mantissa * gamma.derivatives[i + j], n**i), exponent)
+        total, shrink, addend = _add(total, term)
+        sums.append(total)
+        ceiling = gamma.bound * n**i * power_of_two(exponent - total.exponent)
+        all_poles = (a == 0) & (total.exponent == _NOTHING)
+        negligible &= (ceiling < eps_of(a) / 32) | all_poles | (series.z.mantissa == 0)
+        if i + j + k == 0:
+            moment = times_real(state.moment, shrink) + times_real(addend, n)
+            mass = state.mass * shrink + (1 + n) * abs(addend)
+    fallen = negligible & _terms_keep_falling(series, n) & (n < series.budget)
+    converged = state.converged | jnp.where(a <= -1, a * n + series.b.real < 1, fallen)
+    powers, poles = _next_powers(series, state), _with_pole(series, state, gamma)
+    return _State(n + 1, powers, sums, moment, mass, poles, converged)
+
+
+def _start(a: Array, z: Array, orders: Orders) -> _State:
+    zero, depth = jnp.zeros_like(a), max(k for _, _, k in orders)
+    nothing = _Wide(jnp.zeros_like(z), zero + _NOTHING)
+    powers, sums = [_Wide(jnp.ones_like(z), zero)] + [nothing] * depth, [nothing] * len(orders)
+    return _State(jnp.zeros((), a.dtype), powers, sums, nothing.mantissa, zero, nothing, zero > 0)
+
+
+def summed(a: Array, b: Array, z: Array, orders: Orders, factorial: bool) -> tuple[Scaled, Array]:
+    """Sum until the terms are negligible or their budget is spent. Also return the `_loss`."""
+    finite, vanishing, zero = a <= -1, _vanishing_terms(a, b), jnp.zeros_like(a)
     budget = _BASE_TERMS + _TERMS_PER_UNIT_A * jnp.maximum(a, 0) + 1.5 * vanishing
     budget = jnp.minimum(jnp.where(finite, b.real / -a + 2, budget), _MAX_TERMS)
-    wide_z = _normalised(z, jnp.zeros_like(a))
-    log_z = jnp.log(abs(z))
-    depth = max(k for _, _, k in orders)
-
-    def add_term(state: _State) -> _State:
-        n = state.n
-        log, slopes, bound = reciprocal_gamma(
-            b, materialised(a * n).astype(b.dtype), max(i + j for i, j, _ in orders)
-        )
-        shift = materialised(jnp.round(log / math.log(2)))
-        rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(log, shift), -1, 1))
-        sums, negligible = [], n > depth
-        for (i, j, k), total in zip(orders, state.sums, strict=True):
-            power = state.powers[k]
-            term = _normalised(
-                times_real(power.mantissa * slopes[i + j], rest * n**i), power.exponent + shift
-            )
-            total, shrink, addend = _add(total, term)
-            sums.append(total)
-            ceiling = bound * n**i * power_of_two(power.exponent + shift - total.exponent)
-            all_poles = (a == 0) & (total.exponent == _NOTHING)
-            negligible &= (ceiling < eps_of(a) / 32) | all_poles | (z == 0)
-            if i + j + k == 0:
-                moment = times_real(state.moment, shrink) + times_real(addend, n)
-                mass = state.mass * shrink + (1 + n) * abs(addend)
-        latest = state.powers[0]
-        residue = jnp.where(n < vanishing, bound * rest * (1 - 2 * (jnp.round(a) * n % 2)), 0)
-        poles = _add(
-            state.poles, _normalised(times_real(latest.mantissa, residue), latest.exponent + shift)
-        )[0]
-        following = _normalised(
-            times_real(latest.mantissa * wide_z.mantissa, 1 / (n + 1)),
-            latest.exponent + wide_z.exponent,
-        )
-        ended = jnp.where(
-            finite, a * n + b.real < 1, negligible & _terms_keep_falling(a, b, log_z, n)
-        )
-        converged = state.converged | (ended & ((n < budget) | finite))
-        return _State(n + 1, [following, *state.powers[:-1]], sums, moment, mass, poles, converged)
-
-    zero = jnp.zeros_like(a)
-    nothing = _Wide(jnp.zeros_like(z), zero + _NOTHING)
-    start = _State(
-        jnp.zeros((), a.dtype),
-        [_Wide(jnp.ones_like(z), zero)] + [nothing] * depth,
-        [nothing] * len(orders),
-        nothing.mantissa,
-        zero,
-        nothing,
-        zero > 0,
+    series = _Series(
+        a, b, _normalised(z, zero), jnp.log(abs(z)), vanishing, budget, orders, factorial
     )
     end = lax.while_loop(
-        lambda s: jnp.any(~s.converged & ((s.n < budget) | (s.n == 0))), add_term, start
+        lambda state: jnp.any(~state.converged & ((state.n < budget) | (state.n == 0))),
+        functools.partial(_add_term, series),
+        _start(a, z, orders),
     )
     mantissas, exponents = map(jnp.stack, zip(*end.sums, strict=True))
     result = Scaled(zero, without_neighbours(finite, mantissas, orders), exponents)
-    loss = materialised(_loss(a, end, orders))
+    return result, materialised(_loss(a, end, orders))
+
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Sum the series of W, and judge it by its cancellation."""
+    result, loss = summed(a, b, z, task.orders, factorial=True)
     return Attempt(result, loss < _TOLERABLE_LOSS * jnp.maximum(a / 10, 1), loss < _GOOD_LOSS)
