@@ -5,14 +5,17 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import nan_unless
-from wrightjax._wright import broadcast_floats, public
+from wrightjax._backend import aligned, nan_unless
+from wrightjax._mathematics import quick_log
+from wrightjax._wright import floats, interpolated, public
 from wrightjax.stats import _mainardi
-from wrightjax.stats._common import probability, sample_shape
+from wrightjax.stats._common import probability, sample_shape, standardised
+from wrightjax.stats._quantiles import with_implicit_slopes
 
 FUNCTIONS = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf", "sample")
 
@@ -24,59 +27,77 @@ def _with_ends(y: Array, inside: Array, value: Array, left: float, right: float)
 
 
 class Family(abc.ABC):
-    """The law of loc + scale * y, where a function of y > 0 has the density M."""
+    """The law of loc + scale * y, where a power of y > 0 has the density M."""
 
     name: str
     order_name: str
-    rises: bool  # whether that function rises, and so reaches 0 with y
+    rises: bool  # whether that power is positive
 
     @abc.abstractmethod
-    def to_mainardi(self, y: Array, order: Array) -> tuple[Array, Array | float]:
-        """Return that function, and the logarithm of its slope's size."""
+    def power(self, order: Array) -> Array | float:
+        """Return the power of y that has the density M."""
 
     @abc.abstractmethod
-    def from_log(self, log: Array, order: Array) -> Array:
-        """Return y, given the logarithm of that function."""
+    def log_density(self, order: Array, y: Array, log_y: Array) -> Array:
+        """Return the logarithm of the density of y."""
+
+    def __init__(self) -> None:
+        self._tails = {x: interpolated(functools.partial(self._log_tail, x)) for x in (True, False)}
+        self._quantiles = {x: interpolated(self._differentiable_root(x)) for x in (True, False)}
+
+    def _log_tail(self, lower: bool, order: Array, log_y: Array) -> Array:
+        return _mainardi.log_tails(self.power(order) * log_y, order)[lower != self.rises]
+
+    def _differentiable_root(self, lower: bool) -> Callable[..., Array]:
+        """Return the y at which a tail is q, as a function of the order and q."""
+
+        def solve(order: Array, q: Array) -> Array:
+            hazard = -jnp.log1p(-q) if lower == self.rises else -jnp.log(q)
+            return jnp.exp(_mainardi.log_quantile(jnp.log(hazard), order) / self.power(order))
+
+        return with_implicit_slopes(
+            solve,
+            lambda order, y: self._log_tail(lower, order, quick_log(y)),
+            lambda order, y: self.log_density(order, y, quick_log(y)),
+            lower,
+        )
 
     def _checked(self, *arguments: ArrayLike) -> list[Array]:
-        """Return x, the order, loc and scale, and where the parameters are valid."""
+        """Return x, the order, loc and scale, each NaN where it is invalid."""
         names = "x", self.order_name, "loc", "scale"
-        x, order, loc, scale = broadcast_floats(
-            self.name, **dict(zip(names, arguments, strict=True))
-        )
-        valid = ((order > 0) | (self.rises & (order == 0))) & (order < 1) & (scale > 0)
-        return [x, order, loc, scale, valid]
+        x, order, loc, scale = floats(self.name, **dict(zip(names, arguments, strict=True)))
+        valid = ((order > 0) | (self.rises & (order == 0))) & (order < 1)
+        return [x, nan_unless(valid, order), loc, nan_unless(scale > 0, scale)]
 
     def _standardised(self, *arguments: ArrayLike) -> list[Array]:
-        """Return (x - loc) / scale, the order and the scale, all NaN where invalid."""
-        x, order, loc, scale, valid = self._checked(*arguments)
-        y = jnp.where(jnp.isinf(x), x, (jnp.where(jnp.isinf(x), 0, x) - loc) / scale)
-        return [nan_unless(valid, v) for v in (y, order, scale)]
-
-    def _log_tails(self, *arguments: ArrayLike) -> tuple[Array, Array]:
-        y, order, _ = self._standardised(*arguments)
+        """Return y, NaN where anything is invalid; log y, or 0 at the ends; the order and scale."""
+        x, order, loc, scale = self._checked(*arguments)
+        y = nan_unless(~jnp.isnan(order), standardised(x, loc, scale))
         inside = (y > 0) & (y < jnp.inf)
-        tails = _mainardi.log_tails(self.to_mainardi(jnp.where(inside, y, 1), order)[0], order)
-        below, above = tails if self.rises else tails[::-1]
-        return _with_ends(y, inside, below, -jnp.inf, 0), _with_ends(y, inside, above, 0, -jnp.inf)
+        # Taken apart, the slopes of the logarithm stay in range at any y.
+        apart = quick_log(jnp.where(inside, x - loc, 1)) - quick_log(scale)
+        log_y = quick_log(lax.stop_gradient(y)) + (apart - lax.stop_gradient(apart))
+        return [y, jnp.where(inside, log_y, 0), order, scale]
+
+    def _log_probability(self, lower: bool, *arguments: ArrayLike) -> Array:
+        y, log_y, order, _ = self._standardised(*arguments)
+        inside, ends = (y > 0) & (y < jnp.inf), (-jnp.inf, 0.0) if lower else (0.0, -jnp.inf)
+        return _with_ends(y, inside, self._tails[lower](order, log_y), *ends)
 
     def _quantile(self, lower: bool, *arguments: ArrayLike) -> Array:
-        q, order, loc, scale, valid = self._checked(*arguments)
-        inside = (q > 0) & (q < 1)
-        safe, order = jnp.where(inside, q, 0.5), nan_unless(valid, order)
-        hazard = -jnp.log1p(-safe) if lower == self.rises else -jnp.log(safe)
-        y = self.from_log(_mainardi.log_quantile(jnp.log(hazard), order), order)
+        q, order, loc, scale = self._checked(*arguments)
+        inside, valid = (q > 0) & (q < 1), (q >= 0) & (q <= 1) & ~jnp.isnan(order + scale)
+        y = self._quantiles[lower](order, jnp.where(inside, q, 0.5))
         end = jnp.where(q == (0 if lower else 1), 0, jnp.inf).astype(y.dtype)
-        return nan_unless(valid & (q >= 0) & (q <= 1), loc + jnp.where(inside, scale * y, end))
+        return nan_unless(valid, loc + jnp.where(inside, scale * y, end))
 
     def logpdf(
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
     ) -> Array:
         """The logarithm of the density."""
-        y, order, scale = self._standardised(x, order, loc, scale)
+        y, log_y, order, scale = self._standardised(x, order, loc, scale)
         inside = ((y >= 0) if self.rises else (y > 0)) & (y < jnp.inf)
-        s, log_slope = self.to_mainardi(jnp.where(inside, y, 1), order)
-        log = _mainardi.log_density(s, order) + log_slope - jnp.log(scale)
+        log = self.log_density(order, jnp.where(inside, y, 1), log_y) - jnp.log(scale)
         return _with_ends(y, inside, log, -jnp.inf, -jnp.inf)
 
     def pdf(
@@ -89,7 +110,7 @@ class Family(abc.ABC):
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
     ) -> Array:
         """The logarithm of P(X <= x)."""
-        return self._log_tails(x, order, loc, scale)[0]
+        return self._log_probability(True, x, order, loc, scale)
 
     def cdf(
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
@@ -101,7 +122,7 @@ class Family(abc.ABC):
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
     ) -> Array:
         """The logarithm of P(X > x)."""
-        return self._log_tails(x, order, loc, scale)[1]
+        return self._log_probability(False, x, order, loc, scale)
 
     def sf(self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Array:
         """P(X > x)."""
@@ -131,11 +152,10 @@ class Family(abc.ABC):
 
         `shape` is that of the result, by default that of the parameters.
         """
-        _, *parameters = self._checked(0, order, loc, scale)
-        order, loc, scale, valid = sample_shape(f"{self.name}.sample", shape, parameters)
-        return nan_unless(
-            valid, loc + scale * self.from_log(_mainardi.log_sample(key, order), order)
-        )
+        with jax.transfer_guard("allow"):
+            _, *parameters = aligned(*self._checked(0, order, loc, scale))
+            order, loc, scale = sample_shape(f"{self.name}.sample", shape, parameters)
+            return loc + scale * jnp.exp(_mainardi.log_sample(key, order) / self.power(order))
 
     def _function(self, name: str) -> Callable[..., Array]:
         """Make a method a public function, in which the order has the family's own name."""

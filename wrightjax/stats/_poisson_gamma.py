@@ -24,6 +24,7 @@ from wrightjax._mathematics import (
     stirling_ratio,
     sum_with_slopes,
 )
+from wrightjax._wright import interpolated
 
 # From this m and this standard deviation of n on, the sum equals the integral over n, and the
 # nodes move with the peak. Short of either, this many whole n hold every term that matters.
@@ -31,16 +32,17 @@ _LIMITS_DOUBLE, _LIMITS_SINGLE = (32.0, 1.5, 88), (14.0, 1.1, 40)
 _SPAN = 2.3  # standard deviations that the moving nodes cover, over the root of their number
 
 
-def half_deviance(y: Array, mu: Array, p: Array, phi: Array) -> Array:
-    """Return by how much the log density at y is below that for mu = y."""
+def log_ratio(y: Array, mu: Array) -> Array:
+    """Return log(mu / y), with its relative accuracy where they are close."""
     close = abs(mu - y) < y / 2
     near = jnp.log1p(jnp.where(close, mu - y, 0) / jnp.where(close, y, 1))
-    log_ratio = jnp.where(close, near, jnp.log(mu) - jnp.log(y))
-    log_size = (2 - p) * jnp.log(y) - jnp.log(phi)
-    rates = jnp.stack([2 - p, 1 - p])
-    return log_ratio**2 * (abs(rates) * exp_remainder(rates * log_ratio[None], log_size[None])).sum(
-        0
-    )
+    return jnp.where(close, near, jnp.log(mu) - jnp.log(y))
+
+
+def half_deviance(y: Array, mu: Array, p: Array, phi: Array) -> Array:
+    """Return by how much the log density at y is below that for mu = y."""
+    log, log_size = log_ratio(y, mu), (2 - p) * jnp.log(y) - jnp.log(phi)
+    return log**2 * sum(abs(r) * exp_remainder(r * log, log_size) for r in (2 - p, 1 - p))
 
 
 class _Series(NamedTuple):
@@ -62,21 +64,22 @@ def _fall(s: _Series, t: Array | float, whole: Array) -> tuple[Array, Array, Arr
     n = jnp.where(moving, s.m * (1 + moved), whole)
     near = abs(n - s.m) < NEAR_MEAN * s.m
     shift = jnp.where(near, jnp.where(moving, moved, (whole - s.m) / jnp.where(near, s.m, 1)), 0)
-    log_ratio = quick_log(jnp.where(moving, 1 + moved, whole)) - jnp.where(moving, 0, s.log_m)
+    log_share = quick_log(jnp.where(moving, 1 + moved, whole)) - jnp.where(moving, 0, s.log_m)
     square = jnp.where(moving, t * t, s.m * shift * shift * (1 + s.a))
-    far = (n * log_ratio - (n - s.m)) * (1 + s.a)
-    return jnp.where(near, square * deviance_factor(shift), far), n, log_ratio
+    far = (n * log_share - (n - s.m)) * (1 + s.a)
+    return jnp.where(near, square * deviance_factor(shift), far), n, log_share
 
 
 def _term(s: _Series, node: Array) -> Array:
-    fall, n, log_ratio = _fall(s, node[1], s.first + node[0])
+    fall, n, log_share = _fall(s, node[1], s.first + node[0])
     k = jnp.where(s.spread > 0, s.shape * jnp.maximum(1 + node[1] * s.spread, 1e-3), s.a * n)
-    f, log_f = stirling_ratio(n, s.log_m + log_ratio)
-    g, log_g = stirling_ratio(k, s.log_shape + log_ratio)
+    f, log_f = stirling_ratio(n, s.log_m + log_share)
+    g, log_g = stirling_ratio(k, s.log_shape + log_share)
     return f * g * jnp.exp(log_f + log_g + (s.least - fall))
 
 
-def log_density_at_mean(y: Array, p: Array, phi: Array) -> Array:
+@interpolated
+def log_density_at_mean(p: Array, phi: Array, y: Array) -> Array:
     """Return the log density at y > 0 for mu = y."""
     least_mean, least_spread, count = _LIMITS_DOUBLE if is_double(y) else _LIMITS_SINGLE
     log_size = (2 - p) * jnp.log(y) - jnp.log(phi)

@@ -8,10 +8,10 @@ W(-nu, 1, -x). Both tails keep their relative accuracy.
     0.84270
 """
 
-import jax.numpy as jnp
 from jax import Array
 
 from wrightjax.stats._family import Family
+from wrightjax.stats._mainardi import log_density
 
 __all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "sf"]
 
@@ -19,11 +19,11 @@ __all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "s
 class _Mainardi(Family):
     name, order_name, rises = "mwright", "nu", True
 
-    def to_mainardi(self, y: Array, order: Array) -> tuple[Array, float]:
-        return y, 0.0
+    def power(self, order: Array) -> float:
+        return 1.0
 
-    def from_log(self, log: Array, order: Array) -> Array:
-        return jnp.exp(log)
+    def log_density(self, order: Array, y: Array, log_y: Array) -> Array:
+        return log_density(y, order)
 
 
 logpdf, pdf, logcdf, cdf, logsf, sf, ppf, isf, sample = _Mainardi().functions()

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax.stats._family import Family
+from wrightjax.stats._mainardi import log_density
 
 __all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "sf"]
 
@@ -17,11 +18,11 @@ __all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "s
 class _Stable(Family):
     name, order_name, rises = "one_sided_stable", "alpha", False
 
-    def to_mainardi(self, y: Array, order: Array) -> tuple[Array, Array]:
-        return y**-order, jnp.log(order) - (1 + order) * jnp.log(y)
+    def power(self, order: Array) -> Array:
+        return -order
 
-    def from_log(self, log: Array, order: Array) -> Array:
-        return jnp.exp(-log / order)
+    def log_density(self, order: Array, y: Array, log_y: Array) -> Array:
+        return log_density(jnp.exp(-order * log_y), order) + jnp.log(order) - (1 + order) * log_y
 
 
 logpdf, pdf, logcdf, cdf, logsf, sf, ppf, isf, sample = _Stable().functions()

@@ -1,5 +1,7 @@
 """The Tweedie distribution for 1 < p < 2: a Poisson sum of gamma variables."""
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +11,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._wright import broadcast_floats, public
+from wrightjax._wright import broadcast_floats, floats, interpolated, public
 from wrightjax.stats._common import probability, sample_shape
 from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
-from wrightjax.stats._poisson_gamma_cdf import distribution
+from wrightjax.stats._poisson_gamma_cdf import tails
+from wrightjax.stats._quantiles import rising_root, with_implicit_slopes
 
-__all__ = ["cdf", "logpdf", "pdf", "sample"]
+__all__ = ["cdf", "isf", "logpdf", "pdf", "ppf", "sample", "sf"]
 
 _LARGE_RATE = 1e4  # `jax.random.poisson` works in float32, and loses its accuracy above this
 
@@ -26,6 +29,54 @@ def _valid(mu: Array, p: Array, phi: Array) -> Array:
 def _parts(mu: Array, p: Array, phi: Array) -> tuple[Array, Array, Array]:
     """Return the Poisson rate, and the shape and the scale of the gamma variables."""
     return mu ** (2 - p) / (phi * (2 - p)), (2 - p) / (p - 1), phi * (p - 1) * mu ** (p - 1)
+
+
+def _log_density(mu: Array, p: Array, phi: Array, y: Array) -> Array:
+    return log_density_at_mean(p, phi, y) - half_deviance(y, mu, p, phi)
+
+
+def _tail(lower: bool, mu: Array, p: Array, phi: Array, y: Array) -> Array:
+    inside, (rate, _, _) = (y > 0) & (y < jnp.inf), _parts(mu, p, phi)
+    at_zero = jnp.exp(-rate) if lower else -jnp.expm1(-rate)
+    ends = jnp.where(y == 0, at_zero, ((y > 0) == lower).astype(y.dtype))
+    value = jnp.where(inside, tails(jnp.where(inside, y, 1), mu, p, phi)[not lower], ends)
+    return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), value)
+
+
+def _search(lower: bool, mu: Array, p: Array, phi: Array, q: Array) -> Array:
+    """Solve in log(y / mu) for the logarithm of the smaller tail."""
+    below, log_q = (q < 0.5) == lower, jnp.log(jnp.minimum(q, 1 - q))
+
+    def miss(u: Array) -> tuple[Array, Array]:
+        y = mu * jnp.exp(u)
+        log = jnp.log(jnp.where(below, *tails(y, mu, p, phi)))
+        slope = jnp.exp(_log_density(mu, p, phi, y) + jnp.log(y) - log)
+        return jnp.where(below, log - log_q, log_q - log), slope
+
+    info, zero = jnp.finfo(q.dtype), jnp.zeros_like(q)
+    low = math.log(4 * float(info.tiny)) - jnp.log(jnp.minimum(mu, 1))
+    high = math.log(float(info.max) / 4) - jnp.log(jnp.maximum(mu, 1))
+    return mu * jnp.exp(rising_root(miss, zero, low, high))
+
+
+def _quantile(lower: bool, mu: Array, p: Array, phi: Array, q: Array) -> Array:
+    rate, _, _ = _parts(mu, p, phi)
+    zero = q <= jnp.exp(-rate) if lower else q >= -jnp.expm1(-rate)
+    inside = ~zero & (q > 0) & (q < 1) & _valid(mu, p, phi)
+    solve = with_implicit_slopes(
+        functools.partial(_search, lower),
+        lambda *arguments: jnp.log(_tail(lower, *arguments)),
+        _log_density,
+        lower,
+    )
+    y = solve(mu, p, phi, jnp.where(inside, q, jnp.nan))
+    ends = jnp.where(zero, 0, jnp.inf).astype(q.dtype)
+    return nan_unless(_valid(mu, p, phi) & (q >= 0) & (q <= 1), jnp.where(inside, y, ends))
+
+
+_CDF, _SF, _PPF, _ISF = (
+    interpolated(functools.partial(f, lower)) for f in (_tail, _quantile) for lower in (True, False)
+)
 
 
 @public()
@@ -41,11 +92,9 @@ def logpdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
         >>> print(f"{tweedie.logpdf(0, 4, 1.5, 1):.3f}")  # -n
         -4.000
     """
-    y, mu, p, phi = broadcast_floats("tweedie.logpdf", y=y, mu=mu, p=p, phi=phi)
-    inside = (y > 0) & (y < jnp.inf)
-    safe = jnp.where(inside, y, 1)
-    log = log_density_at_mean(safe, p, phi) - half_deviance(safe, mu, p, phi)
-    rate, _, _ = _parts(mu, p, phi)
+    y, mu, p, phi = floats("tweedie.logpdf", y=y, mu=mu, p=p, phi=phi)
+    inside, (rate, _, _) = (y > 0) & (y < jnp.inf), _parts(mu, p, phi)
+    log = _log_density(mu, p, phi, jnp.where(inside, y, 1))
     log = jnp.where(inside, log, jnp.where(y == 0, -rate, -jnp.inf))
     return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), log)
 
@@ -58,18 +107,38 @@ def pdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
 
 @public()
 def cdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
-    """P(Y <= y), with the mass at zero. The error is within 1e-10, and is not relative in a tail.
+    """P(Y <= y), with the mass at zero. The error is within 1e-10.
 
     Examples:
         >>> from wrightjax.stats import tweedie
         >>> print(f"{tweedie.cdf(0, 4, 1.5, 1):.5f}")  # exp(-4)
         0.01832
     """
-    y, mu, p, phi = broadcast_floats("tweedie.cdf", y=y, mu=mu, p=p, phi=phi)
-    inside, (rate, shape, scale) = (y > 0) & (y < jnp.inf), _parts(mu, p, phi)
-    ends = jnp.where(y == 0, jnp.exp(-rate), (y > 0).astype(y.dtype))
-    value = jnp.where(inside, distribution(rate, shape, jnp.where(inside, y, 1) / scale), ends)
-    return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), value)
+    return _CDF(*floats("tweedie.cdf", mu=mu, p=p, phi=phi, y=y))
+
+
+@public()
+def sf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
+    """P(Y > y), which keeps its relative accuracy far into the tail."""
+    return _SF(*floats("tweedie.sf", mu=mu, p=p, phi=phi, y=y))
+
+
+@public()
+def ppf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
+    """The least y at which P(Y <= y) reaches q: 0 for any q up to the mass at zero.
+
+    Examples:
+        >>> from wrightjax.stats import tweedie
+        >>> print(tweedie.ppf(0.01, 4, 1.5, 1), f"{tweedie.ppf(0.5, 4, 1.5, 1):.3f}")
+        0.0 3.488
+    """
+    return _PPF(*floats("tweedie.ppf", mu=mu, p=p, phi=phi, q=q))
+
+
+@public()
+def isf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
+    """The least y at which P(Y > y) falls to q."""
+    return _ISF(*floats("tweedie.isf", mu=mu, p=p, phi=phi, q=q))
 
 
 @jax.custom_jvp
@@ -100,5 +169,6 @@ def sample(
 
     `shape` is that of the result, by default that of the parameters.
     """
-    parameters = broadcast_floats("tweedie.sample", mu=mu, p=p, phi=phi)
-    return _draw(key, *sample_shape("tweedie.sample", shape, parameters))
+    with jax.transfer_guard("allow"):
+        parameters = broadcast_floats("tweedie.sample", mu=mu, p=p, phi=phi)
+        return _draw(key, *sample_shape("tweedie.sample", shape, parameters))
