@@ -56,7 +56,8 @@ class Table:
 
     def __call__(self, z: ArrayLike) -> Array:
         """Evaluate the table at real z, in the table's precision."""
-        return _evaluate(self, *floats("Table", z=z))
+        with jax.transfer_guard("allow"):
+            return _evaluate(self, *floats("Table", z=z))
 
 
 @jax.jit
@@ -206,12 +207,13 @@ def tabulate(
     if pieces < 1 or not 2 <= degree <= _MAX_DEGREE:
         raise ValueError(f"tabulate: needs pieces >= 1 and 2 <= degree <= {_MAX_DEGREE}.")
     if not any(isinstance(x, jax.core.Tracer) for x in (z_min, z_max)):
-        low, high = float(np.asarray(z_min)), float(np.asarray(z_max))
+        low, high = map(float, jax.device_get((z_min, z_max)))
         if not -math.inf < low < high < math.inf:
             raise ValueError(f"tabulate: needs finite z_min < z_max, not {low} and {high}.")
     a, b, z_min, z_max = arguments
-    grid = _grid(a, z_min, z_max, pieces=pieces, degree=degree)
-    return _build(grid, *log_W(a, b, grid.z, return_sign=True), tolerance)
+    with jax.transfer_guard("allow"):
+        grid = _grid(a, z_min, z_max, pieces=pieces, degree=degree)
+        return _build(grid, *log_W(a, b, grid.z, return_sign=True), tolerance)
 
 
 def tabulate_decaying(a: Array, b: Array, z_min: Array, pieces: int) -> Table:

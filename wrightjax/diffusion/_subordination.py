@@ -3,13 +3,22 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax, nn
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
+from wrightjax._backend import (
+    aligned,
+    are_known,
+    lenient_promotion,
+    nan_unless,
+    on_own_mesh,
+    suit_the_host,
+)
 from wrightjax._mathematics import is_double, sum_over_nodes
 from wrightjax._wright import decaying_W, floats
 
@@ -22,11 +31,13 @@ _FALL_DOUBLE, _FALL_SINGLE = 600.0, 70.0  # the first node is where log M has fa
 _GAP_DOUBLE, _GAP_SINGLE = 1e-6, 3e-3
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
 _END = 0.5  # the stretch of q at each end whose whole contribution counts as error
+_BEND_MARGIN = 4.0
+_CHUNK = 2**17  # values of f that are computed at once outside `jit`
+_Function = Callable[[Array], Array]
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def random_times(alpha: Array, count: int) -> tuple[Array, Array]:
-    """Return nodes s and weights that average against M_alpha(s), along a new first axis.
+def _nodes(alpha: Array, count: int) -> tuple[Array, Array]:
+    """Return nodes s and their spacing in log s, along a new first axis.
 
     Going down from the right tail, the nodes step through the peak in proportion to its width
     1 - alpha, then spread geometrically to an even spacing in log s, then run off to 0.
@@ -39,47 +50,36 @@ def random_times(alpha: Array, count: int) -> tuple[Array, Array]:
     turn = q - jnp.log(_WIDTH / fine) - 6 - math.log(fall / 100) * (1 + 4 * gap)
     run_off = jnp.exp(q - _SPAN + 3.5)
     s = jnp.exp(first - fine * q - (_WIDTH - fine) * nn.softplus(turn) - run_off)
-    spacing = fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off
+    return s, fine + (_WIDTH - fine) * nn.sigmoid(turn) + run_off
+
+
+def _weights(alpha: Array, s: Array, spacing: Array) -> Array:
     weights = decaying_W(-alpha[None], 1 - alpha[None], -s) * s * spacing
     # M has unit mass. Dividing by the sum removes the rounding of the nodes inside a sharp peak.
-    return s, weights / weights.sum(axis=0, keepdims=True)
+    return weights / weights.sum(axis=0, keepdims=True)
 
 
-def _mean_and_doubt(
-    f: Callable[[Array], Array], scale: Array, alpha: Array, like: Array, count: int
-) -> tuple[Array, Array]:
-    """Return the mean of f, and an estimate of its error over the mean of |f|.
-
-    The alternating sum is the error of the rule with half the nodes. It is taken with three
-    smooth envelopes, so that chance does not make it small.
-    """
-    q = jnp.arange(count, dtype=alpha.dtype) * (_SPAN / count)
-    signs = jnp.where(jnp.arange(count) % 2 == 0, 1.0, -1.0).astype(q.dtype)
-    waves = jnp.stack([signs, signs * jnp.cos(q), signs * jnp.sin(q)], axis=1)
-    at_end = ((q < _END) | (q > _SPAN - _END)).astype(q.dtype)
-
-    def term(s: Array, weight: Array, wave: Array, at_end: Array) -> Array:
-        value = jnp.where(weight > 0, weight * f(scale * s), 0) + jnp.zeros_like(like)
-        fixed = lax.stop_gradient(value)
-        size = abs(fixed).astype(fixed.dtype)
-        checks = [
-            size,
-            size * at_end.astype(size.dtype),
-            *(fixed * x for x in wave.astype(fixed.dtype)),
-        ]
-        return jnp.stack([value, *checks])
-
-    mean, *checks = sum_over_nodes(
-        term, (*random_times(alpha, count), waves, at_end), jnp.stack([like] * 6)
-    )
-    size, ends, *swings = (abs(lax.stop_gradient(x)) for x in checks)
-    error = ends + functools.reduce(jnp.maximum, swings)
-    return mean, jnp.where(error == 0, 0, error / jnp.where(size > 0, size, 1))
+@functools.partial(jax.jit, static_argnums=1)
+def random_times(alpha: Array, count: int) -> tuple[Array, Array]:
+    """Return nodes s and weights that average against M_alpha(s), along a new first axis."""
+    s, spacing = _nodes(alpha, count)
+    return s, _weights(alpha, s, spacing)
 
 
-def _checked_mean(
-    f: Callable[[Array], Array], nodes: int, tolerance: float, t: Array, alpha: Array
-) -> Array:
+class _Plan(NamedTuple):
+    """Where f is wanted, and how its values become the result."""
+
+    scale: Array  # t**alpha
+    nodes: Array
+    weights: Array  # for the order, and for one half as far from 1
+    share: Array  # of the way from the classical solution to that of the order
+    valid: Array
+    limit: Array  # t is 0 or infinite
+    strays: Array  # through these an invalid element has slopes of NaN, which stand-ins have not
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _plan(t: Array, alpha: Array, count: int) -> _Plan:
     least = _GAP_DOUBLE if is_double(t) else _GAP_SINGLE
     in_range = (alpha > 0) & (alpha <= 1)
     valid, safe = in_range & (t >= 0), jnp.where(in_range, alpha, 0.5)
@@ -88,13 +88,88 @@ def _checked_mean(
     share = jnp.where(nearly_classical, (1 - safe) / (1 - order), 1)
     limit = (t == 0) | (t == jnp.inf)
     scale = jnp.where(limit, lax.stop_gradient(t), jnp.where(limit | ~(t > 0), 1, t) ** safe)
-    centre = jnp.asarray(f(scale))
-    like = aligned(centre, scale)[0] * jnp.ones((), jnp.result_type(centre, float))
-    mean, doubt = _mean_and_doubt(f, scale, order, like, nodes)
-    value = jnp.where(nearly_classical, centre + share.astype(mean.dtype) * (mean - centre), mean)
-    # Through `strays`, an invalid element has slopes of NaN, which its stand-ins have not.
-    strays = jnp.where(valid, 0, t + alpha).astype(value.dtype)
-    return nan_unless(valid & (limit | (doubt * share <= tolerance)), value + strays)
+    nodes, spacing = _nodes(order, count)
+    halfway = lax.stop_gradient(jnp.where(nearly_classical, (1 + order) / 2, order))
+    own, nearer = jnp.moveaxis(
+        _weights(jnp.stack([order, halfway]), nodes[:, None], spacing[:, None]), 1, 0
+    )
+    weights = jnp.stack([own, lax.stop_gradient(nearer)], axis=1)
+    return _Plan(scale, nodes, weights, share, valid, limit, jnp.where(valid, 0, t + alpha))
+
+
+def _check_weights(count: int, dtype: np.dtype) -> np.ndarray:
+    """Return, by node, three alternating signs and whether it is at an end.
+
+    An alternating sum is the error of the rule with half the nodes. It is taken with three smooth
+    envelopes, so that chance does not make it small.
+    """
+    q, signs = np.arange(count) * (_SPAN / count), (-1.0) ** np.arange(count)
+    at_end = (q < _END) | (q > _SPAN - _END)
+    return np.stack([signs, signs * np.cos(q), signs * np.sin(q), at_end], axis=1).astype(dtype)
+
+
+def _terms(value: Array, weights: Array, checks: Array) -> Array:
+    """Return one node's part of the mean, of the nearer order's mean, and of the checks."""
+    own, nearer = (jnp.where(weight > 0, weight * value, 0) for weight in weights)
+    fixed = lax.stop_gradient(own)
+    size = abs(fixed).astype(fixed.dtype)
+    swings = [fixed * sign for sign in checks[:3]]
+    return jnp.stack([own, lax.stop_gradient(nearer), size, size * checks[3], *swings])
+
+
+_SUMS = 7  # that `_terms` returns
+
+
+@jax.jit
+def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float) -> Array:
+    mean, nearer, *checks = sums
+    size, ends, *swings = (abs(x) for x in checks)
+    # Half way to alpha = 1 the line misses by `bend`, and elsewhere as a parabola does. That holds
+    # only if the bend is a small part of the change, or is itself within the tolerance.
+    change, share = mean - classical, plan.share
+    bend = abs(nearer - classical - change / 2)
+    parabolic = jnp.where(bend < abs(change) / 32, 4 * share * (1 - share), _BEND_MARGIN)
+    error = (ends + functools.reduce(jnp.maximum, swings)) * share
+    error += jnp.where((share > 0) & (share < 1), parabolic * bend, 0)
+    value = jnp.where(share < 1, classical + share * change, mean)
+    trusted = plan.limit | (lax.stop_gradient(error - tolerance * size) <= 0)
+    return nan_unless(plan.valid & trusted, value + plan.strays)
+
+
+@jax.jit
+def _add_chunk(total: Array, values: Array, weights: Array, checks: Array) -> Array:
+    return total + jax.vmap(_terms)(values, weights, checks).sum(axis=0)
+
+
+def _sums_in_chunks(f: _Function, plan: _Plan, checks: np.ndarray, blank: Array) -> Array:
+    """Call f outside `jit` on many nodes at once, so that it need not be compiled."""
+    count = len(checks)
+    chunk, total = min(max(_CHUNK * _SUMS // max(blank.size, 1), 1), count), blank
+    at_nodes = jax.vmap(lambda s: f(plan.scale * s) + blank[0])
+    for start in range(0, count, chunk):
+        nodes, weights = (
+            lax.dynamic_slice_in_dim(x, start, min(chunk, count - start))
+            for x in (plan.nodes, plan.weights)
+        )
+        total = _add_chunk(total, at_nodes(nodes), weights, checks[start : start + chunk])
+    return total
+
+
+def _checked_mean(f: _Function, count: int, tolerance: float, t: Array, alpha: Array) -> Array:
+    plan, checks = _plan(t, alpha, count), _check_weights(count, t.dtype)
+    classical = jnp.asarray(f(plan.scale))
+    like = jax.jit(aligned)(classical, plan.scale)[0]
+    blank = jnp.stack([jnp.zeros_like(like, jnp.result_type(classical, t))] * _SUMS)
+
+    def term(s: Array, weights: Array, checks: Array) -> Array:
+        return _terms(f(plan.scale * s) + blank[0], weights, checks)
+
+    if are_known([classical, t, alpha]) and suit_the_host([like], like.size):
+        with jax.debug_nans(False), jax.debug_infs(False):  # as f may give at a weight of 0
+            sums = _sums_in_chunks(f, plan, checks, blank)
+    else:
+        sums = sum_over_nodes(term, (plan.nodes, plan.weights, jnp.asarray(checks)), blank)
+    return _result(plan, classical, sums, tolerance)
 
 
 def subordinate(
@@ -114,7 +189,9 @@ def subordinate(
         f: a JAX function of time. It receives arrays of the broadcast shape of t and alpha, and
             may return any shape that those broadcast to. The defaults serve an f that is smooth on
             the scale of 5% of its argument, and no more singular at 0 than tau**-0.6.
-        nodes: how often f is evaluated. Raise it if f oscillates or has a sharp front.
+        nodes: how often f is evaluated. Raise it if f oscillates or has a sharp front. A pulse
+            that falls between the nodes, 2% of tau apart by default, is not seen at all: raise
+            `nodes` until several lie inside it.
         tolerance: the error allowed, as a share of the mean of |f|: by default 1e-6, or 1e-3 in
             float32. Raise it if f has a kink or a jump. Neither option helps where f grows so fast
             that the integral diverges or overflows.
@@ -130,5 +207,5 @@ def subordinate(
         raise ValueError(f"subordinate: needs nodes >= {_FEWEST_NODES} and a positive tolerance.")
     t, alpha = floats("subordinate", t=t, alpha=alpha)
     tolerance = tolerance or (_TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE)
-    with lenient_promotion():
+    with lenient_promotion(), jax.transfer_guard("allow"):
         return on_own_mesh(functools.partial(_checked_mean, f, int(nodes), tolerance))(t, alpha)
