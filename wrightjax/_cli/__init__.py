@@ -29,9 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     evaluate.configure(commands.add_parser("eval", help="print W(A, B | Z)"))
     fit.configure(commands.add_parser("fit", help="fit alpha and D to a table"))
     options = parser.parse_args(map(_shielded, sys.argv[1:] if arguments is None else arguments))
-    cache.keep_compiled_code()
     try:
-        return options.run(options)
+        with cache.keeping_compiled_code():
+            return options.run(options)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

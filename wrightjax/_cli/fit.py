@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -66,6 +67,10 @@ def _check_plot(path: Path, source: str) -> None:
         raise ValueError(f"--plot {path}: there is no folder {path.parent}.")
     if path.resolve() == Path(source).resolve():
         raise ValueError(f"--plot {path} would overwrite the table.")
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise ValueError(f"--plot {path} cannot be written: {error.strerror}.") from None
     from wrightjax.fit._plots import new_figure
 
     new_figure()
