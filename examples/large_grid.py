@@ -41,7 +41,7 @@ def write_grid(file, x, t, alpha):
     for start in range(0, t.size, height):
         show_progress(start / t.size)
         times = jax.device_put(np.resize(t[start : start + height], (height, 1)), by_rows)
-        chunk = diffusion.green(x, times, alpha, tabulated=True)
+        chunk = diffusion.green(x, times, alpha)
         np.asarray(chunk, "<f8")[: t.size - start].tofile(file)
     show_progress(1)
 

@@ -112,8 +112,6 @@ def test_tabulated_grid():
         )
     slope = jax.grad(lambda alpha: diffusion.green(x, T, alpha, D, tabulated=True)[200])(0.6)
     assert_allclose(slope, green[1](0, T, 0.6, D)[3], rtol=1e-9)
-    with pytest.raises(ValueError, match="one alpha"):
-        diffusion.green(x, 1, x, tabulated=True)
     with pytest.raises(ValueError, match="dim must be"):
         diffusion.green(1, 1, 1, dim=4)
 

@@ -111,7 +111,7 @@ def test_export_with_a_symbolic_length():
 
 def test_blocks_suit_the_platform_compiled_for():
     f, shape = (
-        jax.jit(lambda x: diffusion.green(x, 1, 0.5)),
+        jax.jit(lambda x: diffusion.green(1, 1, x)),
         jax.ShapeDtypeStruct((24_000,), float),
     )
     cpu, cuda = (jax.export.export(f, platforms=[x])(shape).mlir_module() for x in ("cpu", "cuda"))

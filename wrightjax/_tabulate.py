@@ -10,11 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from numpy.polynomial import chebyshev
 
 from wrightjax._backend import materialised, nan_unless, on_own_mesh
-from wrightjax._mathematics import eps_of, horner, is_double
-from wrightjax._wright import decaying_log_and_sign, floats, log_W
+from wrightjax._mathematics import (
+    as_powers,
+    chebyshev_terms,
+    eps_of,
+    horner,
+    is_double,
+    last_terms,
+    piece_value,
+    times_matrix,
+)
+from wrightjax._wright import floats, log_W
 
 _DEGREE = 12
 _MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain
@@ -77,34 +85,25 @@ def _evaluate(table: Table, z: Array) -> Array:
         for row in table._rows
     )
     t = (z - centre) * scale
-    return nan_unless(inside, horner(t, terms[3:]) * jnp.exp(horner(t, terms[:3])))
-
-
-def _times(matrix: np.ndarray, x: Array) -> Array:
-    return jnp.matmul(jnp.asarray(matrix, x.dtype), x, precision="highest")
+    return nan_unless(inside, piece_value(t, terms[:3], terms[3:]))
 
 
 def _fit_pieces(nodes: np.ndarray, log: Array, sign: Array) -> tuple[Array, Array]:
     """Write W, given at the nodes, as exp(quadratic) * polynomial. Return both, by rising power."""
-    degree = len(nodes) - 1
-    to_chebyshev = np.linalg.inv(chebyshev.chebvander(nodes, degree))
-    to_powers = np.array(
-        [np.pad(chebyshev.cheb2poly(e), (0, degree))[: degree + 1] for e in np.eye(degree + 1)]
-    ).T
     powers = np.vander(nodes, 3, increasing=True)
 
     def series(exponent: Array) -> Array:
-        return _times(to_chebyshev, sign * jnp.exp(log - _times(powers, exponent)))
+        return chebyshev_terms(nodes, sign * jnp.exp(log - times_matrix(powers, exponent)))
 
     # Following log|W| keeps relative accuracy in a tail. Near a zero, a constant does better.
     level = jnp.maximum(lax.stop_gradient(log), jnp.finfo(log.dtype).min / 64)
-    following = _times(np.linalg.pinv(powers), level)
+    following = times_matrix(np.linalg.pinv(powers), level)
     constant = jnp.zeros_like(following).at[0].set(level.max(axis=0))
-    tails = [abs(lax.stop_gradient(series(x))[-2:]).sum(axis=0) for x in (following, constant)]
+    tails = [last_terms(lax.stop_gradient(series(x))) for x in (following, constant)]
     one_sign = sign.min(axis=0) == sign.max(axis=0)
     smooth = tails[0] < jnp.maximum(tails[1], 64 * eps_of(log) * (1 + abs(constant[0])))
     exponent = materialised(jnp.where((one_sign & smooth)[None], following, constant))
-    return exponent, _times(to_powers, series(exponent))
+    return exponent, as_powers(series(exponent))
 
 
 class _Grid(NamedTuple):
@@ -214,9 +213,3 @@ def tabulate(
     with jax.transfer_guard("allow"):
         grid = _grid(a, z_min, z_max, pieces=pieces, degree=degree)
         return _build(grid, *log_W(a, b, grid.z, return_sign=True), tolerance)
-
-
-def tabulate_decaying(a: Array, b: Array, z_min: Array, pieces: int) -> Table:
-    """Tabulate `decaying_W` up to z = 0, which compiles far less under `jit`."""
-    grid = _grid(a, z_min, jnp.zeros_like(z_min), pieces=pieces, degree=_DEGREE)
-    return _build(grid, *decaying_log_and_sign(a, b, grid.z))

@@ -1,6 +1,15 @@
 """What XLA needs: kernels, batching, sharding and staging. It knows no mathematics."""
 
-from wrightjax._backend.batching import Stage, even_size, in_chunks, put, rework, take, with_block
+from wrightjax._backend.batching import (
+    CPU_BLOCK,
+    Stage,
+    even_size,
+    in_chunks,
+    put,
+    rework,
+    take,
+    with_block,
+)
 from wrightjax._backend.buckets import (
     FEW,
     are_known,
@@ -17,6 +26,7 @@ from wrightjax._backend.devices import (
     on_a_shard,
     on_own_mesh,
     shared_axes,
+    varying_like,
 )
 from wrightjax._backend.kernels import (
     Stored,
@@ -36,10 +46,13 @@ from wrightjax._backend.masking import (
     total_change,
     with_slopes,
 )
+from wrightjax._backend.queues import Queue
 from wrightjax._backend.rules import custom_jvp, with_others_held
 
 __all__ = [
+    "CPU_BLOCK",
     "FEW",
+    "Queue",
     "Stage",
     "Stored",
     "aligned",
@@ -72,6 +85,7 @@ __all__ = [
     "suit_the_host",
     "take",
     "total_change",
+    "varying_like",
     "with_block",
     "with_others_held",
     "with_slopes",

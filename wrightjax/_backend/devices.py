@@ -165,6 +165,12 @@ def lenient_promotion() -> Iterator[None]:
         yield
 
 
+def varying_like(like: Array, tree: T) -> T:
+    """Let a loop's starting state vary over the `shard_map` axes that `like` does."""
+    never = (like != like).ravel()[0] & False
+    return jax.tree.map(lambda x: jnp.where(never, x, x), tree)
+
+
 def flushed(x: Array) -> Array:
     """Return x with subnormal numbers as zero, as a CPU has them and a GPU has not.
 

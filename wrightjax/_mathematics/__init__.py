@@ -3,6 +3,7 @@
 from wrightjax._mathematics.elementary import (
     as_complex,
     binary_exponent,
+    bits_of,
     cos_pi,
     divide,
     eps_of,
@@ -36,6 +37,14 @@ from wrightjax._mathematics.gamma import (
     stirling_tail,
 )
 from wrightjax._mathematics.incomplete_gamma import gamma_probability
+from wrightjax._mathematics.pieces import (
+    as_powers,
+    chebyshev_terms,
+    last_terms,
+    piece_value,
+    slopes_at,
+    times_matrix,
+)
 from wrightjax._mathematics.planar import Planar, log_parabola, planar_exp, planar_expm1
 from wrightjax._mathematics.poisson import (
     NEAR_MEAN,
@@ -72,8 +81,11 @@ __all__ = [
     "Scaled",
     "as_complex",
     "as_logarithm",
+    "as_powers",
     "as_values",
     "binary_exponent",
+    "bits_of",
+    "chebyshev_terms",
     "cos_pi",
     "deviance_factor",
     "divide",
@@ -89,12 +101,14 @@ __all__ = [
     "gauss_legendre",
     "horner",
     "is_double",
+    "last_terms",
     "log",
     "log_parabola",
     "magnitude",
     "minus_multiple_of_ln2",
     "modulus",
     "parity",
+    "piece_value",
     "planar_exp",
     "planar_expm1",
     "poisson_probability",
@@ -104,6 +118,7 @@ __all__ = [
     "reciprocal_gamma",
     "rough_log",
     "sin_pi",
+    "slopes_at",
     "small_cos",
     "small_expm1",
     "small_sin",
@@ -113,6 +128,7 @@ __all__ = [
     "sum_over_nodes",
     "sum_with_slopes",
     "tanh_sinh",
+    "times_matrix",
     "times_real",
     "unit_atan",
 ]

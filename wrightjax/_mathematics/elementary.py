@@ -134,7 +134,8 @@ def unit_atan(x: Array) -> Array:
     return math.pi / 8 + r * _even("atan", r, middle)
 
 
-def _bits(x: Array) -> Array:
+def bits_of(x: Array) -> Array:
+    """Return the bits of a float as a signed integer."""
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
 
 
@@ -144,14 +145,14 @@ def power_of_two(n: Array) -> Array:
     info = jnp.finfo(n.dtype)
     # Adding 2**nmant leaves the biased exponent in the lowest bits.
     biased = jnp.clip(n, 1 - info.maxexp, info.maxexp) + (2.0**info.nmant + info.maxexp - 1)
-    return lax.bitcast_convert_type(_bits(biased) << int(info.nmant), n.dtype)
+    return lax.bitcast_convert_type(bits_of(biased) << int(info.nmant), n.dtype)
 
 
 @jax.jit
 def binary_exponent(x: Array) -> Array:
     """Return floor(log2 x) for a positive x, as a float."""
     info = jnp.finfo(x.dtype)
-    return (_bits(x) >> int(info.nmant)).astype(jnp.int32).astype(x.dtype) - (info.maxexp - 1)
+    return (bits_of(x) >> int(info.nmant)).astype(jnp.int32).astype(x.dtype) - (info.maxexp - 1)
 
 
 def minus_multiple_of_ln2(x: Array, n: Array) -> Array:
@@ -193,9 +194,9 @@ def frexp(x: Array) -> tuple[Array, Array]:
     A subnormal x counts as 0 on every platform, and 0 as half the least normal float.
     """
     x = jnp.where(x < jnp.finfo(x.dtype).tiny, 0, x)
-    kind, nmant = _bits(x).dtype, int(jnp.finfo(x.dtype).nmant)
+    kind, nmant = bits_of(x).dtype, int(jnp.finfo(x.dtype).nmant)
     lowest, one = (int(np.array(v, x.dtype).view(kind)) for v in (math.sqrt(0.5), 1.0))
-    shifted = _bits(x) + (one - lowest)
+    shifted = bits_of(x) + (one - lowest)
     mantissa = lax.bitcast_convert_type((shifted & ((1 << nmant) - 1)) + lowest, x.dtype)
     return mantissa, binary_exponent(lax.bitcast_convert_type(shifted, x.dtype))
 

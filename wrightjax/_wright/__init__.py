@@ -5,7 +5,6 @@ from wrightjax._wright.formulas import as_method, from_formula, from_regimes, in
 from wrightjax._wright.functions import (
     M,
     W,
-    decaying_log_and_sign,
     decaying_log_W,
     decaying_W,
     log_M,
@@ -21,7 +20,6 @@ __all__ = [
     "broadcast_floats",
     "decaying_W",
     "decaying_log_W",
-    "decaying_log_and_sign",
     "floats",
     "from_formula",
     "from_regimes",

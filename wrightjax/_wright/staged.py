@@ -16,10 +16,12 @@ from wrightjax._backend import (
     home_of,
     in_buckets,
     lenient_promotion,
+    shared_axes,
     suit_the_host,
 )
 from wrightjax._regimes import Attempt, Regime, Task
 from wrightjax._wright import traced
+from wrightjax._wright.grids import is_grid, least_points, staged_grid
 from wrightjax._wright.request import Request, not_a_number
 
 
@@ -70,10 +72,21 @@ def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return outputs, places
 
 
-def _through_host(request: Request, arguments: Sequence[Array]) -> list[Array]:
+def _point_by_point(request: Request, *points: np.ndarray) -> np.ndarray:
+    if request.formula is None:
+        return on_host(request, *points)[0]
+    formula = functools.partial(request.formula, request.orders)
+    return np.stack(in_buckets(formula, points, bucket_for(points[0].size)))
+
+
+def _through_host(request: Request, arguments: Sequence[Array], grid: bool) -> list[Array]:
     arrays = np.broadcast_arrays(*map(np.asarray, arguments))
-    outputs, _ = on_host(request, *(x.ravel() for x in arrays))
-    return jax.device_put([row.reshape(arrays[0].shape) for row in outputs], home_of(arguments))
+    exact = functools.partial(_point_by_point, request)
+    if grid:
+        outputs = staged_grid(request, exact, shared_axes(arguments), arrays)
+    else:
+        outputs = [row.reshape(arrays[0].shape) for row in exact(*(x.ravel() for x in arrays))]
+    return jax.device_put(outputs, home_of(arguments))
 
 
 @jax.jit
@@ -100,11 +113,12 @@ def _on_devices(request: Request, arguments: Sequence[Array]) -> list[Array]:
 
 def evaluate(request: Request, *arguments: Array) -> list[Array]:
     """Evaluate at arrays that broadcast. Sharded ones, and large ones on a GPU, stay there."""
-    size = math.prod(np.broadcast_shapes(*(x.shape for x in arguments)))
+    shape = np.broadcast_shapes(*(x.shape for x in arguments))
+    grid = is_grid(shape, shared_axes(arguments), arguments[-1].dtype, least_points())
     # A regime's NaN for a point that it refuses is no fault.
     with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
-        if request.formula:
+        if request.formula and not grid:
             return list(request.formula(request.orders, *arguments))
-        if size == 0 or suit_the_host(arguments, size):
-            return _through_host(request, arguments)
-        return _on_devices(request, arguments)
+        if 0 in shape or suit_the_host(arguments, math.prod(shape)):
+            return _through_host(request, arguments, grid)
+        return traced.kernel(request)(*arguments) if grid else _on_devices(request, arguments)

@@ -21,6 +21,7 @@ from wrightjax._backend import (
 )
 from wrightjax._mathematics import Scaled
 from wrightjax._regimes import COPIES, Attempt, Regime, Task
+from wrightjax._wright.grids import is_grid, least_points, traced_grid
 from wrightjax._wright.request import Request, not_a_number
 
 State = tuple[Array, Array]
@@ -69,6 +70,7 @@ def _run_one(request: Request, *points: Array) -> Array:
 
 def _point_by_point(request: Request, block: int, *points: Array) -> Array:
     """Return the rows of outputs for one-dimensional arrays."""
+    points = tuple(map(flushed, points))
     if request.formula:
         return jnp.stack(request.formula(request.orders, *points))
     if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
@@ -77,24 +79,30 @@ def _point_by_point(request: Request, block: int, *points: Array) -> Array:
     return _run_all(request, regimes, points, _untried(request, points), block)[0]
 
 
-def _flat(
+def _in_blocks(
     f: Callable[..., Sequence[Array]], arrays: Sequence[Array], like: Sequence[int]
 ) -> list[Array]:
-    """Apply f(block, *points) to the flattened arrays. `like` is as for `with_block`."""
+    """Return f(block, *arrays) in the shape of the arrays. `like` is as for `with_block`."""
 
     def run(block: int, *arrays: Array) -> list[Array]:
         with lenient_promotion(), on_a_shard():
-            return [x.reshape(arrays[0].shape) for x in f(block, *(x.ravel() for x in arrays))]
+            return [x.reshape(arrays[0].shape) for x in f(block, *arrays)]
 
     return with_block(run, arrays, like)
 
 
 def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list[Array]:
     """Evaluate at arrays of one shape on one device. Along `shared`, only the last one varies."""
-    z, like = arrays[-1], [len(arrays) - 1] * request.size
-    if z.size == 0:
-        return [z] * request.size
-    return _flat(functools.partial(_point_by_point, request), [*map(flushed, arrays)], like)
+
+    def run(block: int, *arrays: Array) -> Sequence[Array]:
+        exact = functools.partial(_point_by_point, request, block)
+        if is_grid(arrays[-1].shape, shared, arrays[-1].dtype, least_points(block)):
+            return traced_grid(request, exact, block, shared, arrays)
+        return list(exact(*(x.ravel() for x in arrays)))
+
+    if arrays[-1].size == 0:
+        return [arrays[-1]] * request.size
+    return _in_blocks(run, arrays, [len(arrays) - 1] * request.size)
 
 
 @functools.cache
@@ -120,13 +128,14 @@ def next_step(request: Request, regime: Regime) -> Callable[..., list[Array]]:
     """Return a function of the arguments, outputs and bits that runs the lowest bit's regime."""
     count = len(request.orders[0])
 
-    def run(block: int, *points: Array) -> list[Array]:
+    def run(block: int, *arrays: Array) -> list[Array]:
+        points = [x.ravel() for x in arrays]
         state = jnp.stack(points[count:-1]), points[-1]
         arguments = [*map(flushed, points[:count])]
         outputs, pending = _run_all(request, [regime], arguments, state, block)
         return [*outputs, pending >> 1]
 
     def resume(_: tuple[int, ...], *arrays: Array) -> list[Array]:
-        return _flat(run, arrays, range(count, len(arrays)))
+        return _in_blocks(run, arrays, range(count, len(arrays)))
 
     return jax.jit(elementwise(resume, request.size + 1))

@@ -28,7 +28,9 @@ from wrightjax._backend import (
     suit_the_host,
 )
 from wrightjax._wright.arguments import common_shape, number
+from wrightjax._wright.grids import least_points
 
+_GRID_BUCKETS = (2**15, 2**17, 2**19)
 P = ParamSpec("P")
 R = TypeVar("R")
 _Program = Callable[..., Any]
@@ -101,10 +103,22 @@ def _wrapped(
     return call
 
 
-def public(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+def _bucket_of_program(shared: tuple[str, ...], named: dict[str, Any], size: int) -> int | None:
+    """Keep a grid in large pieces, or whole if it has several columns."""
+    columns = math.prod(np.broadcast_shapes(*(np.shape(named.get(name)) for name in shared)))
+    if not shared or size < columns * least_points():
+        return bucket_for(size)
+    return None if columns > 1 else next((n for n in _GRID_BUCKETS if n >= size), _GRID_BUCKETS[-1])
+
+
+def public(
+    *options: str, name: str = "", shared: tuple[str, ...] = ()
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Compile a real formula as one program, and make it `maskable`.
 
-    `name` is what error messages call the function, if not by its own name.
+    Args:
+        name: what error messages call the function, if not by its own name.
+        shared: the parameters that the points of a grid share, if the formula interpolates.
     """
 
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
@@ -115,7 +129,7 @@ def public(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable
                 _keeping_weak_types(maskable(functools.partial(_lenient, formula)), label)
             )
 
-        return _wrapped(f, label, options, prepare, lambda _, size: bucket_for(size))
+        return _wrapped(f, label, options, prepare, functools.partial(_bucket_of_program, shared))
 
     return decorate
 

@@ -7,13 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, nan_unless
+from wrightjax._backend import nan_unless
 from wrightjax._mathematics import is_double
-from wrightjax._tabulate import tabulate_decaying
-from wrightjax._wright import decaying_log_W, decaying_W, floats, public
-from wrightjax.diffusion._profiles import Wright, log_profile, profile, tail_start
-
-_TABLE_PIECES = 256  # enough for the spike at alpha = 1.9
+from wrightjax._wright import decaying_W, floats, public
+from wrightjax.diffusion._profiles import log_profile, profile, tail_start
 
 
 class Scaling(NamedTuple):
@@ -33,45 +30,27 @@ class Scaling(NamedTuple):
 def scaling(
     name: str, x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int
 ) -> Scaling:
-    """Promote and broadcast the arguments of the function `name`, and scale them."""
+    """Promote the arguments of the function `name`, and scale them."""
     if dim not in (1, 2, 3):
         raise ValueError(f"{name}: dim must be 1, 2 or 3, not {dim!r}.")
     x, t, alpha, D = floats(name, x=x, t=t, alpha=alpha, D=D)
     ordinary = (t > 0) & (t < jnp.inf)
-    safe_t, wide_alpha, wide_D = aligned(jnp.where(ordinary, t, 1), alpha, D)
+    safe_t = jnp.where(ordinary, t, 1)
     # In this form the slope in t cannot overflow before it meets a zero from the far tail.
     fixed_t = lax.stop_gradient(safe_t)
-    inverse_length = (
-        lax.rsqrt(wide_D) * fixed_t ** (-wide_alpha / 2) * (safe_t / fixed_t) ** (-wide_alpha / 2)
-    )
-    x, t, safe_t, wide_alpha, D, inverse_length = aligned(x, t, safe_t, alpha, D, inverse_length)
-    in_range = (wide_alpha > 0) & (wide_alpha <= 1 if dim == 2 else wide_alpha < 2)
+    inverse_length = lax.rsqrt(D) * fixed_t ** (-alpha / 2) * (safe_t / fixed_t) ** (-alpha / 2)
+    in_range = (alpha > 0) & (alpha <= 1 if dim == 2 else alpha < 2)
     valid = in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x)
     unreached = ((t == 0) & (x != 0)) | jnp.isinf(x)
     s = abs(jnp.where(unreached | (t == jnp.inf), 0, x)) * inverse_length
     if dim > 1:  # the limit at the origin, where there is one, is reached to rounding here
         s = jnp.maximum(s, 1e-100 if is_double(s) else 1e-15)
-    alpha = alpha if alpha.ndim == 0 else wide_alpha
     return Scaling(alpha, safe_t, s, inverse_length, valid, x == 0, t == 0, unreached, t == jnp.inf)
 
 
 def _underflow(alpha: Array) -> Array:
     """Return an s beyond which the Wright functions used here are zero in floating point."""
     return tail_start(alpha / 2, 40 - math.log(jnp.finfo(alpha.dtype).tiny))
-
-
-def _wright(name: str, alpha: Array, tabulated: bool) -> Wright:
-    """Return W, or a function that builds and uses a table of it."""
-    if not tabulated:
-        return decaying_W
-    if alpha.ndim:
-        raise ValueError(f"{name}: tabulated=True needs one alpha for the whole grid.")
-
-    def from_table(a: Array, b: Array, z: Array) -> Array:
-        end = _underflow(alpha)
-        return tabulate_decaying(a, b, -end, _TABLE_PIECES)(jnp.where(z < -end, -end, z))
-
-    return from_table
 
 
 def _bounded(p: Scaling) -> Scaling:
@@ -84,31 +63,7 @@ def _bounded(p: Scaling) -> Scaling:
     )
 
 
-def green_at(p: Scaling, wright: Wright, dim: int = 1) -> Array:
-    """Return `green`, with `wright` for W."""
-    p = _bounded(p)
-    value = profile(wright, p.s, p.alpha, dim)
-    value = jnp.where(p.late, 0, value * p.inverse_length**dim)
-    if dim > 1:
-        pole = p.origin & ~p.late & (p.alpha != 1)
-        value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
-    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
-
-
-def signalling_at(p: Scaling, wright: Wright) -> Array:
-    """Return `signalling`, with `wright` for W."""
-    p = _bounded(p)
-    # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
-    value = p.alpha * p.s * profile(wright, p.s, p.alpha, 1) / p.t
-    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
-
-
-def step_response_at(p: Scaling, wright: Wright) -> Array:
-    """Return `step_response`, with `wright` for W."""
-    return nan_unless(p.valid, wright(-p.alpha / 2, jnp.ones_like(p.alpha), -_bounded(p).s))
-
-
-@public("dim", "tabulated")
+@public("dim", "tabulated", shared=("alpha",))
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -126,19 +81,22 @@ def green(
 
     Args:
         dim: 1, 2 or 3.
-        tabulated: evaluate through `wrightjax.tabulate`, which is far faster on a large grid.
-            alpha must then be a scalar.
+        tabulated: has no effect. Every large grid with one alpha is interpolated.
 
     Examples:
         >>> from wrightjax import diffusion
         >>> print(f"{diffusion.green(0, 1, 1):.5f}")  # 1 / sqrt(4 pi)
         0.28209
     """
-    p = scaling("green", x, t, alpha, D, dim)
-    return green_at(p, _wright("green", p.alpha, tabulated), dim)
+    p = _bounded(scaling("green", x, t, alpha, D, dim))
+    value = jnp.where(p.late, 0, profile(p.alpha, p.s, dim) * p.inverse_length**dim)
+    if dim > 1:
+        pole = p.origin & ~p.late & (p.alpha != 1)
+        value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
+    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
 
 
-@public("dim")
+@public("dim", shared=("alpha",))
 def log_green(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, dim: int = 1
 ) -> Array:
@@ -146,20 +104,20 @@ def log_green(
     p = scaling("log_green", x, t, alpha, D, dim)
     gone = p.unreached | p.late
     s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
-    log = log_profile(decaying_log_W, s, p.alpha, dim) + dim * jnp.log(p.inverse_length)
+    log = log_profile(p.alpha, s, dim) + dim * jnp.log(p.inverse_length)
     pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
     return nan_unless(p.valid, jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log)))
 
 
-def half_line_scaling(
+def _half_line_scaling(
     name: str, x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike
 ) -> Scaling:
     """Like `scaling`, with negative x outside the domain."""
     p = scaling(name, x, t, alpha, D, 1)
-    return p._replace(valid=p.valid & jnp.broadcast_to(jnp.asarray(x) >= 0, p.valid.shape))
+    return p._replace(valid=p.valid & (jnp.asarray(x) >= 0))
 
 
-@public("tabulated")
+@public("tabulated", shared=("alpha",))
 def signalling(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:
@@ -167,11 +125,13 @@ def signalling(
 
     It is the time derivative of `step_response`. For `tabulated`, see `green`.
     """
-    p = half_line_scaling("signalling", x, t, alpha, D)
-    return signalling_at(p, _wright("signalling", p.alpha, tabulated))
+    p = _bounded(_half_line_scaling("signalling", x, t, alpha, D))
+    # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
+    value = p.alpha * p.s * profile(p.alpha, p.s, 1) / p.t
+    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
 
 
-@public("tabulated")
+@public("tabulated", shared=("alpha",))
 def step_response(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
 ) -> Array:
@@ -179,5 +139,5 @@ def step_response(
 
     For `tabulated`, see `green`.
     """
-    p = half_line_scaling("step_response", x, t, alpha, D)
-    return step_response_at(p, _wright("step_response", p.alpha, tabulated))
+    p = _bounded(_half_line_scaling("step_response", x, t, alpha, D))
+    return nan_unless(p.valid, decaying_W(-p.alpha / 2, 1, -p.s))

@@ -8,9 +8,7 @@ from jax import Array, lax, nn
 
 from wrightjax._backend import aligned
 from wrightjax._mathematics import gauss_legendre, sum_over_nodes
-
-Wright = Callable[[Array, Array, Array], Array]
-"""W or its logarithm, or a table that stands in for it."""
+from wrightjax._wright import decaying_log_W, decaying_W, interpolated
 
 # The line of sight is cut where s cosh u passes these values. Below the first the integrand is
 # constant to ten digits, and beyond the second it starts to fall. Each part has its own rule.
@@ -46,31 +44,35 @@ def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> 
     return sum_over_nodes(term, (places, jnp.concatenate([w for _, w in rules])), s)
 
 
-def profile(wright: Wright, s: Array, alpha: Array, dim: int) -> Array:
-    """Return l**dim times the Green function, at s > 0."""
-
-    def at(s: Array) -> Array:
-        return wright(-alpha / 2, wright_b(alpha, dim), -s)
-
-    if dim == 2:  # the three-dimensional function, integrated along one axis
-        return _line_of_sight(at, s, alpha / 2) / (2 * math.pi)
-    return at(s) / 2 if dim == 1 else at(s) / (4 * math.pi * s)
-
-
-def log_profile(log_wright: Wright, s: Array, alpha: Array, dim: int) -> Array:
-    """Return the logarithm of `profile`."""
+@interpolated
+def _planar(alpha: Array, s: Array) -> Array:
+    """Return the three-dimensional function, integrated along one axis."""
     nu = alpha / 2
+    return _line_of_sight(lambda s: decaying_W(-nu, 1 - alpha, -s), s, nu) / (2 * math.pi)
 
-    def at(s: Array) -> Array:
-        return log_wright(-nu, wright_b(alpha, dim), -s)
 
-    if dim != 2:
-        return at(s) - (math.log(2) if dim == 1 else jnp.log(4 * math.pi * s))
+@interpolated
+def _log_planar(alpha: Array, s: Array) -> Array:
     # The leading term of log W keeps the integrand in range, until rounding swamps the rest.
+    nu = alpha / 2
     level = lax.stop_gradient(-((s / tail_start(nu, 1.0)) ** (1 / (1 - nu))))
     swamped = -level * jnp.finfo(s.dtype).eps > 1e-3
-    near = jnp.where(swamped, 1, s)
-    level = jnp.where(swamped, 0, level)
-    total = _line_of_sight(lambda s: jnp.exp(at(s) - level), near, nu)
+    near, level = jnp.where(swamped, 1, s), jnp.where(swamped, 0, level)
+    total = _line_of_sight(lambda s: jnp.exp(decaying_log_W(-nu, 1 - alpha, -s) - level), near, nu)
     leading = -(1 - nu) / nu * (nu * jnp.where(swamped, s, 1)) ** (1 / (1 - nu))
     return jnp.where(swamped, leading, level + jnp.log(total / (2 * math.pi)))
+
+
+def profile(alpha: Array, s: Array, dim: int) -> Array:
+    """Return l**dim times the Green function, at s > 0."""
+    if dim == 2:
+        return _planar(alpha, s)
+    return decaying_W(-alpha / 2, wright_b(alpha, dim), -s) / (2 if dim == 1 else 4 * math.pi * s)
+
+
+def log_profile(alpha: Array, s: Array, dim: int) -> Array:
+    """Return the logarithm of `profile`."""
+    if dim == 2:
+        return _log_planar(alpha, s)
+    log = decaying_log_W(-alpha / 2, wright_b(alpha, dim), -s)
+    return log - (math.log(2) if dim == 1 else jnp.log(4 * math.pi * s))

@@ -13,7 +13,6 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy import special
 
-from wrightjax._wright import decaying_log_W
 from wrightjax.diffusion._profiles import log_profile
 from wrightjax.fit import _plots
 from wrightjax.fit._compiled import with_slopes
@@ -43,7 +42,7 @@ _CLEAR = 1e-3  # the p-value at which a cause of misfit is named
 
 @functools.cache
 def _log_green(dim: int) -> Callable[..., Array]:
-    return lambda log_s, alpha: log_profile(decaying_log_W, jnp.exp(log_s), alpha, dim)
+    return lambda log_s, alpha: log_profile(alpha, jnp.exp(log_s), dim)
 
 
 def _law(dim: int, log_s: np.ndarray, alpha: float) -> np.ndarray:

@@ -173,7 +173,7 @@ class Family(abc.ABC):
         first, order, *rest = signature.parameters.values()
         parameters = [first, order.replace(name=self.order_name), *rest]
         vars(function)["__signature__"] = signature.replace(parameters=parameters)
-        return public(name=f"{self.name}.{name}")(function)
+        return public(name=f"{self.name}.{name}", shared=(self.order_name,))(function)
 
     def functions(self) -> list[Callable[..., Array]]:
         """Return the public functions, in the order of `FUNCTIONS`."""

@@ -79,7 +79,7 @@ _CDF, _SF, _PPF, _ISF = (
 )
 
 
-@public()
+@public(shared=("p", "phi"))
 def logpdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The log density for mean mu and variance phi mu**p; at y = 0, the log of the mass there.
 
@@ -99,13 +99,13 @@ def logpdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), log)
 
 
-@public()
+@public(shared=("p", "phi"))
 def pdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The exponential of `logpdf`: the density for y > 0, and the mass at y = 0."""
     return probability(logpdf(y, mu, p, phi))
 
 
-@public()
+@public(shared=("mu", "p", "phi"))
 def cdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """P(Y <= y), with the mass at zero. The error is within 1e-10.
 
@@ -117,13 +117,13 @@ def cdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     return _CDF(*floats("tweedie.cdf", mu=mu, p=p, phi=phi, y=y))
 
 
-@public()
+@public(shared=("mu", "p", "phi"))
 def sf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """P(Y > y), which keeps its relative accuracy far into the tail."""
     return _SF(*floats("tweedie.sf", mu=mu, p=p, phi=phi, y=y))
 
 
-@public()
+@public(shared=("mu", "p", "phi"))
 def ppf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The least y at which P(Y <= y) reaches q: 0 for any q up to the mass at zero.
 
@@ -135,7 +135,7 @@ def ppf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     return _PPF(*floats("tweedie.ppf", mu=mu, p=p, phi=phi, q=q))
 
 
-@public()
+@public(shared=("mu", "p", "phi"))
 def isf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The least y at which P(Y > y) falls to q."""
     return _ISF(*floats("tweedie.isf", mu=mu, p=p, phi=phi, q=q))

@@ -1,0 +1,12 @@
+"""Interpolation, the first regime of a grid: many real points that share their parameters.
+
+The bits of z name its piece. Its sign and exponent are an octave, and each octave that holds many
+points is cut evenly by the leading bits of the mantissa. The function and each derivative are
+computed at a piece's nodes by the other regimes. A piece that fails its own check serves no point.
+An octave in which that loses many points is cut finer, and what is still left goes down the list.
+"""
+
+from wrightjax._wright.grids.columns import is_grid, least_points
+from wrightjax._wright.grids.loops import staged_grid, traced_grid
+
+__all__ = ["is_grid", "least_points", "staged_grid", "traced_grid"]

@@ -1,0 +1,121 @@
+"""The order of work on a grid: its nodes, the points that are left, and the look-up."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wrightjax._backend import (
+    CPU_BLOCK,
+    Queue,
+    in_buckets,
+    lenient_promotion,
+    put,
+    take,
+    varying_like,
+)
+from wrightjax._wright.grids import plan as plans
+from wrightjax._wright.grids.columns import Columns
+from wrightjax._wright.grids.fitting import nodes_for
+from wrightjax._wright.grids.plan import Plan
+from wrightjax._wright.request import Request
+
+_Exact = Callable[..., Any]
+"""The other regimes: the rows of outputs for one-dimensional arrays of one length."""
+_LOOK_UPS = 2**16  # at once, outside `jit`
+
+
+class _State(NamedTuple):
+    plan: Plan
+    left: Queue  # the points that the table does not serve
+    taken: Array  # how many of them are done
+    outputs: Array  # theirs
+
+
+def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) -> list[Array]:
+    """One loop computes nodes and then left-over points, so the regimes are compiled once."""
+    *parameters, z = column
+    pieces = min(block // len(nodes_for(z)), plans.CAPACITY)
+    ranks = np.arange(pieces * len(nodes_for(z)), dtype=np.int32)
+
+    def step(state: _State) -> _State:
+        plan, left, taken, outputs = state
+        fitting, index = plan.done < plan.end, left.places(taken + ranks)
+        wanted = taken + ranks < left.length
+        points = jnp.where(wanted, take(z, index), plans.next_nodes(plan, pieces))
+        rows = exact(*(x + jnp.zeros_like(points) for x in parameters), points)
+        plan = plans.advanced(request, plan, rows)
+        complete = fitting & (plan.done == plan.end)
+        left = lax.cond(complete, lambda: Queue.of(~plans.is_served(plan, z)), lambda: left)
+        return _State(
+            plan, left, jnp.where(fitting, 0, taken + ranks.size), put(outputs, index, wanted, rows)
+        )
+
+    plan = plans.surveyed(request, take(z, plans.sample_places(z.size)), z.size, pieces)
+    start = _State(
+        plan, Queue.empty(z.size), jnp.int32(0), jnp.zeros((request.size, z.size), z.dtype)
+    )
+    plan, _, _, outputs = lax.while_loop(
+        lambda s: (s.plan.done < s.plan.end) | (s.taken < s.left.length),
+        step,
+        varying_like(z, start),
+    )
+    served = plans.is_served(plan, z)
+    return [
+        jnp.where(served, *x) for x in zip(plans.looked_up(request, plan, z), outputs, strict=True)
+    ]
+
+
+def traced_grid(
+    request: Request, exact: _Exact, block: int, shared: tuple[int, ...], arrays: Sequence[Array]
+) -> list[Array]:
+    """Evaluate at arrays of one shape, of which only the last varies along the shared axes."""
+    columns = Columns(arrays[0].shape, shared)
+    laid_out = [*map(columns.parameter, arrays[:-1]), columns.points(arrays[-1])]
+    run = functools.partial(_traced_column, request, exact, block)
+    if len(laid_out[-1]) == 1:
+        return [*map(columns.restored, run(*(x[0] for x in laid_out)))]
+    return [*map(columns.restored, lax.map(lambda column: run(*column), laid_out))]
+
+
+def _on_host(f: Callable[..., Any], *static: int) -> Callable[..., Any]:
+    return jax.jit(lenient_promotion()(f), static_argnums=static)
+
+
+_surveyed, _next_nodes = _on_host(plans.surveyed, 0, 3), _on_host(plans.next_nodes, 1)
+_advanced = _on_host(plans.advanced, 0)
+_looked_up = _on_host(
+    lambda request, plan, z: (plans.looked_up(request, plan, z), plans.is_served(plan, z)), 0
+)
+
+
+def _staged_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
+    *parameters, z = column
+    pieces = CPU_BLOCK // len(nodes_for(z))  # type: ignore[arg-type]
+
+    def at(points: np.ndarray) -> np.ndarray:
+        return exact(*(np.full_like(points, x) for x in parameters), points)
+
+    plan = _surveyed(request, z[plans.sample_places(z.size)], float(z.size), pieces)
+    while int(plan.done) < int(plan.end):
+        plan = _advanced(request, plan, at(np.asarray(_next_nodes(plan, pieces))))
+    rows, served = in_buckets(functools.partial(_looked_up, request, plan), [z], _LOOK_UPS)
+    if (left := np.flatnonzero(~served)).size:
+        for row, values in zip(rows, at(z[left]), strict=True):
+            row[left] = values
+    return rows
+
+
+def staged_grid(
+    request: Request, exact: _Exact, shared: tuple[int, ...], arrays: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """Like `traced_grid`, for known values. No program that it compiles depends on their shape."""
+    columns = Columns(arrays[0].shape, shared)
+    laid_out = [*map(columns.parameter, arrays[:-1]), columns.points(arrays[-1])]
+    results = [_staged_column(request, exact, *column) for column in zip(*laid_out, strict=True)]
+    rows = results[0] if len(results) == 1 else map(np.stack, zip(*results, strict=True))
+    return [*map(columns.restored, rows)]
