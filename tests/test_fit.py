@@ -135,7 +135,7 @@ def test_a_true_model_passes_at_the_nominal_rate():
 
 @pytest.mark.parametrize("kind", ["profile", "displacements", "breakthrough"])
 def test_a_result_pickled_by_version_0_1_opens(kind):
-    result = pickle.loads((ROOT / "tests" / "stored" / f"{kind}.pickle").read_bytes())
+    result = pickle.loads((ROOT / "tests" / "stored" / "0.1" / f"{kind}.pickle").read_bytes())
     assert result.as_dict()["goodness"] is None
     assert result.classical.params["alpha"] == 1
     assert result.summary().startswith("Fit to 12 ")

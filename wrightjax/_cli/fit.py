@@ -71,7 +71,7 @@ def _check_plot(path: Path, source: str) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise ValueError(f"--plot {path} cannot be written: {error.strerror}.") from None
-    from wrightjax.fit._plots import new_figure
+    from wrightjax.fit._figures import new_figure
 
     new_figure()
 

@@ -8,10 +8,11 @@ Each takes these keywords:
 - `progress`: a function that is called with a line of text at each step.
 """
 
-from wrightjax.fit._breakthrough import fit_breakthrough
-from wrightjax.fit._displacements import fit_displacements
-from wrightjax.fit._profile import fit_profile
+from wrightjax.fit import _stored
 from wrightjax.fit._result import FitResult
-from wrightjax.fit._tracks import fit_tracks
+from wrightjax.fit.curves import fit_breakthrough, fit_profile
+from wrightjax.fit.walks import fit_displacements, fit_tracks
+
+_stored.register()
 
 __all__ = ["FitResult", "fit_breakthrough", "fit_displacements", "fit_profile", "fit_tracks"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wrightjax.fit._interface import Known, Parameter
+from wrightjax.fit._problem import Known, Parameter
 
 
 class BadValueError(ValueError):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wrightjax.fit import _plots
-from wrightjax.fit._interface import MISFIT, Problem
+from wrightjax.fit import _figures
+from wrightjax.fit._problem import MISFIT, Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,8 +109,8 @@ class FitResult:
         Needs matplotlib, which the `plot` extra installs.
         """
         fits = [self] + ([self.classical] if self.classical else [])
-        figure = _plots.new_figure()
+        figure = _figures.new_figure()
         self._problem.draw(figure, [self._problem.ordered(fit.params) for fit in fits])
         if path is not None:
-            _plots.save(figure, path)
+            _figures.save(figure, path)
         return figure

@@ -14,7 +14,7 @@ from jax import Array
 from scipy import special
 
 from wrightjax.diffusion._subordination import random_times
-from wrightjax.fit._compiled import in_float64
+from wrightjax.fit.solver import in_float64
 
 _NODES = 320  # enough for the slope in alpha, which cancels as 1 / (1 - alpha)
 _GAP = 1e-5  # from alpha = 1, within which the law of s is not followed

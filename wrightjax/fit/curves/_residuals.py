@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize, special
 
-from wrightjax.fit._interface import MISFIT, combined
+from wrightjax.fit._problem import MISFIT, combined
 
 _CORRELATED = 3.84  # the gain in deviance that independent noise exceeds in one fit of 40
 _UNEVEN = 12.0  # and that which shows a noise level that depends on the signal

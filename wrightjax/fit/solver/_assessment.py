@@ -6,9 +6,9 @@ import math
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._interface import MISFIT, Problem, partial_inverse
-from wrightjax.fit._optimise import Optimum
+from wrightjax.fit._problem import MISFIT, Problem, partial_inverse
 from wrightjax.fit._result import FitResult, p_text
+from wrightjax.fit.solver._optimise import Optimum
 
 _Z_95 = 1.96
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 from scipy import special
 
-from wrightjax.fit._assessment import assess
 from wrightjax.fit._inputs import parameter_values
-from wrightjax.fit._interface import MISFIT, Known, Problem, Progress
-from wrightjax.fit._optimise import Optimum
+from wrightjax.fit._problem import MISFIT, Known, Problem, Progress
 from wrightjax.fit._result import FitResult
-from wrightjax.fit._search import search
+from wrightjax.fit.solver._assessment import assess
+from wrightjax.fit.solver._optimise import Optimum
+from wrightjax.fit.solver._search import search
 
 # An added parameter explains a misfit if it gains this much deviance, and either the model then
 # passes or this share of the cost goes.

@@ -9,8 +9,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from wrightjax.fit._compiled import in_float64
-from wrightjax.fit._interface import Evaluation, Problem, Progress
+from wrightjax.fit._problem import Evaluation, Problem, Progress
+from wrightjax.fit.solver._compiled import in_float64
 
 _ALPHA_UNIT = 0.25  # a change of alpha that alters a solution about as much as a factor e in D
 _MAX_STEPS, _MAX_LOG_FACTOR, _STALLED = 200, 60, 1e6

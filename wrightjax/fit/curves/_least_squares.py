@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from wrightjax.fit import _plots
-from wrightjax.fit._interface import (
+from wrightjax.fit._problem import (
     MISFIT,
     Evaluation,
     Known,
@@ -19,7 +18,8 @@ from wrightjax.fit._interface import (
     Scrutiny,
     combined,
 )
-from wrightjax.fit._residuals import examine
+from wrightjax.fit.curves import _plots
+from wrightjax.fit.curves._residuals import examine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from wrightjax.fit._interface import Problem, partial_inverse
+from wrightjax.fit._problem import Problem, partial_inverse
 
 
 class Distances(Problem):

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from wrightjax import diffusion
 from wrightjax._backend import FEW
-from wrightjax.fit import _plots
-from wrightjax.fit._compiled import with_slopes
-from wrightjax.fit._estimate import estimate
 from wrightjax.fit._inputs import choice, columns, optional_names, real_array, require
-from wrightjax.fit._interface import Known, Parameter, Progress
-from wrightjax.fit._least_squares import AMPLITUDE, BACKGROUND, Curve
+from wrightjax.fit._problem import Known, Parameter, Progress
 from wrightjax.fit._result import FitResult
-from wrightjax.fit._transport import MODELS, Transport
+from wrightjax.fit.curves import _plots
+from wrightjax.fit.curves._least_squares import AMPLITUDE, BACKGROUND, Curve
+from wrightjax.fit.curves._transport import MODELS, Transport
+from wrightjax.fit.solver import estimate, with_slopes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

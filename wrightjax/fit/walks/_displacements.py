@@ -14,12 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wrightjax.diffusion._profiles import log_profile
-from wrightjax.fit import _plots
-from wrightjax.fit._compiled import with_slopes
-from wrightjax.fit._distances import Distances, departures, explained
-from wrightjax.fit._estimate import estimate
 from wrightjax.fit._inputs import columns, coordinates, require
-from wrightjax.fit._interface import (
+from wrightjax.fit._problem import (
     ALPHA_TO_ONE,
     ALPHA_TO_TWO,
     DIFFUSIVITY,
@@ -31,6 +27,9 @@ from wrightjax.fit._interface import (
     combined,
 )
 from wrightjax.fit._result import FitResult
+from wrightjax.fit.solver import estimate, with_slopes
+from wrightjax.fit.walks import _plots
+from wrightjax.fit.walks._distances import Distances, departures, explained
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

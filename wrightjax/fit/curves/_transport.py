@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wrightjax.fit._interface import ALPHA_TO_ONE, Known, Parameter, vanishing
+from wrightjax.fit._problem import ALPHA_TO_ONE, Known, Parameter, vanishing
 
 
 def _velocity(time_power: int) -> Parameter:

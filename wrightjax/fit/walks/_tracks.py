@@ -14,11 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wrightjax.fit import _mixture, _plots
-from wrightjax.fit._distances import Distances, departures, explained
-from wrightjax.fit._estimate import estimate
 from wrightjax.fit._inputs import BadValueError, columns, coordinates, labels
-from wrightjax.fit._interface import (
+from wrightjax.fit._problem import (
     ALPHA_TO_ONE,
     DIFFUSIVITY,
     Evaluation,
@@ -30,7 +27,10 @@ from wrightjax.fit._interface import (
     vanishing,
 )
 from wrightjax.fit._result import FitResult
-from wrightjax.fit._steps import Detections, sum_test
+from wrightjax.fit.solver import estimate
+from wrightjax.fit.walks import _mixture, _plots
+from wrightjax.fit.walks._distances import Distances, departures, explained
+from wrightjax.fit.walks._steps import Detections, sum_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wrightjax.fit._interface import Known, Problem, Progress
-from wrightjax.fit._optimise import Optimum, minimise
+from wrightjax.fit._problem import Known, Problem, Progress
+from wrightjax.fit.solver._optimise import Optimum, minimise
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each alpha
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best

@@ -11,12 +11,11 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from wrightjax import diffusion
-from wrightjax.fit._compiled import with_slopes
-from wrightjax.fit._estimate import estimate
 from wrightjax.fit._inputs import choice, columns, optional_names, require
-from wrightjax.fit._interface import ALPHA_TO_TWO, DIFFUSIVITY, Known, Parameter, Progress
-from wrightjax.fit._least_squares import AMPLITUDE, BACKGROUND, Curve
+from wrightjax.fit._problem import ALPHA_TO_TWO, DIFFUSIVITY, Known, Parameter, Progress
 from wrightjax.fit._result import FitResult
+from wrightjax.fit.curves._least_squares import AMPLITUDE, BACKGROUND, Curve
+from wrightjax.fit.solver import estimate, with_slopes
 
 
 def _either_extreme(x: np.ndarray, u: np.ndarray) -> list[float]:
