@@ -32,7 +32,7 @@ class Queue(NamedTuple):
     def of(cls, chosen: Array) -> "Queue":
         """Return the queue of the points that are chosen."""
         flags = jnp.pad(chosen, (0, -chosen.size % _WORD)).reshape(-1, _WORD)
-        words = jnp.where(flags, _BITS, 0).sum(axis=1, dtype=jnp.uint32)
+        words = jnp.where(flags, _BITS[None], 0).sum(axis=1, dtype=jnp.uint32)
         return cls(words, jnp.cumsum(_ones_in(words), dtype=jnp.int32))
 
     @property
@@ -44,6 +44,6 @@ class Queue(NamedTuple):
         """Return the place of the chosen point of each rank, and 0 past the last."""
         word = jnp.minimum(jnp.searchsorted(self.counts, ranks, "right"), self.counts.size - 1)
         later = take(self.counts, word) - ranks  # of the word's chosen points, with this one
-        from_each_bit = _ones_in(take(self.words, word)[:, None] & ~(_BITS - 1))
+        from_each_bit = _ones_in(take(self.words, word)[:, None] & ~(_BITS[None] - 1))
         bit = (from_each_bit >= later[:, None]).sum(axis=1, dtype=jnp.int32) - 1
         return jnp.where(ranks < self.length, _WORD * word.astype(jnp.int32) + bit, 0)

@@ -5,6 +5,7 @@ Each takes these keywords:
 
 - `initial`: starting values by name, such as `{"alpha": 0.6}`.
 - `fixed`: values to hold, by name.
+- `compare`: whether to fit the rival models too, and so reach a verdict. It is on by default.
 - `progress`: a function that is called with a line of text at each step.
 """
 

@@ -1,4 +1,4 @@
-"""The pictures of fits. matplotlib is imported when the first is drawn."""
+"""What the pictures of fits share. matplotlib is imported when the first is drawn."""
 
 import io
 import os
@@ -6,13 +6,17 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from wrightjax.fit._problem import Shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-STYLES: list[dict[str, Any]] = [{}, {"linestyle": "--", "alpha": 0.6, "linewidth": 1}]
+STYLES: list[dict[str, Any]] = [
+    {},
+    {"linestyle": "--", "alpha": 0.7, "linewidth": 1},
+    {"linestyle": ":", "alpha": 0.7, "linewidth": 1.2},
+]
 DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "alpha": 0.6}
 
 
@@ -27,13 +31,16 @@ def new_figure() -> "Figure":
     return Figure(figsize=(7, 5), layout="constrained")
 
 
-def legend(axes: "Axes", fits: list[np.ndarray]) -> None:
-    for values, style, name in zip(fits, STYLES, ("fit", "classical"), strict=False):
-        axes.plot([], [], color="black", label=rf"{name}, $\alpha$ = {values[0]:.3g}", **style)
-    axes.legend()
+def legend(axes: "Axes", fits: list[Shown]) -> None:
+    """Name the fits, in the order of `STYLES`, after whatever has a label already."""
+    for fit, style in zip(fits, STYLES, strict=False):
+        order = rf", $\alpha$ = {fit.values[0]:.3g}" * (fit.values[0] != 1)
+        axes.plot([], [], color="black", label=fit.label + order, **style)
+    axes.legend(fontsize="small")
 
 
 def above_residuals(figure: "Figure | SubFigure") -> tuple["Axes", "Axes"]:
+    """Return axes for the data, and below them axes for the residuals."""
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     bottom.axhline(0, color="grey", linewidth=0.8)
     return top, bottom

@@ -31,6 +31,7 @@ class Parameter(NamedTuple):
     kinked: bool = False  # whether the cost may have a corner at its minimum
     allows: Callable[[float], bool] = math.isfinite  # which values may be given
     demand: str = "must be finite"
+    nuisance: bool = False  # it is allowed for, and no warning is given if data leave it open
 
 
 # Beyond 0.01 and 1.99 the solutions are too flat or too sharp for data to tell them apart.
@@ -45,11 +46,22 @@ DIFFUSIVITY = Parameter(
 )
 
 
+def positive(name: str, time_power: int = 0) -> Parameter:
+    """Return a parameter that is above zero."""
+    return DIFFUSIVITY._replace(name=name, time_power=time_power)
+
+
 def vanishing(name: str, time_power: int = 0, power: int = 1) -> Parameter:
     """Return a parameter that is positive or zero."""
     return Parameter(
         name, 0, math.inf, True, time_power, power, False, lambda x: x >= 0, "must not be negative"
     )
+
+
+SPACE_ORDER = Parameter(
+    "space_order", 0.2, 2.0, allows=lambda x: 0 < x <= 2, demand="needs 0 < space_order <= 2"
+)
+SKEW = Parameter("skew", -1.0, 1.0, allows=lambda x: abs(x) <= 1, demand="needs -1 <= skew <= 1")
 
 
 class Evaluation(NamedTuple):
@@ -67,6 +79,21 @@ class Scrutiny(NamedTuple):
     scatter: np.ndarray | None = None  # the covariance of the gradient, if the data are dependent
     degrees: float = math.inf  # of freedom, with which that is known
     warnings: tuple[str, ...] = ()
+    misfit: float | None = None  # of a curve: the size of its residuals
+    tolerable: bool = False  # whether that is so small that the model stands, whatever `goodness`
+
+    @property
+    def stands(self) -> bool:
+        """Whether the model describes the data well enough to be used."""
+        return self.goodness >= MISFIT or self.tolerable
+
+
+class Shown(NamedTuple):
+    """A fitted model, to be drawn."""
+
+    label: str
+    problem: "Problem"
+    values: np.ndarray
 
 
 def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,10 +110,20 @@ def combined(p_values: Sequence[float]) -> float:
     return min((p * len(p_values) / n for n, p in enumerate(sorted(p_values), 1)), default=1.0)
 
 
+def p_text(p: float) -> str:
+    """Write a p-value."""
+    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
+
+
 class Problem(abc.ABC):
     """Measurements at the times `t`, and a model for them whose first parameter is alpha."""
 
     t: np.ndarray
+
+    @property
+    @abc.abstractmethod
+    def name(self) -> str:
+        """The name of the model."""
 
     @property
     @abc.abstractmethod
@@ -111,17 +148,18 @@ class Problem(abc.ABC):
         """Test the model at an optimum, to which the `varied` parameters have adapted."""
 
     @abc.abstractmethod
-    def suggestions(self, values: np.ndarray) -> list[str]:
-        """Say what the data suggest, and what to try, when the model has failed."""
-
-    @abc.abstractmethod
-    def draw(self, figure: "Figure", fits: list[np.ndarray]) -> None:
-        """Draw the data with the fit and, if it is given, the classical fit."""
+    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
+        """Draw the data with these fits, and the residuals of the first."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the parameters."""
         return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def held(self) -> Known:
+        """The values that the model itself fixes."""
+        return {}
 
     @property
     def classical(self) -> Known:
@@ -141,6 +179,14 @@ class Problem(abc.ABC):
     def units(self, values: np.ndarray) -> Known:
         """Return a large step for each additive parameter, and a small value for vanishing ones."""
         return {}
+
+    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+        """Return the range, at this alpha, of parameters that could otherwise run off."""
+        return {}
+
+    def limit(self, values: np.ndarray) -> str | None:
+        """Return the name of the simpler model that this one has become, if it has."""
+        return None
 
     def twins(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         """Return distant values that give nearly the same model, as further starting points."""

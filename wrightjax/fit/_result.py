@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wrightjax.fit import _figures
-from wrightjax.fit._problem import MISFIT, Problem
+from wrightjax.fit import _figures, _summary
+from wrightjax.fit._comparison import NOT_COMPARED, Comparison, Verdict
+from wrightjax.fit._problem import Problem, Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def p_text(p: float) -> str:
-    """Write a p-value."""
-    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
+_ALONE = Comparison(NOT_COMPARED, {}, (), {})
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,7 +23,7 @@ class FitResult:
     """Estimates and their uncertainty. Print it for a summary.
 
     Attributes:
-        params: the estimates, by name.
+        params: the estimates of the model that was asked for, by name.
         stderr: their standard errors: 0 for a fixed parameter, inf for an undetermined one.
         covariance: in the order of `params`.
         converged: whether the optimiser reached a minimum.
@@ -33,9 +32,12 @@ class FitResult:
         classical: the fit with alpha = 1. It has no `classical` of its own.
         delta_aic: Akaike's criterion for the classical fit less that for this one. Above about 4,
             the data favour this one.
-        p_value: of the likelihood-ratio test of alpha = 1. None if alpha was fixed.
+        p_value: of the likelihood-ratio test of alpha = 1, or for tracks of the test of Brownian
+            motion with any spread of mobility. None if alpha was fixed. `verdict` is the answer.
         goodness: the p-value of a test of the fitted model against the data. Below 0.01 the model
             does not describe them, and `p_value` is then no evidence of fractional diffusion.
+        misfit: for a profile or a curve, the rms residual over the range of the readings, or in
+            the logarithm for log residuals. Under 0.02, or 0.1, a model stands at any `goodness`.
     """
 
     params: dict[str, float]
@@ -48,38 +50,39 @@ class FitResult:
     delta_aic: float | None = None
     p_value: float | None = None
     goodness: float = math.nan  # unknown in a pickle from version 0.1
+    misfit: float | None = None
     _problem: Problem
+    _comparison: Comparison = _ALONE
 
-    def _estimate(self, name: str) -> str:
-        error = "(fixed)" if name in self.fixed else f"+/- {self.stderr[name]:.2g}"
-        return f"{self.params[name]:.5g} {error}"
+    @property
+    def model(self) -> str:
+        """The name of this fit's model."""
+        return self._problem.name
 
-    def _verdict(self, p_value: float) -> str:
-        if self.goodness < MISFIT:
-            return "No verdict: neither model describes the data."
-        if p_value >= 0.05:
-            return "Classical diffusion is not rejected at the 5% level."
-        if not self.converged:
-            return "No verdict: the fit did not converge."
-        return "Classical diffusion is rejected at the 5% level."
+    @property
+    def rivals(self) -> dict[str, "FitResult"]:
+        """The fits of the other models, by name."""
+        return dict(self._comparison.rivals)
+
+    @property
+    def best(self) -> "FitResult":
+        """The preferred fit: this one, or one of the rivals."""
+        return self.rivals.get(self._comparison.finding.best, self)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The answer: "classical", "anomalous" or "undecided".
+
+        "anomalous" means that no classical model explains the data, at the 1% level. "classical"
+        means that one does, and that the data had the power to show otherwise.
+        """
+        return self._comparison.finding.verdict
 
     def summary(self) -> str:
-        """Return the estimates, the comparison with alpha = 1 and the warnings, as text."""
-        state = "converged" if self.converged else "NOT converged"
-        lines = [f"Fit to {self._problem.description}: {state}"]
-        if self.classical:
-            lines.append(f"  {'':10} {'fractional':26} classical")
-        for name in self.params:
-            beside = self.classical._estimate(name) if self.classical else ""
-            lines.append(f"  {name:10} {self._estimate(name):26} {beside}".rstrip())
-        lines += [f"Left out: {count} {what}." for what, count in self._problem.left_out.items()]
-        if not math.isnan(self.goodness):
-            lines.append(f"Goodness of fit: {p_text(self.goodness)}")
-        if self.delta_aic is not None:
-            lines.append(f"Against alpha = 1: delta AIC = {self.delta_aic:.1f}")
-        if self.p_value is not None:
-            lines[-1] += f", {p_text(self.p_value)}. {self._verdict(self.p_value)}"
-        return "\n".join([*lines, *(f"Note: {warning}" for warning in self.warnings)])
+        """Return the answer, the table of models, the estimates and the main warnings, as text."""
+        fits = {self.model: self} | self.rivals
+        entries = {name: _summary.Entry(fit, fit._problem) for name, fit in fits.items()}
+        return _summary.summary(self.model, entries, self._comparison)
 
     __repr__ = summary
 
@@ -101,16 +104,30 @@ class FitResult:
             "p_value": self.p_value,
             "goodness": finite(self.goodness),
             "left_out": self._problem.left_out,
+            "misfit": self.misfit,
+            "model": self.model,
+            "rivals": {name: rival.as_dict() for name, rival in self.rivals.items()},
+            "best": self.best.model,
+            "verdict": self.verdict,
+            **{name: finite(x) for name, x in self._comparison.facts.items()},
         }
 
+    def _shown(self) -> list[Shown]:
+        """Return the best fit, this one, and the best of the classical and of the other kind."""
+        fits, rows = {self.model: self} | self.rivals, self._comparison.rows
+        leaders = {row.classical: row.name for row in reversed(rows)}.values()
+        chosen = {name: fits[name] for name in (self.best.model, *leaders, self.model)}
+        if not self.rivals and self.classical:
+            chosen["classical"] = self.classical
+        return [Shown(name, x._problem, x._problem.ordered(x.params)) for name, x in chosen.items()]
+
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the data, both fits and the residuals, and save them to `path` if one is given.
+        """Draw the data, the best fits and the residuals, and save them to `path` if one is given.
 
         Needs matplotlib, which the `plot` extra installs.
         """
-        fits = [self] + ([self.classical] if self.classical else [])
         figure = _figures.new_figure()
-        self._problem.draw(figure, [self._problem.ordered(fit.params) for fit in fits])
+        self._problem.draw(figure, self._shown())
         if path is not None:
             _figures.save(figure, path)
         return figure

@@ -9,8 +9,8 @@ import numpy as np
 
 from wrightjax.fit.curves._breakthrough import Breakthrough
 from wrightjax.fit.curves._profile import Profile
-from wrightjax.fit.walks._displacements import Displacements
 from wrightjax.fit.walks._detections import Detections
+from wrightjax.fit.walks._displacements import Displacements
 from wrightjax.fit.walks._walk import Tracks
 
 _State = dict[str, Any]

@@ -1,6 +1,20 @@
 """One optimiser, and one comparison of models, for every kind of data."""
 
+from wrightjax.fit.solver._assessment import Fit
+from wrightjax.fit.solver._comparison import LEVEL, Contest, concluded
 from wrightjax.fit.solver._compiled import in_float64, with_slopes
-from wrightjax.fit.solver._estimate import estimate
+from wrightjax.fit.solver._estimate import checked, estimate, fitted, gain_p_value, has_room
 
-__all__ = ["estimate", "in_float64", "with_slopes"]
+__all__ = [
+    "LEVEL",
+    "Contest",
+    "Fit",
+    "checked",
+    "concluded",
+    "estimate",
+    "fitted",
+    "gain_p_value",
+    "has_room",
+    "in_float64",
+    "with_slopes",
+]

@@ -1,39 +1,70 @@
 """From optima to a result: the uncertainties, and what to warn of."""
 
-import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._problem import MISFIT, Problem, partial_inverse
-from wrightjax.fit._result import FitResult, p_text
+from wrightjax.fit._problem import Problem, Scrutiny, p_text, partial_inverse
+from wrightjax.fit._result import FitResult
 from wrightjax.fit.solver._optimise import Optimum
 
 _Z_95 = 1.96
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one
 
 
+class Fit(NamedTuple):
+    """One model's result, with what a comparison needs to know of it."""
+
+    result: FitResult
+    optimum: Optimum
+    scrutiny: Scrutiny
+    inflation: float  # of the variance of the first free parameter, by dependence among the data
+
+    @property
+    def problem(self) -> Problem:
+        """The data and the model."""
+        return self.optimum.coordinates.problem
+
+    @property
+    def count(self) -> int:
+        """The number of free parameters."""
+        return int(self.optimum.coordinates.free.sum())
+
+    def gain_over(self, other: "Fit") -> float:
+        """Return by how much this deviance is lower, scaled as if the data were independent."""
+        return (other.optimum.deviance - self.optimum.deviance) / self.inflation
+
+
+def _listed(names: np.ndarray) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> list[str]:
     """Warn of parameters that the data leave open, given the covariance of the coordinates."""
-    names, warnings = optimum.coordinates.problem.names, []
-    if unknown.any():
-        listed = " and ".join(np.array(names)[unknown])
+    problem, warnings = optimum.coordinates.problem, []
+    names, wanted = np.array(problem.names), ~np.array([x.nuisance for x in problem.parameters])
+    if (unknown & wanted).any():
         verb = "cannot be told from one another" if unknown.sum() > 1 else "is not determined"
-        warnings.append(f"{listed} {verb} by these data. Fix a parameter, or measure more widely.")
-    known = np.flatnonzero(optimum.coordinates.free & ~unknown & (np.diag(spread) > 0))
-    for i, j in itertools.combinations(known, 2):
-        correlation = spread[i, j] / math.sqrt(spread[i, i]) / math.sqrt(spread[j, j])
-        if abs(correlation) > _INSEPARABLE:
-            warnings.append(
-                f"{names[i]} and {names[j]} can hardly be told from one another "
-                f"(correlation {correlation:.4f})."
-            )
-    for i in known:
-        if spread[i, i] > 1 and (i == 0 or not optimum.on_bound[i]):
-            warnings.append(
-                f"{names[i]} is poorly determined, so its standard error is only a rough guide."
-            )
+        warnings.append(
+            f"{_listed(names[unknown])} {verb} by these data. Fix a parameter, or measure "
+            "more widely."
+        )
+    known = wanted & optimum.coordinates.free & ~unknown & (np.diag(spread) > 0)
+    errors = np.sqrt(np.where(known, np.diag(spread), np.inf))
+    tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
+    if tied.any():
+        warnings.append(f"{_listed(names[tied])} can hardly be told from one another.")
+    if (poor := known & (errors > 1) & ((names == "alpha") | ~optimum.on_bound)).any():
+        verb = "are" if poor.sum() > 1 else "is"
+        warnings.append(f"{_listed(names[poor])} {verb} poorly determined: the errors are rough.")
+    if (edge := wanted & optimum.on_bound).any():
+        places = [
+            f"{name} sits on its bound {x:.3g}"
+            for name, x in zip(names[edge], optimum.values[edge], strict=True)
+        ]
+        warnings.append(f"{_listed(np.array(places))}, so the error is one-sided.")
     return warnings
 
 
@@ -50,7 +81,7 @@ def _covariance(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> np
     return covariance
 
 
-def _rival(optima: list[Optimum], alpha_error: float, inflation: float) -> Optimum | None:
+def _second_optimum(optima: list[Optimum], alpha_error: float, inflation: float) -> Optimum | None:
     """Return the optimum with the most different alpha that the data do not rule out."""
 
     def distance(other: Optimum) -> float:
@@ -62,52 +93,50 @@ def _rival(optima: list[Optimum], alpha_error: float, inflation: float) -> Optim
     )
 
 
-def assess(problem: Problem, optima: list[Optimum]) -> tuple[FitResult, float, float]:
-    """Return the first of the optima as a result.
-
-    Also return the factor by which dependence among the data inflates the variance of alpha, and
-    with it the deviance, and the degrees of freedom of that factor.
-    """
-    optimum = optima[0]
-    free, values = optimum.coordinates.free, optimum.values
-    scrutiny = problem.scrutinise(values, free & ~optimum.on_bound)
+def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the covariance of the coordinates, who is undetermined, and `Fit.inflation`."""
+    problem, free = optimum.coordinates.problem, optimum.coordinates.free
     inverse, unknown = partial_inverse(optimum.evaluation.information)
-    spread, inflation = inverse * problem.variance(optimum.evaluation.cost, int(free.sum())), 1.0
-    if scrutiny.scatter is not None:
-        chain = optimum.coordinates.jacobian(optimum.theta) @ inverse
-        sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
-        known = np.flatnonzero(free & ~unknown & (np.diag(spread) > 0))
-        inflation = (
-            max(sandwich[known[0], known[0]] / spread[known[0], known[0]], 1) if known.size else 1
-        )
-        # Widened so that the usual 1.96 standard errors are Student's 95% interval.
-        spread = sandwich * (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
-    covariance = _covariance(optimum, spread, unknown & free)
+    spread = inverse * problem.variance(optimum.evaluation.cost, int(free.sum()))
+    if scrutiny.scatter is None:
+        return spread, unknown & free, 1.0
+    chain = optimum.coordinates.jacobian(optimum.theta) @ inverse
+    sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
+    known = free & ~unknown & (np.diag(spread) > 0)
+    inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
+    # Widened so that the usual 1.96 standard errors are Student's 95% interval.
+    widening = (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
+    return sandwich * widening, unknown & free, float(inflation)
 
-    warnings = (
-        []
-        if optimum.converged
-        else ["The fit did not converge. Try initial values, or fix a parameter."]
+
+def _failures(optimum: Optimum, scrutiny: Scrutiny) -> list[str]:
+    lost = "The fit did not converge. Try initial values, or fix a parameter."
+    wrong = (
+        f"The model does not describe the data (goodness of fit: {p_text(scrutiny.goodness)}), "
+        "so the estimates and their errors may mislead."
     )
-    if scrutiny.goodness < MISFIT:
-        warnings.append(
-            f"The model does not describe the data (goodness of fit: {p_text(scrutiny.goodness)}), "
-            "so the estimates and their errors may mislead."
-        )
-    warnings += [*scrutiny.warnings, *_vagueness(optimum, spread, unknown & free)]
-    if rival := _rival(optima, math.sqrt(abs(covariance[0, 0])), inflation):
-        covariance += np.outer(rival.values - values, rival.values - values) / _Z_95**2
-        listed = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(rival.values).items())
+    return [lost] * (not optimum.converged) + [wrong] * (not scrutiny.stands)
+
+
+def assess(optima: list[Optimum]) -> Fit:
+    """Return the first of the optima as a fit."""
+    optimum = optima[0]
+    problem, free, values = optimum.coordinates.problem, optimum.coordinates.free, optimum.values
+    scrutiny = problem.scrutinise(values, free & ~optimum.on_bound)
+    spread, unknown, inflation = _spread(optimum, scrutiny)
+    covariance = _covariance(optimum, spread, unknown)
+    warnings = [*_failures(optimum, scrutiny), *scrutiny.warnings]
+    if limit := problem.limit(values):
+        warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
+    else:
+        warnings += _vagueness(optimum, spread, unknown)
+    if second := _second_optimum(optima, math.sqrt(abs(covariance[0, 0])), inflation):
+        covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
+        listed = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
             f"alpha is not determined: {listed} fits about as well. The errors are widened to "
             "reach it. Fix a parameter, or measure over a wider range of times."
         )
-    for n in np.flatnonzero(optimum.on_bound):
-        warnings.append(
-            f"{problem.names[n]} sits on its bound {values[n]:g}, so its error bar is one-sided."
-        )
-    if free[0] and np.ptp(problem.t) == 0:
-        warnings.append("All data are from one time, so alpha rests on the shape alone.")
     result = FitResult(
         params=problem.named(values),
         stderr=problem.named(np.sqrt(abs(np.diag(covariance)))),
@@ -116,6 +145,7 @@ def assess(problem: Problem, optima: list[Optimum]) -> tuple[FitResult, float, f
         warnings=tuple(warnings),
         fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
         goodness=float(scrutiny.goodness),
+        misfit=scrutiny.misfit,
         _problem=problem,
     )
-    return result, float(inflation), scrutiny.degrees
+    return Fit(result, optimum, scrutiny, inflation)

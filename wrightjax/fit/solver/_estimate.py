@@ -1,86 +1,82 @@
-"""From a problem to a result: the fit, the classical fit, and what to say if both fail."""
+"""From a problem to its fit, and to the same fit with alpha = 1."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
 
+import numpy as np
 from scipy import special
 
 from wrightjax.fit._inputs import parameter_values
-from wrightjax.fit._problem import MISFIT, Known, Problem, Progress
-from wrightjax.fit._result import FitResult
-from wrightjax.fit.solver._assessment import assess
-from wrightjax.fit.solver._optimise import Optimum
+from wrightjax.fit._problem import Known, Problem, Progress
+from wrightjax.fit.solver._assessment import Fit, assess
 from wrightjax.fit.solver._search import search
 
-# An added parameter explains a misfit if it gains this much deviance, and either the model then
-# passes or this share of the cost goes.
-_CLEAR_GAIN, _LARGE_SHARE = 10.0, 0.5
 
-
-def _remedies(problem: Problem, best: Optimum, fixed: Known, report: Progress) -> list[str]:
-    """Refit with each optional parameter, and name those that explain the misfit."""
-    remedies = []
-    for name, wider in problem.extensions().items():
-        if wider.t.size <= len(wider.names):
-            continue
-        other = search(wider, fixed, {}, report)[0]
-        if best.deviance - other.deviance > _CLEAR_GAIN and (
-            other.evaluation.cost < (1 - _LARGE_SHARE) * best.evaluation.cost
-            or assess(wider, [other])[0].goodness >= MISFIT
-        ):
-            remedy = (
-                f"A free {name} would explain much of the misfit: with {name} = "
-                f"{wider.named(other.values)[name]:.4g}, alpha is {other.values[0]:.3g}. "
-                f'Try free=["{name}"], or --free {name}.'
-            )
-            remedies.append((other.deviance, remedy))
-    return [remedy for _, remedy in sorted(remedies)]
-
-
-def _p_value(gain: float, count: int, degrees: float, on_bound: bool) -> float:
-    """Test `count` parameters by their gain in deviance."""
-    gain = max(gain, 0)
-    finite = math.isfinite(degrees)
-    p = special.fdtrc(count, degrees, gain / count) if finite else special.chdtrc(count, gain)
-    # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
-    return float(p / 2 if on_bound else p)
-
-
-def estimate(
+def fitted(
     problem: Problem,
-    initial: Mapping[str, float] | None,
-    fixed: Mapping[str, float] | None,
+    fixed: Known,
     progress: Progress | None,
-) -> FitResult:
-    """Fit the problem, and compare with the classical fit."""
+    *starts: np.ndarray,
+    initial: Known | None = None,
+) -> Fit:
+    """Fit one model, from its own guesses and any further starts."""
+
+    def report(text: str) -> None:
+        if progress:
+            progress(f"{problem.name} fit: {text}")
+
+    report("compiling")
+    return assess(search(problem, fixed | problem.held, initial or {}, report, *starts))
+
+
+def has_room(problem: Problem, fixed: Known) -> bool:
+    """Tell whether there are more points than free parameters."""
+    return problem.t.size > len(set(problem.names) - set(fixed | problem.held))
+
+
+def gain_p_value(gain: float, count: int, degrees: float) -> float:
+    """Test `count` further parameters by their gain in deviance."""
+    gain, finite = max(gain, 0), math.isfinite(degrees)
+    return float(
+        special.fdtrc(count, degrees, gain / count) if finite else special.chdtrc(count, gain)
+    )
+
+
+def checked(
+    problem: Problem, initial: Mapping[str, float] | None, fixed: Mapping[str, float] | None
+) -> tuple[Known, Known]:
+    """Return the user's initial and fixed values, if they and the number of points suit."""
     initial = parameter_values("initial", initial, problem.parameters)
     fixed = parameter_values("fixed", fixed, problem.parameters)
-    count = len(problem.names) - len(fixed)
-    if problem.t.size <= count:
+    for name, value in problem.held.items():
+        if fixed.get(name, value) != value:
+            raise ValueError(
+                f"fixed {name} is {fixed[name]:g}, but the {problem.name} model has {value:g}."
+            )
+    if not has_room(problem, fixed):
+        count = len(set(problem.names) - set(fixed | problem.held))
         raise ValueError(
             f"Too few points: {count} free parameters need {count + 1}, not {problem.t.size}."
         )
+    return initial, fixed
 
-    def reporter(stage: str) -> Progress:
-        return lambda text: progress(f"{stage} fit: {text}") if progress else None
 
-    reporter("classical")("compiling")
-    plain = problem.classical | fixed | {"alpha": 1.0}
-    classical = search(problem, plain, {} if "alpha" in initial else initial, reporter("classical"))
-    more = [] if "alpha" in fixed else [classical[0].values]
-    optima = search(problem, fixed, initial, reporter("fractional"), *more)
-    best, (result, inflation, degrees) = optima[0], assess(problem, optima)
-    gain, added = (classical[0].deviance - best.deviance) / inflation, len(plain) - len(fixed)
-    on_bound = problem.parameters[0].highest == 1 and best.values[0] < 1
-    warnings = result.warnings
-    if result.goodness < MISFIT:
-        advice = _remedies(problem, best, fixed, reporter("wider"))
-        warnings += tuple(advice or problem.suggestions(best.values))
-    return dataclasses.replace(
-        result,
-        warnings=warnings,
-        classical=assess(problem, classical)[0],
-        delta_aic=gain - 2 * added,
-        p_value=None if "alpha" in fixed else _p_value(gain, added, degrees, on_bound),
+def estimate(
+    problem: Problem, initial: Known, fixed: Known, progress: Progress | None
+) -> tuple[Fit, Fit]:
+    """Return the fit that the user asked for, tested against its classical form, and that form."""
+    given, plain = fixed | problem.held, problem.classical | fixed | {"alpha": 1.0}
+    classical = fitted(problem, plain, progress, initial={} if "alpha" in initial else initial)
+    added = len(plain) - len(given)
+    starts = [classical.optimum.values] if added and given.get("alpha", 1) == 1 else []
+    fit = fitted(problem, fixed, progress, *starts, initial=initial)
+    gain, p_value = fit.gain_over(classical), None
+    if "alpha" not in fixed and added:
+        # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
+        on_bound = problem.parameters[0].highest == 1 and fit.optimum.values[0] < 1
+        p_value = gain_p_value(gain, added, fit.scrutiny.degrees) / (1 + on_bound)
+    result = dataclasses.replace(
+        fit.result, classical=classical.result, delta_aic=gain - 2 * added, p_value=p_value
     )
+    return fit._replace(result=result), classical

@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt steps within bounds, in coordinates that have no units."""
+"""Levenberg-Marquardt steps within bounds."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,77 +11,20 @@ from jax import Array
 
 from wrightjax.fit._problem import Evaluation, Problem, Progress
 from wrightjax.fit.solver._compiled import in_float64
+from wrightjax.fit.solver._coordinates import Coordinates
 
-_ALPHA_UNIT = 0.25  # a change of alpha that alters a solution about as much as a factor e in D
-_MAX_STEPS, _MAX_LOG_FACTOR, _STALLED = 200, 60, 1e6
+_MAX_STEPS = 200
+_LONGEST_STEP = 1.5
+# The damping starts at the first value. It eases after a step that gains half of what it promised,
+# and else stiffens, by more if the step gained nothing. Beyond `_STALLED`, rounding has won.
+_FIRST_DAMPING, _LEAST_DAMPING, _STALLED = 1e-3, 1e-12, 1e6
+_EASE, _STIFFEN, _STIFFEN_MORE = 1 / 5, 4, 10
 _STIFF = 1e-4  # a damping under which only the well-determined directions move
 _SHORT_MOVE = 0.1  # over which the curvature is taken to be constant
 # The fit has converged when the minimum is this many standard errors away, or, once rounding
-# stops all progress, the second figure.
+# stops all progress, the second figure. With no noise, the length of the step decides instead.
 _CLOSE, _CLOSE_ENOUGH = 1e-4, 1e-2
-
-
-class Coordinates:
-    """Coordinates in which a step of 1 is large and 0 is the start.
-
-    D enters as log(D t**alpha) at a typical time, and so do its like. That is what data determine,
-    whatever the unit of time, while D alone changes its dimension with alpha. A parameter that may
-    vanish has a small value added before the logarithm is taken.
-    """
-
-    def __init__(self, problem: Problem, start: np.ndarray, free: np.ndarray) -> None:
-        self.problem, self.start, self.free = problem, start, free
-        self.lowest, self.highest, by_factors, time_power, self.power = map(
-            np.array, zip(*(parameter[1:6] for parameter in problem.parameters), strict=True)
-        )
-        units = {"alpha": _ALPHA_UNIT} | problem.units(start)
-        self._by_factors, self._origin = by_factors, start**self.power
-        self._units = np.array([units.get(name, 0.0) for name in problem.names]) ** self.power
-        self._coupling = time_power * math.log(problem.typical_time) * _ALPHA_UNIT
-        with np.errstate(all="ignore"):
-            self.lower, self.upper = (
-                np.where(by_factors, factor, (bound - self._origin) / self._units)
-                for bound, factor in (
-                    (self.lowest, np.log(self._units / abs(self._origin + self._units))),
-                    (self.highest, _MAX_LOG_FACTOR),
-                )
-            )
-        self.lower = np.where(by_factors, np.fmax(self.lower, -_MAX_LOG_FACTOR), self.lower)
-        self.lower[~free], self.upper[~free] = 0, 0
-
-    def _parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the parameters, each to its power, and their slopes in their own coordinates."""
-        growth = (self._origin + self._units) * np.exp(theta * self._by_factors)
-        powers = np.where(
-            self._by_factors, growth - self._units, self._origin + self._units * theta
-        )
-        bounded = self._units > 0
-        powers = np.where(bounded & (theta <= self.lower), self.lowest, powers)
-        powers = np.where(~self._by_factors & (theta >= self.upper), self.highest, powers)
-        shift = np.exp(self._coupling * theta[0])
-        powers = np.clip(powers * shift, self.lowest, self.highest)
-        return powers, np.where(self._by_factors, growth, self._units) * shift
-
-    def values(self, theta: np.ndarray) -> np.ndarray:
-        """Return the parameters at theta."""
-        return np.where(self.free, self._parts(theta)[0] ** (1 / self.power), self.start)
-
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
-        """Return the derivatives of those powers in theta, which are zero for fixed parameters."""
-        powers, slopes = self._parts(theta)
-        matrix = np.diag(slopes)
-        matrix[:, 0] += np.where(self.free, powers, 0) * self._coupling
-        return matrix * np.outer(self.free, self.free)
-
-    def evaluate(self, theta: np.ndarray) -> Evaluation:
-        """Return the cost and its derivatives in theta. The cost is inf unless all are finite."""
-        with np.errstate(all="ignore"):
-            cost, gradient, information = self.problem.evaluate(self.values(theta))
-            chain, pairs = self.jacobian(theta), np.outer(self.free, self.free)
-            gradient = np.where(self.free, gradient, 0) @ chain
-            information = chain.T @ np.where(pairs, information, 0) @ chain
-        finite = np.isfinite(cost) and np.isfinite(information).all()
-        return Evaluation(float(cost) if finite else math.inf, gradient, information)
+_SHORT, _SHORT_ENOUGH = 1e-11, 1e-8
 
 
 class Optimum(NamedTuple):
@@ -106,7 +49,9 @@ class Optimum(NamedTuple):
     def on_bound(self) -> np.ndarray:
         """Which free parameters sit on a bound."""
         values, coordinates = self.values, self.coordinates
-        return coordinates.free & ((values == coordinates.lowest) | (values == coordinates.highest))
+        boxed = (self.theta <= coordinates.lower) | (self.theta >= coordinates.upper)
+        ends = (values == coordinates.lowest) | (values == coordinates.highest)
+        return coordinates.free & (boxed | ends)
 
 
 def _scale_by_information() -> optax.GradientTransformationExtraArgs:
@@ -118,7 +63,9 @@ def _scale_by_information() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(lambda _: optax.EmptyState(), update)
 
 
-_OPTIMISER = optax.chain(_scale_by_information(), optax.clip_by_global_norm(1.5), optax.scale(-1))
+_OPTIMISER = optax.chain(
+    _scale_by_information(), optax.clip_by_global_norm(_LONGEST_STEP), optax.scale(-1)
+)
 
 
 @jax.jit
@@ -129,15 +76,68 @@ def _step(theta: Array, gradient: Array, information: Array, damping: Array, *bo
     return optax.projections.projection_box(optax.apply_updates(theta, updates), *box)
 
 
-def _restricted(here: Evaluation, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the gradient, the information and the Newton step, with some coordinates held."""
-    gradient, information = here.gradient * ~held, here.information * np.outer(~held, ~held)
-    return gradient, information, np.linalg.lstsq(information, gradient, rcond=1e-13)[0]
+class _Quadratic(NamedTuple):
+    """The cost near a point, with some coordinates held."""
+
+    gradient: np.ndarray
+    information: np.ndarray
+    newton: np.ndarray  # minus the step to its minimum
+
+    @classmethod
+    def at(cls, here: Evaluation, held: np.ndarray) -> "_Quadratic":
+        gradient, information = here.gradient * ~held, here.information * np.outer(~held, ~held)
+        return cls(gradient, information, np.linalg.lstsq(information, gradient, rcond=1e-13)[0])
+
+    def promise(self, move: np.ndarray) -> float:
+        """Return the gain that a move should bring."""
+        return -float(self.gradient @ move + move @ self.information @ move / 2)
+
+    def is_within(self, errors: float, length: float, precision: float) -> bool:
+        """Tell whether the minimum is within so many standard errors, or this length."""
+        distance = math.sqrt(abs(self.gradient @ self.newton) / max(precision, 1e-300))
+        return distance < errors or bool(abs(self.newton).max() < length)
 
 
-def _corrected(here: Evaluation, move: np.ndarray, change: np.ndarray) -> Evaluation:
+class _Point(NamedTuple):
+    theta: np.ndarray
+    evaluation: Evaluation
+
+
+def _stepped(
+    coordinates: Coordinates, theta: np.ndarray, model: _Quadratic, damping: float
+) -> _Point:
+    box = coordinates.lower, coordinates.upper
+    trial = in_float64(_step, theta, model.gradient, model.information, damping, *box)
+    return _Point(trial, coordinates.evaluate(trial))
+
+
+def _along_the_bounds(
+    model: _Quadratic, local: Evaluation, held: np.ndarray, outward: np.ndarray
+) -> _Quadratic:
+    """Hold too the coordinates whose Newton step leaves the box, unless nothing could then move."""
+    blocked = held | (outward * model.newton > 0)
+    rest = _Quadratic.at(local, blocked)
+    return rest if abs(rest.newton).max() > 1e-6 else model
+
+
+def _back_into_the_valley(
+    coordinates: Coordinates, trial: _Point, held: np.ndarray, damping: float
+) -> _Point:
+    """A straight step climbs the side of a curved valley. A damped one comes back down."""
+    model = _Quadratic.at(trial.evaluation, held)
+    second = _stepped(coordinates, trial.theta, model, max(damping, _STIFF))
+    return min(trial, second, key=lambda point: point.evaluation.cost)
+
+
+def _next_damping(damping: float, gain: float, promised: float) -> float:
+    factor = _EASE if gain > promised / 2 > 0 else _STIFFEN if gain > 0 else _STIFFEN_MORE
+    return max(damping * factor, _LEAST_DAMPING if gain > promised / 10 else _FIRST_DAMPING)
+
+
+def _with_seen_curvature(before: _Point, after: _Point, held: np.ndarray) -> Evaluation:
     """Give the information the curvature seen along the last move, as it lacks under a misfit."""
-    pull = here.information @ move
+    here, move = after.evaluation, after.theta - before.theta
+    change, pull = (here.gradient - before.evaluation.gradient) * ~held, here.information @ move
     seen, expected = change @ move, pull @ move
     if not (expected > 0 and 0.1 < seen / expected < 10 and abs(move).max() < _SHORT_MOVE):
         return here
@@ -145,42 +145,42 @@ def _corrected(here: Evaluation, move: np.ndarray, change: np.ndarray) -> Evalua
     return here._replace(information=here.information + update)
 
 
-def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
-    """Minimise the cost over the `free` parameters."""
-    coordinates = Coordinates(problem, start, free)
-    theta, damping, converged = np.zeros_like(start), 1e-3, False
-    lower, upper, here = coordinates.lower, coordinates.upper, coordinates.evaluate(theta)
-    kinked, pinned = np.array([parameter.kinked for parameter in problem.parameters]), ~free
-    local = here
-    for step in range(_MAX_STEPS if math.isfinite(here.cost) else 0):
+def _descend(
+    coordinates: Coordinates, point: _Point, pinned: np.ndarray, report: Progress
+) -> tuple[Optimum, bool]:
+    """Take steps until the minimum is close. Also return whether they stalled short of that."""
+    damping, converged, local = _FIRST_DAMPING, False, point.evaluation
+    for step in range(_MAX_STEPS):
+        theta, here = point
         report(f"step {step + 1}, alpha = {coordinates.values(theta)[0]:.4f}")
-        if damping > _STALLED and (kinked & ~pinned).any():
-            pinned, damping = pinned | kinked, 1e-3
-        outward = np.where(theta <= lower, 1, np.where(theta >= upper, -1, 0))
+        outward = np.select([theta <= coordinates.lower, theta >= coordinates.upper], [1, -1])
         held = pinned | (outward * here.gradient > 0)
-        gradient, information, newton = _restricted(local, held)
-        distance = math.sqrt(abs(gradient @ newton) / max(problem.precision(here.cost), 1e-300))
-        converged = distance < _CLOSE_ENOUGH or bool(abs(newton).max() < 1e-8)
-        if distance < _CLOSE or abs(newton).max() < 1e-11 or damping > _STALLED:
+        model, precision = _Quadratic.at(local, held), coordinates.problem.precision(here.cost)
+        converged = model.is_within(_CLOSE_ENOUGH, _SHORT_ENOUGH, precision)
+        if model.is_within(_CLOSE, _SHORT, precision) or damping > _STALLED:
             break
-        blocked = held | (outward * newton > 0)
-        if (blocked != held).any() and abs((rest := _restricted(local, blocked))[2]).max() > 1e-6:
-            gradient, information, _ = rest
-        trial = in_float64(_step, theta, gradient, information, damping, lower, upper)
-        there, move = coordinates.evaluate(trial), trial - theta
-        promised = -(gradient @ move + move @ information @ move / 2)
-        if not converged and here.cost - promised / 2 < there.cost < math.inf:
-            # A straight step climbs the side of a curved valley. A damped one comes back down.
-            back = _restricted(there, held)[:2]
-            second = in_float64(_step, trial, *back, max(damping, _STIFF), lower, upper)
-            if (below := coordinates.evaluate(second)).cost < there.cost:
-                trial, there, move = second, below, second - theta
-        gain = here.cost - there.cost
-        damping = damping / 5 if gain > 0.5 * promised > 0 else damping * (4 if gain > 0 else 10)
-        damping = max(damping, 1e-12 if gain > 0.1 * promised else 1e-3)
+        model = _along_the_bounds(model, local, held, outward)
+        trial = _stepped(coordinates, theta, model, damping)
+        promised = model.promise(trial.theta - theta)
+        if not converged and here.cost - promised / 2 < trial.evaluation.cost < math.inf:
+            trial = _back_into_the_valley(coordinates, trial, held, damping)
+        gain = here.cost - trial.evaluation.cost
+        damping = _next_damping(damping, gain, promised)
         if gain > 0:
-            local = _corrected(there, move, (there.gradient - here.gradient) * ~held)
-            theta, here = trial, there
+            local, point = _with_seen_curvature(point, trial, held), trial
         elif converged:
             break
-    return Optimum(coordinates, theta, here, converged)
+    return Optimum(coordinates, *point, converged), damping > _STALLED
+
+
+def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
+    """Minimise the cost over the `free` parameters."""
+    coordinates, theta = Coordinates(problem, start, free), np.zeros_like(start)
+    point = _Point(theta, coordinates.evaluate(theta))
+    if not math.isfinite(point.evaluation.cost):
+        return Optimum(coordinates, *point, False)
+    optimum, stalled = _descend(coordinates, point, ~free, report)
+    kinked = free & [parameter.kinked for parameter in problem.parameters]
+    if stalled and kinked.any():  # at a corner of the cost, which the other parameters do not have
+        return _descend(coordinates, _Point(*optimum[1:3]), ~free | kinked, report)[0]
+    return optimum

@@ -199,4 +199,4 @@ def fit_displacements(
         require("dx", distance, distance > 0, demand)
     if distance.size and not distance.any():
         raise ValueError("Every displacement is zero, so there is nothing to fit.")
-    return estimate(Displacements(steps, times), initial, fixed, progress)
+    return estimate(Displacements(steps, times), {}, {}, progress)[0].result

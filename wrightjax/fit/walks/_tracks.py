@@ -1,201 +1,69 @@
-"""Particle tracks.
+"""The fit to particle tracks, and its comparison of models."""
 
-The Green function is the law of the displacement since a walk began, so the data are each track's
-displacements from its first detection. They are dependent: their log densities add up to a
-composite likelihood, whose scores are summed by track for the errors and the tests. One more term
-ties the noise to the covariance of adjacent steps, which is -noise**2.
-"""
+import dataclasses
+from collections.abc import Mapping
 
-import functools
-import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from wrightjax.fit._inputs import BadValueError, columns, coordinates, labels
-from wrightjax.fit._problem import (
-    ALPHA_TO_ONE,
-    DIFFUSIVITY,
-    Evaluation,
-    Known,
-    Parameter,
-    Progress,
-    Scrutiny,
-    combined,
-    vanishing,
-)
+from wrightjax.fit._comparison import NOT_COMPARED, Finding, Row
+from wrightjax.fit._inputs import choice
+from wrightjax.fit._problem import Known, Progress
 from wrightjax.fit._result import FitResult
-from wrightjax.fit.solver import estimate
-from wrightjax.fit.walks import _mixture, _plots
-from wrightjax.fit.walks._distances import Distances, departures, explained
-from wrightjax.fit.walks._steps import Detections, sum_test
+from wrightjax.fit.solver import Contest, Fit, checked, concluded, estimate, fitted
+from wrightjax.fit.walks._evidence import Evidence, examine
+from wrightjax.fit.walks._normal import NormalSteps
+from wrightjax.fit.walks._pieces import Pieces
+from wrightjax.fit.walks._sample import Sample, sample_of
+from wrightjax.fit.walks._variograms import VARIOGRAMS
+from wrightjax.fit.walks._verdict import judge
+from wrightjax.fit.walks._walk import Tracks
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_LAGS = np.unique(np.round(2 ** np.arange(0, 30, 0.5)))  # rows after the first that are used
-_FEWEST_TRACKS, _ENOUGH_TRACKS = 2, 30  # for any standard error, and for those to hold
-# Of the median squared first step, added to the variance: at noise = 0 the law has no slope in it.
-_BLUR = 4e-3
-# In tracks: the scatter added to each component, since the fit leaves some with little but skew.
-_SECOND_ORDER = 1.5
-_VELOCITY = ("vx", "vy", "vz")
-_SEARCHED = 500  # tracks: more than twice this many are first fitted in part
+MODELS = ("walk", *VARIOGRAMS)
+_SHARED = ("noise", "blur", "spread", "stuck", "vx", "vy", "vz")  # they mean the same in all models
 
 
-class Tracks(Distances):
-    """A walk with heavy-tailed waits, seen with localisation noise."""
-
-    def __init__(self, detections: Detections, drift: bool, lone: int = 0) -> None:
-        self.detections, self.drift, self.lone = detections, drift, lone
-        walks = detections.moved(np.zeros(detections.position.shape[1]))
-        lags = np.arange(walks.t.size) - walks.first[walks.track]
-        self.rows = np.flatnonzero(np.isin(lags, _LAGS))
-        self.t, self.dx = walks.t[self.rows], walks.position[self.rows]
-        self._least_blur = _BLUR * float(np.median(walks.steps(walks.first) ** 2))
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        velocity = map(Parameter, _VELOCITY[: self.dim * self.drift])
-        return ALPHA_TO_ONE, DIFFUSIVITY, vanishing("noise", power=2), *velocity
-
-    @property
-    def description(self) -> str:
-        tracks, rows = self.detections.first.size, self.detections.t.size
-        return f"{tracks} {self.dim}-dimensional tracks with {rows} detections"
-
-    @property
-    def left_out(self) -> dict[str, int]:
-        return {"tracks of one point": self.lone} if self.lone else {}
-
-    def velocity(self, values: np.ndarray) -> np.ndarray:
-        """Return the common velocity."""
-        return values[3:] if self.drift else np.zeros(self.dim)
-
-    def _own(self, values: np.ndarray) -> np.ndarray:
-        return self.dx - np.outer(self.t, self.velocity(values))
-
-    def distances(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.linalg.norm(self._own(values), axis=1))
-
-    def _law(
-        self, values: np.ndarray, r: np.ndarray, t: np.ndarray
-    ) -> tuple[float, int, np.ndarray, np.ndarray, float]:
-        alpha, D, noise = values[:3]
-        return alpha, self.dim, r * r, 2 * D * t**alpha, 2 * noise**2 + self._least_blur
-
-    def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
-        r, t = np.broadcast_arrays(r, t)
-        return _mixture.log_density(*self._law(values, r.ravel(), t.ravel())).log.reshape(r.shape)
-
-    def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Return the mean squared displacement, less any drift."""
-        alpha, D, noise = values[:3]
-        return np.asarray(2 * self.dim * (D * t**alpha / math.gamma(1 + alpha) + noise**2))
-
-    @functools.cached_property
-    def _mean_velocity(self) -> np.ndarray:
-        rows, t = self.detections.rows_with(1), self.detections.t
-        return self.detections.steps(rows).sum(axis=0) / np.sum(t[rows + 1] - t[rows]) * self.drift
-
-    @functools.cached_property
-    def _adjacent(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return each track's pairs of adjacent steps, their sum for noise**2, and a weight."""
-        walks = self.detections.moved(self._mean_velocity)
-        rows = walks.rows_with(2)
-        products = -np.mean(walks.steps(rows) * walks.steps(rows + 1), axis=1)
-        counts, sums = walks.by_track(rows, np.ones_like(products)), walks.by_track(rows, products)
-        if np.count_nonzero(counts) < 2:
-            return counts, sums, 0.0
-        scatter = max(np.sum((sums - counts * products.mean()) ** 2), products.var() * rows.size)
-        return counts, sums, rows.size / scatter if scatter else 0.0
-
-    def _scored(self, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the cost, the rows' scores, the tracks' whole scores, and the information."""
-        law = self._law(values, self.distances(values), self.t)
-        scored = _mixture.log_density(*law)
-        in_log_D = scored.in_spread * law[3]
-        in_velocity = -2 * (scored.in_square * self.t)[:, None] * self._own(values)
-        scores = np.column_stack(
-            [
-                scored.in_alpha + in_log_D * np.log(self.t),
-                in_log_D / values[1],
-                2 * scored.in_blur,
-                in_velocity[:, : self.dim * self.drift],
-            ]
+def _walk(sample: Sample) -> Tracks:
+    whole = sample.detections
+    if sample.drift.found and not sample.asked:
+        whole = (
+            whole.moved(sample.drift.velocity)
+            if sample.drift.walks.t.size > whole.t.size
+            else sample.drift.walks
         )
-        by_track, information = self.detections.by_track(self.rows, scores), scores.T @ scores
-        counts, sums, weight = self._adjacent
-        misses = sums - counts * values[2] ** 2
-        by_track[:, 2] += weight * misses
-        information[2, 2] += weight * counts.sum()
-        cost = weight * misses.sum() ** 2 / max(2 * counts.sum(), 1) - scored.log.sum()
-        return cost, scores, by_track, information
+    parts = whole.in_parts() if whole.first.size == 1 else whole
+    return Tracks(parts, sample.asked, sample.lone, sample.detections.description)
 
-    def evaluate(self, values: np.ndarray) -> Evaluation:
-        cost, _, by_track, information = self._scored(values)
-        return Evaluation(cost, -by_track.sum(axis=0), information)
 
-    def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
-        alpha, (counts, sums, _) = known.get("alpha", 0.7), self._adjacent
-        D = self.moment_guess(alpha)
-        variance = max(sums.sum() / max(counts.sum(), 1), 1e-2 * D * self.t.min() ** alpha)
-        start = {"alpha": alpha, "D": D, "noise": math.sqrt(variance)}
-        yield (
-            0.0,
-            self.ordered(start | dict(zip(_VELOCITY, self._mean_velocity, strict=False)) | known),
-        )
+def _drift_note(sample: Sample) -> tuple[str, ...]:
+    listed = ", ".join(f"{x:.3g}" for x in sample.drift.velocity)
+    note = f"A common drift of ({listed}) was found and taken out. drift=True, or --drift, fits it."
+    return (note,) * (sample.drift.found and not sample.asked)
 
-    def units(self, values: np.ndarray) -> Known:
-        short, typical = (
-            math.sqrt(self.mean_square(values, np.array(t)))
-            for t in (self.t.min(), self.typical_time)
-        )
-        return {"noise": 0.2 * short} | dict.fromkeys(_VELOCITY, typical / self.typical_time)
 
-    def coarser(self) -> "Tracks | None":
-        whole, stride = self.detections, self.detections.first.size // _SEARCHED
-        if stride < 2:
-            return None
-        rows = whole.track % stride == 0
-        part = Detections(whole.track[rows] // stride, whole.t[rows], whole.position[rows])
-        return Tracks(part, self.drift) if np.ptp(part.position, axis=0).any() else None
-
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
-        _, scores, by_track, information = self._scored(values)
-        law = self._law(values, self.distances(values), self.t)
-        components = departures(_mixture.probability(*law), np.log(self.t))
-        removed = explained(components, scores[:, varied], information[np.ix_(varied, varied)])
-        whole = self.detections.by_track(self.rows, components)
-        smooth = sum_test(
-            whole - by_track[:, varied] @ removed, _SECOND_ORDER * whole.T @ whole / len(whole)
-        )
-        walks = self.detections.moved(self.velocity(values))
-        steps = [p for p, _ in walks.correlation_tests()] + (
-            [] if self.drift else [walks.drift_test()]
-        )
-        steps = [p for p in steps if not math.isnan(p)]
-        p_values = [p for p in [smooth] if not math.isnan(p)] + [combined(steps)] * bool(steps)
-
-        sizes = np.bincount(self.detections.track[self.rows])
-        count, effective = sizes.size, sizes.sum() ** 2 / (sizes @ sizes)
-        centred = by_track - by_track.mean(axis=0)
-        # Each track has drawn the fit towards itself, as a jackknife would show.
-        scatter = centred.T @ centred * (count / max(count - varied.sum(), 1)) ** 2
-        few = (
-            f"There are too few tracks ({count}) for the standard errors and the tests to hold. "
-            f"They need about {_ENOUGH_TRACKS} of similar length."
-        )
-        warnings = (few,) * bool(effective < _ENOUGH_TRACKS)
-        return Scrutiny(combined(p_values), scatter, max(float(effective) - 1, 1), warnings)
-
-    def suggestions(self, values: np.ndarray) -> list[str]:
-        return self.detections.moved(self.velocity(values)).causes(self.drift)
-
-    def draw(self, figure: "Figure", fits: list[np.ndarray]) -> None:
-        _plots.draw_tracks(figure, self, fits)
+def _compared(
+    own: Fit,
+    sample: Sample,
+    pieces: Pieces,
+    evidence: Evidence,
+    fixed: Known,
+    progress: Progress | None,
+) -> tuple[dict[str, Fit], list[Row], Finding]:
+    """Fit the other models. One whose own parameters were fixed is refitted for the verdict."""
+    normal = {name: NormalSteps(name, sample, pieces) for name in VARIOGRAMS}
+    fits = {own.problem.name: own} if fixed.keys() <= {*_SHARED} else {}
+    for name, problem in {"walk": _walk(sample), **normal}.items():
+        shared = {key: x for key, x in fixed.items() if key in _SHARED and key in problem.names}
+        if name not in fits:
+            starts = [fits["brownian"].optimum.values] if name == "fractional_brownian" else []
+            fits[name] = fitted(problem, shared, progress, *starts)
+    classical = [name for name, model in VARIOGRAMS.items() if model.classical]
+    contest = Contest({name: fits[name] for name in normal}, classical)
+    nearest = contest.preferred()
+    finding = judge(
+        contest, fits["walk"], evidence, normal[nearest].evidence(fits[nearest].optimum.values)
+    )
+    rows = [*contest.rows(), Row("walk", False, None)]
+    return fits, sorted(rows, key=lambda row: row.name != finding.best), finding
 
 
 def fit_tracks(
@@ -203,49 +71,44 @@ def fit_tracks(
     t: ArrayLike,
     position: ArrayLike,
     *,
+    model: str = "walk",
     drift: bool = False,
+    compare: bool = True,
     initial: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> FitResult:
-    """Fit 0 < alpha <= 1, D, and the localisation error `noise` of one coordinate, to tracks.
+    """Fit alpha, D, and the localisation error `noise` of one coordinate, to tracks.
 
-    Each walk is taken to begin at its first detection. The errors and the test of alpha = 1 allow
-    for the dependence within a track. Rows may come in any order, and tracks may have gaps.
+    The errors and the tests allow for the dependence within a track. Rows may come in any order,
+    tracks may have gaps, and there may be only one.
 
     Args:
         track: for each detection, the label of its track: a number or a text.
         t: the time of each detection.
         position: of shape (n,) in one dimension, or (n, dim).
+        model: "walk", with heavy-tailed waits and 0 < alpha <= 1, which begins at its first
+            detection; or "brownian", "confined", "persistent" or "fractional_brownian". Those
+            four also have `blur`, the `spread` of log D between tracks, and a share that is
+            `stuck`.
         drift: also fit a constant velocity that all tracks share, as `vx`, `vy` and `vz`.
+            Otherwise a clear one is still taken out.
 
     Raises:
         ValueError: for NaN, mismatched lengths, two rows of a track at one time, or too few tracks.
     """
-    places = coordinates("position", position)
-    _, times = columns((), position=places[:, 0], t=t)
-    names, numbers = labels("track", track, times.size)
-    order = np.lexsort((times, numbers))
-    repeated = (np.diff(numbers[order]) == 0) & (np.diff(times[order]) == 0)
-    if repeated.any():
-        row = int(order[1:][repeated].min())
-        problem = f"is {times[row]:g} for the second time in track {names[numbers[row]]}"
-        raise BadValueError("t", row, problem)
-    lengths = np.bincount(numbers)
-    if np.count_nonzero(lengths > 1) < _FEWEST_TRACKS:
-        raise ValueError(
-            f"Too few tracks: errors need {_FEWEST_TRACKS} with more than one point, "
-            f"not {np.count_nonzero(lengths > 1)}."
-        )
-    rows = order[lengths[numbers[order]] > 1]
-    renumbered = (np.cumsum(lengths > 1) - 1)[numbers[rows]]
-    detections = Detections(renumbered, times[rows], places[rows])
-    tracks = Tracks(detections, bool(drift), int(np.count_nonzero(lengths == 1)))
-    if not tracks.dx.any():
-        raise ValueError("Every displacement is zero, so there is nothing to fit.")
-    if not tracks.dx.any(axis=0).all():
-        raise ValueError(
-            f"Coordinate {np.argmin(tracks.dx.any(axis=0)) + 1} of position never changes. "
-            "Leave it out."
-        )
-    return estimate(tracks, initial, fixed, progress)
+    choice("model", model, MODELS)
+    sample = sample_of(track, t, position, bool(drift), dict(fixed or {}))
+    pieces, evidence = Pieces(sample.drift.walks), examine(sample.drift.walks)
+    problem = _walk(sample) if model == "walk" else NormalSteps(model, sample, pieces)
+    initial, fixed = checked(problem, initial, fixed)
+    own, _ = estimate(problem, initial, fixed, progress)
+    if "alpha" not in fixed:
+        own = own._replace(result=dataclasses.replace(own.result, p_value=evidence.p_value))
+    fits, rows, finding = (
+        _compared(own, sample, pieces, evidence, fixed, progress)
+        if compare
+        else ({}, [], NOT_COMPARED)
+    )
+    finding = finding._replace(notes=finding.notes + _drift_note(sample))
+    return concluded(own, fits, rows, finding, {"msd_slope": sample.detections.msd_slope})
