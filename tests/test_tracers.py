@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from tests.helpers import in_batches, with_gradient
 from wrightjax import diffusion
@@ -27,17 +27,22 @@ fractional = in_batches(lambda x, t, alpha, v, D, _, pulse: curves(x, t, alpha, 
 step = with_gradient(diffusion.breakthrough)
 
 
-def inverse(x, t, alpha, v, D, capacity=None, terms=1024):
+def inverse(
+    x, t, alpha, v, D, capacity=None, terms=1024, rate=0, memory="power", concentration="flux"
+):
     """Return the responses to a slug and to a step, to 1e-20, or NaN if the sum does not settle."""
     if t <= 0:
         return np.zeros(2, object)
     with mpmath.workdps(55):
-        x, t, alpha, v, D = map(mpmath.mpf, (x, t, alpha, v, D))
+        x, t, alpha, v, D, rate = map(mpmath.mpf, (x, t, alpha, v, D, rate))
         shift, sums, total, previous = mpmath.mpf(35), [], np.zeros(2, object), np.inf
         for k in range(terms + 1):
             s = mpmath.mpc(shift, k * mpmath.pi) / t
-            psi = s**alpha if capacity is None else s + capacity * s**alpha
-            value = mpmath.exp(shift - 2 * x * psi / (v + mpmath.sqrt(v * v + 4 * D * psi))) / t
+            held = (s + rate) ** alpha - rate**alpha if memory == "power" else s / (1 + s / rate)
+            psi = held if capacity is None else s + capacity * held
+            both = v + mpmath.sqrt(v * v + 4 * D * psi)
+            value = mpmath.exp(shift - 2 * x * psi / both) / t
+            value *= 2 * v / both if concentration == "resident" else 1
             total = total + np.array([value.real, (value / s).real]) * (-1) ** k / (1 if k else 2)
             sums.append(total)
             if k >= 64 and k & (k - 1) == 0:
@@ -85,6 +90,45 @@ def errors(points, with_capacity, terms=1024):
 @pytest.mark.parametrize("with_capacity", [False, True])
 def test_random_points(with_capacity):
     assert errors(draw(np.random.default_rng(0), 40), with_capacity).max() < 1e-7
+
+
+def errors_with_a_rate(rng, count, **options):
+    """Return the points, and the relative errors of the slug and the pulse, against 1e-10."""
+    x, t, alpha, v, D, capacity, pulse = draw(rng, count, 1e3)
+    v, D = np.where(v > 0, v, x / t), np.where(D > 0, D, x * x / t / 300)
+    points = x, t, alpha, v, D, capacity, pulse, 10 ** rng.uniform(-3, 2, count) / t
+    want = []
+    for x, t, alpha, v, D, capacity, pulse, rate in zip(*points, strict=True):
+        now, then = (
+            inverse(x, u, alpha, v, D, capacity, rate=rate, **options) for u in (t, t - pulse)
+        )
+        with mpmath.workdps(55):
+            want.append([now[0], now[1] - then[1]])
+    own, want = {"capacity": points[5], "rate": points[7], **options}, np.array(want, float).T
+    got = (
+        diffusion.slug(*points[:5], **own),
+        diffusion.breakthrough(*points[:5], pulse=points[6], **own),
+    )
+    assert np.isfinite(got).all() and np.isfinite(want).mean() > 0.8
+    return points, np.nan_to_num(abs(np.array(got) - want) / np.maximum(abs(want), 1e-10))
+
+
+@pytest.mark.parametrize("memory", ["power", "exponential"])
+@pytest.mark.parametrize("concentration", ["flux", "resident"])
+def test_stores_with_a_rate(memory, concentration):
+    options = {"memory": memory, "concentration": concentration}
+    assert errors_with_a_rate(np.random.default_rng(0), 25, **options)[1].max() < 1e-7
+
+
+def test_an_exponential_tail_keeps_its_relative_accuracy():
+    """Without dispersion the store's response is a Bessel function."""
+    late, visits, rate = np.array([0.1, 3, 30, 200]), 1.5, 2.0
+    root = 2 * np.sqrt(visits * rate * late)
+    want = np.exp(root - visits - rate * late) * root / (2 * late) * special.i1e(root)
+    got = diffusion.slug(
+        1, 1 + late, 1, 1, 0, capacity=visits / rate, rate=rate, memory="exponential"
+    )
+    assert_allclose(got, want, rtol=1e-8)
 
 
 def test_a_sharp_front_and_its_tail():

@@ -1,0 +1,144 @@
+"""Tracer curves: advection and dispersion on x >= 0, with retention."""
+
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from wrightjax._backend import aligned, nan_unless
+from wrightjax._wright import floats, public
+from wrightjax.diffusion._tracers.inversion import density, distribution
+from wrightjax.diffusion._tracers.transform import Transport
+
+_Memory, _Concentration = Literal["power", "exponential"], Literal["flux", "resident"]
+
+
+def _checked(
+    name: str, memory: str, concentration: str, **given: ArrayLike | None
+) -> tuple[Transport, Array, Array | None]:
+    """Return the problem, where it is valid, and the pulse."""
+    for option, value, known in (
+        ("memory", memory, _Memory),
+        ("concentration", concentration, _Concentration),
+    ):
+        if value not in get_args(known):
+            raise ValueError(f"{name}: {option} must be one of {get_args(known)}, not {value!r}.")
+    numbers = {key: x for key, x in given.items() if x is not None}
+    if "rate" in numbers and "capacity" not in numbers:
+        raise ValueError(f"{name}: rate is that of a store, and so needs a capacity.")
+    if memory == "exponential" and "rate" not in numbers:
+        raise ValueError(f"{name}: an exponential store needs a capacity and a rate.")
+    p = dict(zip(numbers, aligned(*floats(name, may_be_complex=(), **numbers)), strict=True))
+    x, alpha, one = p["x"], p["alpha"], jnp.ones_like(p["x"])
+    capacity, rate = p.get("capacity", one), p.get("rate", 0 * one)
+    valid = (x >= 0) & (p["t"] >= 0) & (alpha > 0) & (alpha <= 1) & (p["D"] >= 0)
+    valid &= (capacity >= 0) & (rate >= 0) & jnp.isfinite(p["v"] + p["D"] + capacity + rate)
+    valid &= (p["v"] > 0) | (concentration == "flux")
+    if memory == "exponential":
+        alpha, capacity = -one, -capacity * rate**2
+    linear = one * ("capacity" in p)
+    return (
+        Transport(x, p["t"], alpha, p["v"], p["D"], linear, capacity, p.get("rate")),
+        valid,
+        p.get("pulse"),
+    )
+
+
+def _ordinary(p: Transport) -> tuple[Transport, Array, Array]:
+    """Put stand-ins where the curve is a limit. Also return where it is not, and F(0)."""
+    moves = (p.x < jnp.inf) & ((p.D > 0) | (p.v > 0))
+    running, upstream = moves & (p.t > 0) & (p.t < jnp.inf), moves & (p.v < 0)
+    x, D = jnp.where(moves, p.x, 0), jnp.where(moves, p.D, 1)
+    mass = jnp.exp(jnp.where(upstream, p.v, 0) * x / jnp.where(upstream, D, 1))
+    safe = p._replace(x=x, t=jnp.where(running, p.t, 1), D=D)
+    return safe, running, jnp.where(moves | (p.x == 0), mass, 0)
+
+
+def slug_response(p: Transport, resident: bool) -> Array:
+    """Return `slug`, for a valid problem."""
+    safe, running, mass = _ordinary(p)
+    return jnp.where(running, mass * density(safe, resident), 0)
+
+
+def step_response(p: Transport, pulse: Array | None, resident: bool) -> Array:
+    """Return `breakthrough`, for a valid problem."""
+    times = [p.t] if pulse is None else [p.t, jnp.where(p.t > pulse, p.t - pulse, -1)]
+    p = jax.tree.map(lambda field: jnp.stack([field] * len(times)), p)._replace(t=jnp.stack(times))
+    safe, running, mass = _ordinary(p)
+    settled = ((p.t > 0) | ((p.x == 0) & (p.t == 0) & (not resident))).astype(mass.dtype)
+    risen, rest = distribution(safe, resident)
+    risen, rest = jnp.where(running, risen, settled), jnp.where(running, rest, 1 - settled)
+    if pulse is None:
+        return mass[0] * risen[0]
+    return mass[0] * jnp.where(rest[1] < 0.5, rest[1] - rest[0], risen[0] - risen[1])
+
+
+@public("memory", "concentration")
+def slug(
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike,
+    v: ArrayLike,
+    D: ArrayLike,
+    *,
+    capacity: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    memory: _Memory = "power",
+    concentration: _Concentration = "flux",
+) -> Array:
+    """The response at x to a unit instantaneous injection: the t-derivative of `breakthrough`.
+
+    Its Laplace transform is exp(-2 x psi / (v + sqrt(v**2 + 4 D psi))), for 0 < alpha <= 1 and
+    D >= 0. The relative error is within 1e-7 from the front to the far tail. Where the response is
+    a spike, as at x = 0, or at D = 0 and alpha = 1, the result is 0.
+
+    Args:
+        capacity: beta >= 0, for the mobile-immobile model c_t + beta D_t**alpha c = D c_xx - v c_x,
+            where psi = s + beta s**alpha. Without it, psi = s**alpha.
+        rate: with a capacity, it tempers that memory, so that the tail ends near t = 1 / rate:
+            psi = s + beta ((s + rate)**alpha - rate**alpha).
+        memory: "exponential" is one well-mixed store, as in OTIS and in CXTFIT's two regions:
+            psi = s + beta s / (1 + s / rate). alpha then has no effect.
+        concentration: "flux", as in an outflow, or "resident", as a probe in the medium sees it.
+            That has the further factor 2 v / (v + sqrt(v**2 + 4 D psi)), and needs v > 0.
+
+    Examples:
+        >>> from wrightjax import diffusion
+        >>> print(f"{diffusion.slug(1, 1, 0.5, 1, 0):.5f}")  # exp(-1/4) / sqrt(4 pi)
+        0.21970
+    """
+    numbers = {"x": x, "t": t, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
+    p, valid, _ = _checked("slug", memory, concentration, **numbers)
+    return nan_unless(valid, slug_response(p, concentration == "resident"))
+
+
+@public("memory", "concentration")
+def breakthrough(
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike,
+    v: ArrayLike,
+    D: ArrayLike,
+    *,
+    pulse: ArrayLike | None = None,
+    capacity: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    memory: _Memory = "power",
+    concentration: _Concentration = "flux",
+) -> Array:
+    """The concentration under D_t**alpha c = D c_xx - v c_x on x >= 0, for 0 < alpha <= 1.
+
+    The inlet x = 0 is held at 1 from t = 0, for ever or for the time `pulse`. The step has the
+    Laplace transform of `slug` over s. See there for the keywords, the ranges and the accuracy.
+
+    Examples:
+        >>> from wrightjax import diffusion
+        >>> print(f"{diffusion.breakthrough(1, 1, 1, 0, 0.25):.5f}")  # erfc(1)
+        0.15730
+    """
+    numbers = {"x": x, "t": t, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
+    p, valid, length = _checked("breakthrough", memory, concentration, pulse=pulse, **numbers)
+    value = step_response(p, length, concentration == "resident")
+    return nan_unless(valid if length is None else valid & (length > 0), value)

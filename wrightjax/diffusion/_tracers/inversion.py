@@ -1,0 +1,172 @@
+"""The inverse Laplace transform of F, for any memory.
+
+g(psi(s)) is a complete Bernstein function. So from a real saddle, |exp(s t) F| falls along every
+direction between 90 and 135 degrees, at any Peclet number. The contour is a hyperbola through the
+saddle of exp(s t) F / (s - origin), with its asymptotes midway, and the rule is the trapezoidal
+one. The origin is 0, or in an exponential tail the singularity of F that sets its rate.
+
+In the tail the result is far smaller than that integrand. There the tangent of psi at the saddle
+gives a classical problem, whose solution is known, and only the difference is integrated.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wrightjax._mathematics import as_complex, is_double, sum_with_slopes, times_real
+from wrightjax.diffusion._tracers.tangent import Tangent
+from wrightjax.diffusion._tracers.transform import Memory, Origin, Transport
+
+_ANGLE = math.pi / 8  # of the asymptotes from the vertical, and so the strip's half-width
+_NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 28, 4.5  # the ends are at exp(-36)
+_OPENING = 2.5  # the hyperbola's scale, if the peak is broad; at 3 its strip meets the origin
+_BISECTIONS = 24  # place the saddle to a tenth of the sharpest peak that does not underflow
+_TAIL_CURVATURE, _TAIL_LEVEL = 1.0, 0.5  # the pole at the origin, and not F, shapes the integrand
+_EXPONENTIAL = 5.0  # the fall of an exponential tail, in the logarithm, from which the origin moves
+
+
+class _Shape(NamedTuple):
+    """exp(s t) F relative to the saddle, in d = (s - saddle) / h, where h = saddle - origin."""
+
+    time: Array  # h t
+    travel: Array  # x h psi' / q
+    dispersion: Array  # 4 D h psi' / q**2
+    held: Array
+    reach: Array
+    alpha: Array
+    retained: Array  # q / (v + q)
+    pole: Array  # saddle / h
+    opening: Array
+    in_tail: Array  # 1 or 0
+
+    @property
+    def curvature(self) -> Array:
+        """h**2 times the second derivative of log F."""
+        return self.travel * (self.held * (1 - self.alpha) * self.reach + self.dispersion / 2)
+
+
+def _shape(p: Transport, origin: Origin, log_h: Array) -> tuple[_Shape, Memory]:
+    """Return the shape at a real s, and psi there."""
+    h = jnp.exp(log_h)
+    memory = p.memory(origin, h)
+    q, one, lever = p.root(memory.psi), jnp.ones_like(h), h * memory.slope
+    factors = p.x * lever / q, 4 * p.D * lever / q / q, memory.held, memory.reach, p.alpha
+    return _Shape(h * p.t, *factors, q / (abs(p.v) + q), memory.s / h, one, one), memory
+
+
+def _saddle(p: Transport, origin: Origin, past_pole: Array | bool) -> tuple[Array, Array]:
+    """Return log h, and where there is a saddle. Ahead of a front without dispersion there is none.
+
+    Where `past_pole`, the integrand has a further pole at 0, and the saddle is to the left of it.
+    """
+    (p, origin), span = lax.stop_gradient((p, origin)), -2.5 * math.log(jnp.finfo(p.t.dtype).eps)
+
+    def halve(log_ht: Array, step: Array) -> tuple[Array, None]:
+        shape, _ = _shape(p, origin, log_ht - jnp.log(p.t))
+        pull = jnp.where(past_pole, 1 / jnp.maximum(-shape.pole, 0), 0)
+        return log_ht + jnp.where(shape.time - shape.travel + pull > 1, -step, step), None
+
+    steps = jnp.asarray(span / 2.0 ** np.arange(2, _BISECTIONS + 2), p.t.dtype)
+    log_ht, _ = lax.scan(halve, jnp.zeros_like(p.t) + (span / 2 - 1), steps)
+    found = log_ht < 0.98 * span
+    return jnp.where(found, log_ht, 0) - jnp.log(p.t), found
+
+
+def _bend(shape: _Shape, d: Array) -> Array:
+    """Return by how much psi leaves its tangent, over h psi'. It vanishes at alpha = 1."""
+    e, steep = times_real(d, shape.reach), shape.alpha > 0.5
+    power = as_complex(jnp.where(steep, shape.alpha - 1, shape.alpha))
+    grown = jnp.expm1(power * jnp.log1p(e))
+    bent = jnp.where(steep, (1 + e) * grown, grown) - power * e
+    return times_real(bent, shape.held / (shape.alpha * shape.reach))
+
+
+def _integrand(shape: _Shape, d: Array, resident: bool) -> Array:
+    """Return exp(s t) F over its value at the saddle; in the tail, less that of the tangent."""
+    bend, tail = _bend(shape, d), shape.in_tail > 0
+    root, plain_root = (jnp.sqrt(1 + times_real(x, shape.dispersion)) for x in (d + bend, d))
+    level = times_real(d, shape.time) - times_real((d + bend) / (1 + root), 2 * shape.travel)
+    apart = bend / (root + plain_root)
+    excess = times_real(apart, 2 * shape.travel)
+    if resident:
+        divisor, plain = (1 + times_real(x - 1, shape.retained) for x in (root, plain_root))
+        level -= jnp.log(divisor)
+        excess += jnp.log1p(times_real(apart, shape.retained * shape.dispersion) / plain)
+    larger = tail & (excess.real > 0)  # then the tangent's integrand is the larger one
+    change = jnp.expm1(jnp.where(tail, jnp.where(larger, -excess, excess), 0))
+    factor = jnp.where(tail, jnp.where(larger, change, -change), 1)
+    return jnp.exp(level + jnp.where(larger, excess, 0)) * factor
+
+
+def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
+    """Return the Bromwich integral, over the integrand at the saddle, and without `over_s` over h."""
+    count = _NODES_DOUBLE if is_double(shape.time) else _NODES_SINGLE
+    u, sine, cosine = (
+        (np.arange(count) + 0.5) * _LAST_NODE / count,
+        math.sin(_ANGLE),
+        math.cos(_ANGLE),
+    )
+    places = sine * (1 - np.cosh(u)) + 1j * cosine * np.sinh(u)
+    weights = (1j * cosine * np.cosh(u) - sine * np.sinh(u)) * _LAST_NODE / count
+
+    def term(shape: _Shape, node: Array) -> Array:
+        opening = lax.stop_gradient(shape.opening)
+        d = times_real(node[0], opening)
+        value = _integrand(shape, d, resident) * node[1]
+        return (
+            (value / (lax.stop_gradient(shape.pole) + d) if over_s else value).imag
+            * opening
+            / math.pi
+        )
+
+    kind = np.result_type(shape.time.dtype, np.complex64)
+    return sum_with_slopes(term, shape, np.stack([places, weights], axis=1).astype(kind))
+
+
+def _origin(p: Transport, over_s: bool) -> tuple[Origin, Array]:
+    """Return the origin, and where it has moved. A step's moves only once its mean has passed."""
+    if p.rate is None:
+        return p.at_zero(), jnp.zeros_like(p.t, bool)
+    edge = p.at_singularity()
+    moved = edge.depth * p.t > _EXPONENTIAL
+    if over_s:
+        moved &= abs(p.v) * p.t > p.x * (p.linear + p.alpha * p.weight * p.rate ** (p.alpha - 1))
+    return Origin(*(jnp.where(moved, *pair) for pair in zip(edge, p.at_zero(), strict=True))), moved
+
+
+def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent, Array, Array]:
+    """Return the integral, the tangent problem, where that was taken out, and where the origin moved."""
+    origin, moved = _origin(p, over_s)
+    log_h, found = _saddle(p, origin, moved & over_s)
+    shape, memory = _shape(p, origin, log_h)
+    level = memory.s * p.t - p.attenuation(memory.psi)
+    visible = found & (level > math.log(jnp.finfo(level.dtype).tiny))
+    tail = visible & (shape.curvature < _TAIL_CURVATURE) & (moved | (level > _TAIL_LEVEL))
+    sharpness = 1 + shape.curvature / 2 + jnp.where(moved & over_s, shape.pole**-2, 0)
+    shape = shape._replace(
+        time=jnp.where(visible, shape.time, 1),
+        travel=jnp.where(visible, shape.travel, 0),
+        opening=lax.stop_gradient(_OPENING / jnp.sqrt(sharpness)),
+        in_tail=lax.stop_gradient(tail.astype(level.dtype)),
+    )
+    size = jnp.where(visible, jnp.exp(jnp.where(visible, level, 0)), 0)
+    size *= 2 * p.v / (p.v + p.root(memory.psi)) if resident else 1
+    integral = size * _integral(shape, over_s, resident) * (1 if over_s else jnp.exp(log_h))
+    return integral, Tangent.of(p, memory, tail), tail, moved
+
+
+def density(p: Transport, resident: bool) -> Array:
+    """Return the inverse of F / F(0)."""
+    integral, tangent, _, _ = _inverse(p, False, resident)
+    return integral + tangent.density(resident)
+
+
+def distribution(p: Transport, resident: bool) -> tuple[Array, Array]:
+    """Return the inverse of F / (s F(0)), and 1 less that, each with its relative accuracy."""
+    integral, tangent, tail, moved = _inverse(p, True, resident)
+    rising, lost = tangent.rest(resident)
+    rest, late = rising + jnp.where(moved, 0, lost) - integral, tail | moved
+    return jnp.where(late, 1 - rest, integral), jnp.where(late, rest, 1 - integral)
