@@ -238,6 +238,16 @@ def quick_log1p(x: Array) -> Array:
 quick_log1p.defjvps(lambda change, _, x: change / (1 + x))
 
 
+def sinc(x: Array) -> Array:
+    """Return sin(x) / x for |x| <= 1.8, with all its derivatives at 0."""
+    return horner(x * x, [float(_SERIES["sin"](n)) for n in range(12)])
+
+
+def log1mexp(x: Array) -> Array:
+    """Return log(1 - exp(x)) for x < 0."""
+    return jnp.where(x > -1, jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+
+
 def modulus(x: Array) -> Array:
     """Return |x| for a complex x of moderate size, without the guards that slow `abs` down."""
     return jnp.sqrt(x.real * x.real + x.imag * x.imag)

@@ -24,6 +24,12 @@ class Planar:
         """Split a real or complex array."""
         return Planar(x.real, x.imag)
 
+    @staticmethod
+    def where(condition: Array, x: "Planar", otherwise: "Planar | float" = 0.0) -> "Planar":
+        """Choose, element by element."""
+        real, imag = (otherwise.real, otherwise.imag)
+        return Planar(jnp.where(condition, x.real, real), jnp.where(condition, x.imag, imag))
+
     def __getitem__(self, index: int | None) -> "Planar":
         return Planar(self.real[index], self.imag[index])
 
@@ -51,6 +57,10 @@ class Planar:
 
     def __abs__(self) -> Array:
         return jnp.sqrt(self.dot(self))
+
+    def norm(self) -> Array:
+        """Return |Re| + |Im|, which cannot overflow in between."""
+        return abs(self.real) + abs(self.imag)
 
     def dot(self, other: "Planar") -> Array:
         """Return the scalar product of two points of the plane."""

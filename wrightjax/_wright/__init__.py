@@ -1,7 +1,13 @@
 """W and log W: promotion, the domain, the choice of regime and the derivative rule."""
 
 from wrightjax._wright.arguments import broadcast_floats, floats, number
-from wrightjax._wright.formulas import as_method, from_formula, from_regimes, interpolated
+from wrightjax._wright.formulas import (
+    as_method,
+    derivatives,
+    from_formula,
+    from_regimes,
+    interpolated,
+)
 from wrightjax._wright.functions import (
     M,
     W,
@@ -20,6 +26,7 @@ __all__ = [
     "broadcast_floats",
     "decaying_W",
     "decaying_log_W",
+    "derivatives",
     "floats",
     "from_formula",
     "from_regimes",

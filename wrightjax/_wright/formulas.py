@@ -10,7 +10,7 @@ from jax import Array
 from wrightjax._backend import aligned, lenient_promotion, with_slopes
 from wrightjax._mathematics import Order, Orders, Scaled, stepped
 from wrightjax._regimes import Attempt, Regime, Task
-from wrightjax._wright.derivatives import family
+from wrightjax._wright.families import family
 from wrightjax._wright.request import Formula, Request
 
 _Function = Callable[..., Array]
@@ -43,9 +43,9 @@ def from_formula(formula: Formula) -> _Function:
     return _value(Request((), formula=formula))
 
 
-def from_regimes(*regimes: Regime) -> _Function:
-    """Return the function that these regimes compute, each taking what the last one left."""
-    return _value(Request((), regimes))
+def from_regimes(*regimes: Regime, logarithmic: bool = False) -> _Function:
+    """Return the function, or its logarithm, that these regimes compute in turn."""
+    return _value(Request((), regimes, logarithmic))
 
 
 def interpolated(f: _Function, staged: bool = False) -> _Function:

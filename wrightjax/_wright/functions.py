@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import nan_unless
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.arguments import floats
-from wrightjax._wright.derivatives import family
+from wrightjax._wright.families import family
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES
 from wrightjax._wright.request import Request
 from wrightjax._wright.wrappers import public_staged

@@ -1,5 +1,5 @@
-"""Distributions whose densities are values of W, in the manner of `jax.scipy.stats`."""
+"""The distributions of fractional diffusion, in the manner of `jax.scipy.stats`."""
 
-from wrightjax.stats import mwright, one_sided_stable, tweedie
+from wrightjax.stats import levy_stable, mwright, one_sided_stable, tweedie
 
-__all__ = ["mwright", "one_sided_stable", "tweedie"]
+__all__ = ["levy_stable", "mwright", "one_sided_stable", "tweedie"]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln, xlogy
 
-from wrightjax._mathematics import gauss_legendre
+from wrightjax._mathematics import gauss_legendre, log1mexp
 from wrightjax._wright import decaying_log_W
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
@@ -37,8 +37,9 @@ def log_tails(log_x: Array, nu: Array) -> tuple[Array, Array]:
     log_integral = log_x + jnp.log(stretch * (weights * jnp.exp(logs[1:] - shares * span)).sum(0))
     small = below_one & (log_integral < math.log(_SMALL_CDF))
     cdf, log_sf = jnp.exp(jnp.where(small, log_integral, -1)), jnp.where(small, -1, logs[0])
-    log_cdf = jnp.where(log_sf > -1, jnp.log(-jnp.expm1(log_sf)), jnp.log1p(-jnp.exp(log_sf)))
-    return jnp.where(small, log_integral, log_cdf), jnp.where(small, jnp.log1p(-cdf), log_sf)
+    return jnp.where(small, log_integral, log1mexp(log_sf)), jnp.where(
+        small, jnp.log1p(-cdf), log_sf
+    )
 
 
 def log_quantile(log_hazard: Array, nu: Array) -> Array:

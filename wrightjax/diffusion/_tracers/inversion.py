@@ -102,7 +102,7 @@ def _integrand(shape: _Shape, d: Array, resident: bool) -> Array:
 
 
 def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
-    """Return the Bromwich integral, over the integrand at the saddle, and without `over_s` over h."""
+    """Return the Bromwich integral over its integrand at the saddle, and unless `over_s`, h."""
     count = _NODES_DOUBLE if is_double(shape.time) else _NODES_SINGLE
     u, sine, cosine = (
         (np.arange(count) + 0.5) * _LAST_NODE / count,
@@ -138,7 +138,7 @@ def _origin(p: Transport, over_s: bool) -> tuple[Origin, Array]:
 
 
 def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent, Array, Array]:
-    """Return the integral, the tangent problem, where that was taken out, and where the origin moved."""
+    """Return the integral, the tangent, where that was taken out, and where the origin moved."""
     origin, moved = _origin(p, over_s)
     log_h, found = _saddle(p, origin, moved & over_s)
     shape, memory = _shape(p, origin, log_h)

@@ -34,10 +34,6 @@ class _Weights(NamedTuple):
     midway: Array  # where the nodes are moved by half a step
 
 
-def _where(condition: Array, x: Planar, otherwise: float = 0.0) -> Planar:
-    return Planar(jnp.where(condition, x.real, otherwise), jnp.where(condition, x.imag, 0))
-
-
 def _locate(alpha: Array, beta: Array, z: Array, neighbour: Neighbour) -> _Poles:
     half = MAX_ALPHA // 2
     if jnp.iscomplexobj(z):
@@ -61,7 +57,7 @@ def _weights(poles: _Poles, beta: Array, neighbour: Neighbour, rule: Rule) -> _W
     on_sheet = (abs(poles.log_s.imag) < math.pi) & (odds.real > jnp.maximum(inmost, -_DECIDED))
     wanted = jnp.where(poles.last, neighbour.kind == AT_ONE, on_sheet)
     undecided = on_sheet & wanted & (odds.real < _DECIDED)
-    odds = _where(undecided, odds)
+    odds = Planar.where(undecided, odds)
 
     # The weight is singular where a pole meets a node.
     nearness = jnp.where(undecided, cos_pi(odds.imag / math.pi) / (0.1 + odds.real**2), 0)
@@ -72,14 +68,16 @@ def _weights(poles: _Poles, beta: Array, neighbour: Neighbour, rule: Rule) -> _W
     excess = lax.stop_gradient(jnp.maximum(against.real, 0))
     shifted = planar_exp(against + -excess) * jnp.where(midway, 1.0, -1.0).astype(beta.dtype)
     counts = undecided | (wanted & (on_sheet != poles.last))
-    return _Weights(counts, _where(undecided, shifted + jnp.exp(-excess), 1.0), excess, midway)
+    return _Weights(
+        counts, Planar.where(undecided, shifted + jnp.exp(-excess), 1.0), excess, midway
+    )
 
 
 def _levels(poles: _Poles, z: Array) -> Planar:
     """Return the logarithm of exp(s) s**power."""
     s = poles.root * poles.root
     # At alpha = 1 the pole is z itself, without the rounding of its logarithm.
-    s = s + _where(poles.order == 1, lax.stop_gradient(Planar.of(z) - s))
+    s = s + Planar.where(poles.order == 1, lax.stop_gradient(Planar.of(z) - s))
     return s + poles.log_s * poles.power
 
 
@@ -97,7 +95,7 @@ def residues(
     """Return what the poles add to the sum, and the rule with its nodes kept away from them."""
     poles, symmetric = _locate(alpha, beta, z, neighbour), not jnp.iscomplexobj(z)
     counts, divisor, excess, midway = _weights(poles, beta, neighbour, rule)
-    level = _where(counts, _levels(poles, z))
+    level = Planar.where(counts, _levels(poles, z))
     wave = planar_exp(Planar(jnp.zeros_like(level.real), level.imag)) / divisor * (1 / poles.order)
     if symmetric:
         wave = wave * jnp.where(poles.last | (poles.log_s.imag == 0), 1, 2)

@@ -1,0 +1,194 @@
+"""The contour of the stable law's integrals, walked in panels of Gauss-Legendre nodes.
+
+It starts along the real axis, where the imaginary part is a sine with a small angle: that is a
+heavy tail, with its relative accuracy. It turns where the angle reaches `_TURN`, or at the saddle
+that makes a light tail, and goes down the steepest descent of E. The panels are as long as the
+terms of E allow. They have no derivatives, so slopes are integrals of the same kind.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wrightjax._backend import materialised, once
+from wrightjax._mathematics import Orders, Planar, Scaled, gauss_legendre, is_double, planar_exp
+from wrightjax._regimes import Attempt, Task
+from wrightjax._wright import derivatives
+from wrightjax.stats._stable.exponent import Exponent, Local, highest_log
+
+_TURN = 1.5
+_MOST_PANELS = 300  # about 10 serve an ordinary point, and 60 one with alpha = 0.001
+# A term that grows as exp(k w), and is exp(-k d) now, allows a panel of this share of d, plus this.
+_WALL_SHARE, _WALL_STEP = 0.7, 1.25
+
+
+class _Rule(NamedTuple):
+    """What one panel resolves to rounding."""
+
+    nodes: int
+    slope: float  # the change of the integrand's logarithm
+    bend: float  # standard deviations of a Gaussian
+    fall: float  # of that logarithm, after which nothing counts
+    swamped: float  # the |E| whose rounding drowns its changes, and at which Laplace's method holds
+
+
+_DOUBLE, _SINGLE = _Rule(16, 17.0, 4.5, 40.0, 1e11), _Rule(8, 7.0, 2.6, 20.0, 1e4)
+
+
+class _Landmarks(NamedTuple):
+    """Places on the real axis, and the logarithm of the size of the result."""
+
+    start: Array
+    turn: Array
+    at_turn: Array  # the logarithm of the integrand there
+    scale: Array
+
+
+class _Walk(NamedTuple):
+    w: Planar
+    turned: Array
+    top: Array  # the highest logarithm of the integrand on this leg
+    done: Array
+
+
+def _real(x: Array) -> Planar:
+    return Planar(x, jnp.zeros_like(x))
+
+
+def _landmarks(E: Exponent, power: int, rule: _Rule) -> _Landmarks:
+    """`power` is that of r in the integrand."""
+    size = jnp.log(jnp.hypot(E.q_real, E.q_imag)) / E.alpha
+    linear = -jnp.log(abs(E.p) + abs(E.b))
+    peak = jnp.minimum(linear, -power * jnp.log(jnp.minimum(E.alpha, 1)) / E.alpha - size)
+    rising = jnp.maximum(E.real_saddle(), jnp.minimum(linear, -size))
+    turn = jnp.minimum(jnp.log(_TURN / E.q_imag) / E.alpha, rising)
+    reachable = (turn * E.alpha < highest_log(turn)) & ((turn < highest_log(turn)) | (E.p == 0))
+    turn = jnp.where(reachable, turn, jnp.inf)
+    peak = jnp.minimum(peak, turn)
+    places = jnp.stack([peak, jnp.where(reachable, turn, 0)])
+    at_peak, at_turn = E(_real(places)).real + power * places
+    at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
+    scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
+    reach = (rule.fall - 4) / (power + E.alpha) + power * jnp.sqrt(
+        2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0)
+    )
+    return _Landmarks(peak - reach, turn, at_turn, jnp.where(scale > -jnp.inf, scale, 0))
+
+
+def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rule: _Rule) -> Array:
+    """Return the length of the next panel. One far below the top may be less accurate."""
+    rate = (here.slope + (power + jnp.where(walk.turned, 0, E.alpha))).norm()
+    local = jnp.minimum(rule.slope / rate, rule.bend * lax.rsqrt(here.bend.norm()))
+    # After the turn a term must be seen as soon as it changes the direction.
+    notable = jnp.where(walk.turned, jnp.minimum(here.slope.norm(), 1), 1)
+    linear = jnp.log(abs(E.p) + abs(E.b)) + walk.w.real
+    linear = jnp.maximum(linear, jnp.log(here.linear))
+    walls = (
+        _WALL_SHARE * jnp.maximum(x, 0) + _WALL_STEP
+        for x in (jnp.log(notable) - linear, -jnp.log(here.power))
+    )
+    near, far = walls
+    return jnp.minimum(local * (1 + depth / rule.fall), jnp.minimum(near, far / E.alpha))
+
+
+def _descent(here: Local, length: Array, on_axis: Array) -> Planar:
+    """Return the step of this length towards the nearest low point of the local parabola."""
+    bend = here.bend * length**2
+    size = here.slope.norm() * length + bend.norm()
+    slope, bend = here.slope * (length / size), bend * (1 / size)
+    fall = abs(slope) + abs(bend) / 2
+    root = (slope * slope - bend * (2 * fall)).root()
+    # From the real axis the way is up, whichever root is the nearer.
+    tied = on_axis & (abs(root.imag) > abs(root.real))
+    divisor = slope + root * jnp.where(jnp.where(tied, root.imag, root.dot(slope)) < 0, -1, 1)
+    return Planar(-divisor.real, divisor.imag) * (length / abs(divisor))
+
+
+def _next_panel(
+    E: Exponent, marks: _Landmarks, power: int, rule: _Rule, walk: _Walk
+) -> tuple[Planar, _Walk]:
+    """Return the step from `walk.w`, and the walk after it."""
+    here = once(E.near(walk.w))
+    level = here.value.real + power * walk.w.real
+    top = jnp.maximum(walk.top, level)
+    length, left = _length(E, here, walk, power, top - level, rule), marks.turn - walk.w.real
+    swamped = walk.turned & (marks.at_turn < -rule.swamped)
+    laplace = Planar(jnp.zeros_like(left), jnp.sqrt(math.pi / 2 / here.bend.norm()))
+    step = Planar.where(swamped, laplace, _descent(here, length, walk.w.imag == 0))
+    step = Planar.where(walk.turned, step, _real(jnp.minimum(length, left)))
+    # A leg ends where it has fallen to nothing. The first then jumps to the turn, if that counts.
+    fallen = ~(
+        level + jnp.minimum((here.slope * step).real / 3 + power * step.real, 0) > top - rule.fall
+    )
+    turns = ~walk.turned & (fallen | (length >= left))
+    done = (
+        walk.done
+        | (walk.turned & (fallen | swamped))
+        | (turns & fallen & ~(marks.at_turn > marks.scale - rule.fall))
+    )
+    w = Planar.where(done, walk.w, Planar.where(turns, _real(marks.turn), walk.w + step))
+    top = jnp.where(turns & fallen, -jnp.inf, top)
+    return once((Planar.where(~walk.done, step), _Walk(w, walk.turned | turns, top, done)))
+
+
+def _panel_sums(
+    E: Exponent,
+    marks: _Landmarks,
+    walk: _Walk,
+    step: Planar,
+    power: int,
+    orders: Orders,
+    rule: _Rule,
+) -> Array:
+    """Integrate over one panel the integrand and its derivatives in the coefficients."""
+    nodes, weights = (x[:, None] for x in gauss_legendre(rule.nodes, E.p.dtype))
+    swamped = walk.turned & (marks.at_turn < -rule.swamped)
+    w = walk.w + step * jnp.where(swamped, 0, nodes)
+
+    def integrand(*coefficients: Array) -> Array:
+        level = Exponent(*coefficients)(w) + w * power + -marks.scale
+        # Beside a light tail the real axis is far higher. It adds 0, and slopes as good as
+        # infinite.
+        excess = jnp.where(
+            swamped,
+            level.real - (marks.at_turn - marks.scale),
+            level.real - 0.8 * highest_log(w.real),
+        )
+        excess = jnp.where(swamped, excess, jnp.maximum(excess, 0))
+        return (planar_exp(level + -lax.stop_gradient(excess)) * step).imag * weights
+
+    rows = derivatives(integrand, orders, *E)
+    return jnp.where(walk.done, 0, jnp.stack([materialised(row).sum(axis=0) for row in rows]))
+
+
+def method(power: int, *arguments: Array | Task) -> Attempt:
+    """Integrate r**power exp(E) over w. The arguments are those of `Exponent`, and the task."""
+    *coefficients, task = arguments
+    assert isinstance(task, Task)
+    E = Exponent(*coefficients)  # type: ignore[arg-type]
+    rule, zero = _DOUBLE if is_double(E.p) else _SINGLE, jnp.zeros_like(E.p)
+    marks = once(_landmarks(E, power, rule))
+
+    def advance(state: tuple[Array, _Walk, Array]) -> tuple[Array, _Walk, Array]:
+        count, walk, sums = state
+        step, following = _next_panel(E, marks, power, rule, walk)
+        return (
+            count + 1,
+            following,
+            sums + _panel_sums(E, marks, walk, step, power, task.orders, rule),
+        )
+
+    valid = jnp.isfinite(functools.reduce(jnp.add, E))
+    start = (
+        jnp.int32(0),
+        _Walk(_real(marks.start), zero > 0, zero - jnp.inf, ~valid),
+        jnp.stack([zero] * len(task.orders)),
+    )
+    _, walk, sums = lax.while_loop(
+        lambda s: (s[0] < _MOST_PANELS) & ~s[1].done.all(), advance, start
+    )
+    served = valid & walk.done & (sums[0] >= 0)
+    return Attempt(Scaled(marks.scale, sums / math.pi, jnp.zeros_like(sums)), served, served)

@@ -1,0 +1,96 @@
+"""The logarithms of the density and the tails, in either parameterization."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wrightjax._mathematics import is_double, log1mexp, quick_log, sinc
+from wrightjax._regimes import Regime
+from wrightjax._wright import from_regimes, interpolated
+from wrightjax.stats._stable import path
+from wrightjax.stats._stable.exponent import Exponent
+
+NEAR_ONE = 0.25
+"""The |alpha - 1| within which the forms that are smooth in S0 are used."""
+_POWER_LAW_DOUBLE, _POWER_LAW_SINGLE = 200.0, 40.0  # the alpha log x from which one term is exact
+
+_LOG_INTEGRALS = [
+    from_regimes(
+        Regime("panels", functools.partial(path.method, power), lambda *x: x[0] > 0),
+        logarithmic=True,
+    )
+    for power in (0, 1)
+]
+
+
+def _sine_and_cosine(alpha: Array) -> tuple[Array, Array]:
+    """Return those of pi alpha / 2, each with its relative accuracy."""
+    return jnp.sin(math.pi / 2 * jnp.where(alpha > 1, 2 - alpha, alpha)), jnp.sin(
+        math.pi / 2 * (1 - alpha)
+    )
+
+
+def skew_shift(alpha: Array, beta: Array) -> Array:
+    """Return x in S1 less x in S0: beta tan(pi alpha / 2), or 0 at alpha = 1."""
+    sine, cosine = _sine_and_cosine(alpha)
+    return jnp.where(alpha == 1, 0, beta * sine / jnp.where(alpha == 1, 1, cosine))
+
+
+def _exponent(alpha: Array, beta: Array, x0: Array, x1: Array) -> Exponent:
+    """Choose the form in which nothing cancels. Beside the edge of the support, that is S1's."""
+    (sine, cosine), gap = _sine_and_cosine(alpha), alpha - 1
+    smooth = (abs(gap) < NEAR_ONE) & ((abs(x0) < 2) | (2 * abs(x1) > abs(x0)))
+    plain = beta * sine**2 / jnp.where(smooth, 1, cosine) - cosine
+    return Exponent(
+        alpha,
+        jnp.where(smooth, -2 / math.pi * beta / sinc(math.pi / 2 * gap), 0),
+        jnp.where(smooth, -(1 + beta) * cosine, plain),
+        (1 + beta) * sine,
+        jnp.where(smooth, x0 - beta * cosine / (1 + sine), x1),
+    )
+
+
+def _side(power: int, alpha: Array, beta: Array, x0: Array, x1: Array) -> Array:
+    """Return 1 to the right of the bulk, and -1 to its left."""
+    shift = abs(skew_shift(alpha, beta))
+    # At a small alpha the mode is far nearer to x1 = 0 than the median is.
+    mode = jnp.sign(beta) * jnp.minimum(shift, (alpha * jnp.hypot(1, shift)) ** (1 / alpha))
+    offset = jnp.where(alpha < 1 - NEAR_ONE, x1 - mode, x0) if power else x0
+    return lax.stop_gradient(
+        jnp.where((offset > 0) | ((offset == 0) & (beta <= 0)), 1, -1).astype(x0.dtype)
+    )
+
+
+def _outward(power: int, s1: bool, alpha: Array, beta: Array, x: Array) -> tuple[Array, Array]:
+    """Return the log of the density if `power`, or else of the tail on x's side; and that side."""
+    shift = skew_shift(alpha, beta)
+    x0, x1 = (x - shift, x) if s1 else (x, x + shift)
+    side = _side(power, alpha, beta, x0, x1)
+    x0, x1, beta = side * x0, side * x1, side * beta
+    # So far out that the sine's angle would underflow, the power law continues from a nearer point.
+    log_end = lax.stop_gradient((_POWER_LAW_DOUBLE if is_double(x) else _POWER_LAW_SINGLE) / alpha)
+    far = (x0 > jnp.exp(log_end)) & (beta > -1) & (alpha < 2)
+    beyond = jnp.where(far, quick_log(jnp.where(far, x0, 1)) - log_end, 0)
+    x0, x1 = (jnp.where(far, jnp.exp(log_end), y) for y in (x0, x1))
+    return _LOG_INTEGRALS[power](*_exponent(alpha, beta, x0, x1)) - (power + alpha) * beyond, side
+
+
+@functools.cache
+def log_density(s1: bool) -> Callable[..., Array]:
+    """Return the function of alpha, beta and a finite x. `s1` chooses the parameterization."""
+    return interpolated(lambda *arguments: _outward(1, s1, *arguments)[0])
+
+
+def either_log_tail(s1: bool, lower: Array | bool, alpha: Array, beta: Array, x: Array) -> Array:
+    """Return log P(X <= x) where `lower`, and else log P(X > x)."""
+    log, side = _outward(0, s1, alpha, beta, x)
+    return jnp.where((side < 0) == lower, log, jnp.where(log == -jnp.inf, 0, log1mexp(log)))
+
+
+@functools.cache
+def log_tail(s1: bool, lower: bool) -> Callable[..., Array]:
+    """Like `log_density`, for one tail."""
+    return interpolated(functools.partial(either_log_tail, s1, lower))
