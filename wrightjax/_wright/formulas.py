@@ -48,15 +48,19 @@ def from_regimes(*regimes: Regime, logarithmic: bool = False) -> _Function:
     return _value(Request((), regimes, logarithmic))
 
 
-def interpolated(f: _Function, staged: bool = False) -> _Function:
+def interpolated(f: _Function, staged: bool = False, broadcast: bool = True) -> _Function:
     """Let grids of a differentiable f(*parameters, x) be interpolated in x.
 
-    f takes arrays of one shape. If `staged`, it is left outside `jit`, so that W sees the values.
+    Args:
+        staged: leave f outside `jit`, so that W sees the values.
+        broadcast: give f arrays of one shape. Otherwise shared parameters come as scalars.
     """
 
     def formula(orders: Orders, *arguments: Array) -> Sequence[Array]:
         with lenient_promotion():
-            return derivatives(f, orders, *jax.jit(aligned)(*arguments))
+            return derivatives(
+                f, orders, *(jax.jit(aligned)(*arguments) if broadcast else arguments)
+            )
 
     return from_formula(formula if staged else jax.jit(formula, static_argnums=0))
 

@@ -74,9 +74,9 @@ def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _point_by_point(request: Request, *points: np.ndarray) -> np.ndarray:
     if request.formula is None:
-        return on_host(request, *points)[0]
+        return on_host(request, *np.broadcast_arrays(*points))[0]
     formula = functools.partial(request.formula, request.orders)
-    return np.stack(in_buckets(formula, points, bucket_for(points[0].size)))
+    return np.stack(in_buckets(formula, points, bucket_for(points[-1].size)))
 
 
 def _through_host(request: Request, arguments: Sequence[Array], grid: bool) -> list[Array]:

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from wrightjax._backend import (
     Stage,
+    aligned,
     elementwise,
     even_size,
     flushed,
@@ -69,10 +70,11 @@ def _run_one(request: Request, *points: Array) -> Array:
 
 
 def _point_by_point(request: Request, block: int, *points: Array) -> Array:
-    """Return the rows of outputs for one-dimensional arrays."""
+    """Return the rows of outputs for one-dimensional arrays, or scalar parameters."""
     points = tuple(map(flushed, points))
     if request.formula:
         return jnp.stack(request.formula(request.orders, *points))
+    points = tuple(aligned(*points))
     if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
         return in_chunks(functools.partial(_run_one, request), points, block)
     regimes = request.regimes_for(points[-1])
@@ -98,7 +100,10 @@ def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list
         exact = functools.partial(_point_by_point, request, block)
         if is_grid(arrays[-1].shape, shared, arrays[-1].dtype, least_points(block)):
             return traced_grid(request, exact, block, shared, arrays)
-        return list(exact(*(x.ravel() for x in arrays)))
+        *parameters, z = (x.ravel() for x in arrays)
+        if request.formula and len(shared) == arrays[-1].ndim:  # it may make a grid of its own
+            parameters = [x[0] for x in parameters]
+        return list(exact(*parameters, z))
 
     if arrays[-1].size == 0:
         return [arrays[-1]] * request.size

@@ -8,9 +8,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._mathematics import is_double
+from wrightjax._mathematics import is_double, quick_log
 from wrightjax._wright import decaying_W, floats, public
 from wrightjax.diffusion._profiles import log_profile, profile, tail_start
+from wrightjax.diffusion._space_time import log_space_time_profile
+from wrightjax.stats._common import probability
 
 
 class Scaling(NamedTuple):
@@ -63,7 +65,36 @@ def _bounded(p: Scaling) -> Scaling:
     )
 
 
-@public("dim", "tabulated", shared=("alpha",))
+def _log_space_time(name: str, dim: int, **given: ArrayLike) -> Array:
+    """Return `log_green` for a given `space_order`."""
+    if dim != 1:
+        raise ValueError(f"{name}: space_order needs dim=1, not {dim!r}.")
+    x, t, alpha, D, mu, skew = floats(name, may_be_complex=(), **given)
+    in_range = (alpha > 0) & (alpha <= 1) & (mu > 0) & (mu <= 2) & (abs(skew) <= 1)
+    in_range &= (mu != 1) | (skew == 0)
+    alpha, ordinary = nan_unless(in_range, alpha), (t > 0) & (t < jnp.inf) & ~jnp.isinf(x)
+    log_length = (quick_log(D) + alpha * quick_log(jnp.where((t > 0) & (t < jnp.inf), t, 1))) / mu
+    s = jnp.where(ordinary, x, 1) * jnp.exp(-log_length)
+    log = log_space_time_profile(alpha, mu, skew, s) - log_length
+    limit = jnp.where((t == 0) & (x == 0), jnp.inf, -jnp.inf)
+    return nan_unless(
+        in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x), jnp.where(ordinary, log, limit)
+    )
+
+
+def _unskewed(skew: ArrayLike, value: Array) -> Array:
+    """At order 2 a skew has no effect, but it broadcasts and has its range."""
+    return (
+        value
+        if isinstance(skew, float) and skew == 0
+        else nan_unless(abs(jnp.asarray(skew)) <= 1, value)
+    )
+
+
+_SHARED = "alpha", "space_order", "skew"
+
+
+@public("dim", "tabulated", shared=_SHARED)
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -72,6 +103,8 @@ def green(
     *,
     dim: int = 1,
     tabulated: bool = False,
+    space_order: ArrayLike | None = None,
+    skew: ArrayLike = 0.0,
 ) -> Array:
     """The concentration at distance |x| and time t from a unit point source.
 
@@ -82,31 +115,54 @@ def green(
     Args:
         dim: 1, 2 or 3.
         tabulated: has no effect. Every large grid with one alpha is interpolated.
+        space_order: mu in (0, 2], for an equation that is fractional in space too, in one
+            dimension and for alpha <= 1. The Laplacian gives way to the operator with the symbol
+            -|k|**mu (1 - i skew sign(k) tan(pi mu / 2)). At alpha = 1 the result is the stable
+            density in the form S1, with scale (D t)**(1 / mu). For alpha < 1 and mu <= 1 it is
+            infinite at x = 0.
+        skew: from -1 to 1. At mu = 1 it must be 0.
 
     Examples:
         >>> from wrightjax import diffusion
         >>> print(f"{diffusion.green(0, 1, 1):.5f}")  # 1 / sqrt(4 pi)
         0.28209
     """
+    if space_order is not None:
+        log = _log_space_time(
+            "green", dim, x=x, t=t, alpha=alpha, D=D, space_order=space_order, skew=skew
+        )
+        return probability(log)
     p = _bounded(scaling("green", x, t, alpha, D, dim))
     value = jnp.where(p.late, 0, profile(p.alpha, p.s, dim) * p.inverse_length**dim)
     if dim > 1:
         pole = p.origin & ~p.late & (p.alpha != 1)
         value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
-    return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
+    return _unskewed(skew, nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value)))
 
 
-@public("dim", shared=("alpha",))
+@public("dim", shared=_SHARED)
 def log_green(
-    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, dim: int = 1
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike,
+    D: ArrayLike = 1.0,
+    *,
+    dim: int = 1,
+    space_order: ArrayLike | None = None,
+    skew: ArrayLike = 0.0,
 ) -> Array:
     """The logarithm of `green`, finite where that underflows and NaN where it is negative."""
+    if space_order is not None:
+        return _log_space_time(
+            "log_green", dim, x=x, t=t, alpha=alpha, D=D, space_order=space_order, skew=skew
+        )
     p = scaling("log_green", x, t, alpha, D, dim)
     gone = p.unreached | p.late
     s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
     log = log_profile(p.alpha, s, dim) + dim * jnp.log(p.inverse_length)
     pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
-    return nan_unless(p.valid, jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log)))
+    log = jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log))
+    return _unskewed(skew, nan_unless(p.valid, log))
 
 
 def _half_line_scaling(

@@ -110,8 +110,13 @@ def optional_names(
     names, wanted = [x.name for x in optional], [free] if isinstance(free, str) else list(free)
     for name in wanted:
         if name not in names and name not in (x.name for x in essential):
-            raise ValueError(f"free names {name!r}, but this fit can add {' and '.join(names)}.")
-    return tuple(name for name in names if name in wanted or name in (fixed or ()))
+            raise ValueError(
+                f"free names {name!r}, but this fit can add {' and '.join(names) or 'nothing'}."
+            )
+    added = tuple(name for name in names if name in wanted or name in (fixed or ()))
+    if "skew" in added and "space_order" not in added:
+        raise ValueError("A skew has no effect without space_order. Name that too.")
+    return added
 
 
 def parameter_values(

@@ -64,6 +64,15 @@ SPACE_ORDER = Parameter(
 SKEW = Parameter("skew", -1.0, 1.0, allows=lambda x: abs(x) <= 1, demand="needs -1 <= skew <= 1")
 
 
+def classical_values(names: Sequence[str]) -> Known:
+    """Return those of these parameters that classical diffusion fixes, with their values."""
+    return {
+        name: x
+        for name, x in (("alpha", 1.0), ("space_order", 2.0), ("skew", 0.0))
+        if name in names
+    }
+
+
 class Evaluation(NamedTuple):
     """The cost at some parameters, with its gradient and the Gauss-Newton or Fisher information."""
 
@@ -164,7 +173,7 @@ class Problem(abc.ABC):
     @property
     def classical(self) -> Known:
         """The values that make the model classical."""
-        return {"alpha": 1.0}
+        return classical_values(self.names)
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -195,10 +204,6 @@ class Problem(abc.ABC):
     def coarser(self) -> "Problem | None":
         """Return a part of the data on which to search first, if there are many."""
         return None
-
-    def extensions(self) -> "dict[str, Problem]":
-        """Return the problem with each optional parameter that it lacks."""
-        return {}
 
     def variance(self, cost: float, free: int) -> float:
         """Return the factor that turns the inverse information into a covariance."""

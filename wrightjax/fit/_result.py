@@ -53,11 +53,12 @@ class FitResult:
     misfit: float | None = None
     _problem: Problem
     _comparison: Comparison = _ALONE
+    _name: str = ""  # if it is not that of the problem
 
     @property
     def model(self) -> str:
         """The name of this fit's model."""
-        return self._problem.name
+        return self._name or self._problem.name
 
     @property
     def rivals(self) -> dict[str, "FitResult"]:

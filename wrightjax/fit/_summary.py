@@ -72,7 +72,7 @@ def _model_line(row: Row, entry: Entry, best: str) -> list[str]:
 
 def _estimates(shown: Sequence[Entry]) -> list[str]:
     names = dict.fromkeys(name for entry in shown for name in entry.result.params)
-    header = ["", *(entry.problem.name for entry in shown)]
+    header = ["", *(entry.result.model for entry in shown)]
     return _table([header, *([name, *(entry.estimate(name) for entry in shown)] for name in names)])
 
 

@@ -25,7 +25,7 @@ from wrightjax._wright.grids.plan import Plan
 from wrightjax._wright.request import Request
 
 _Exact = Callable[..., Any]
-"""The other regimes: the rows of outputs for one-dimensional arrays of one length."""
+"""The other regimes: the rows of outputs, for scalar parameters and a one-dimensional z."""
 _LOOK_UPS = 2**16  # at once, outside `jit`
 
 
@@ -47,7 +47,7 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
         fitting, index = plan.done < plan.end, left.places(taken + ranks)
         wanted = taken + ranks < left.length
         points = jnp.where(wanted, take(z, index), plans.next_nodes(plan, pieces))
-        rows = exact(*(x + jnp.zeros_like(points) for x in parameters), points)
+        rows = exact(*parameters, points)
         plan = plans.advanced(request, plan, rows)
         complete = fitting & (plan.done == plan.end)
         left = lax.cond(complete, lambda: Queue.of(~plans.is_served(plan, z)), lambda: left)
@@ -98,7 +98,7 @@ def _staged_column(request: Request, exact: _Exact, *column: np.ndarray) -> list
     pieces = CPU_BLOCK // len(nodes_for(z))  # type: ignore[arg-type]
 
     def at(points: np.ndarray) -> np.ndarray:
-        return exact(*(np.full_like(points, x) for x in parameters), points)
+        return exact(*parameters, points)
 
     plan = _surveyed(request, z[plans.sample_places(z.size)], float(z.size), pieces)
     while int(plan.done) < int(plan.end):

@@ -1,35 +1,28 @@
 """Tracer curves, after a step, a pulse or a slug."""
 
 import dataclasses
-import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
-from wrightjax import diffusion
-from wrightjax._backend import FEW
+from wrightjax.fit._comparison import NOT_COMPARED
 from wrightjax.fit._inputs import choice, columns, optional_names, real_array, require
-from wrightjax.fit._problem import Known, Parameter, Progress
+from wrightjax.fit._problem import Known, Parameter, Progress, Shown
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.curves import _plots
 from wrightjax.fit.curves._least_squares import AMPLITUDE, BACKGROUND, Curve
-from wrightjax.fit.curves._transport import MODELS, Transport
-from wrightjax.fit.solver import estimate, with_slopes
+from wrightjax.fit.curves._responses import Injection, Response
+from wrightjax.fit.curves._transport import MODELS, Front, Transport
+from wrightjax.fit.curves._verdict import HANDICAP, judge
+from wrightjax.fit.solver import Contest, Fit, checked, concluded, estimate, fitted, has_room
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste
-
-
-@functools.cache
-def _solution(slug: bool, names: tuple[str, ...]) -> Callable[..., Array]:
-    f: Callable[..., Array] = diffusion.slug if slug else diffusion.breakthrough
-    return lambda *arguments: f(**dict(zip(names, arguments, strict=True)))
+_POWER = 0.25  # the standard error of alpha at which 0.5 would be told from 1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,7 +34,8 @@ class Breakthrough(Curve):
 
     slug: bool = False
     pulse: float | None = None
-    unused: tuple[tuple[str, int], ...] = ()
+    resident: bool = False
+    front: Front | None = None  # as a classical fit has placed it, which saves a search
 
     @property
     def _transport(self) -> Transport:
@@ -53,33 +47,21 @@ class Breakthrough(Curve):
 
     @property
     def description(self) -> str:
-        label = self._transport.label + ", slug" * self.slug
-        return super().description.replace(self.model, label)
+        return super().description + ", slug" * self.slug + ", resident" * self.resident
+
+    @property
+    def held(self) -> Known:
+        return self._transport.held
 
     @property
     def classical(self) -> Known:
-        return self._transport.classical
+        return self._transport.plain
 
-    @property
-    def left_out(self) -> dict[str, int]:
-        return dict(self.unused)
-
-    def shape(
-        self, p: Known, x: np.ndarray, t: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        given = {"x": x, "t": np.maximum(t, 0)} | ({"pulse": self.pulse} if self.pulse else {})
+    def shape(self, p: Known, x: np.ndarray, t: np.ndarray) -> Response:
         own = {parameter.name: p[parameter.name] for parameter in self._transport.parameters}
-        solution = _solution(self.slug, (*given, *own))
-        value, *slopes = with_slopes(
-            solution,
-            *(given | own).values(),
-            constants=len(given),
-            size=_BATCH if np.size(t) <= FEW else 0,
-        )
-        return value, dict(zip(own, slopes, strict=True))
+        return self._transport.response(own, Injection(self.slug, self.pulse, self.resident), x, t)
 
-    def _fronts(self) -> Iterator[tuple[float, float, float]]:
-        """Yield a distance, a time of arrival and a Peclet number: read off, and on a grid."""
+    def _fronts_read_off(self) -> Iterator[Front]:
         running = self.t > 0
         x = self.x[running][np.argmax(abs(self.y - np.median(self.y))[running])]
         rows = np.flatnonzero(running & (self.x == x))
@@ -91,12 +73,17 @@ class Breakthrough(Curve):
             early, half, top = (t[np.argmax(rise >= q * rise.max())] for q in (0.15, 0.5, 0.99))
             peclet = 2 * (half / max(half - early, 1e-3 * half)) ** 2
             for factor in (1, 0.2):
-                yield x, top if self.slug else half, max(peclet * factor, 0.3)
-        for arrival, peclet in itertools.product(np.geomspace(t[0] / 2, t[-1] * 2, 10), (1, 20)):
-            yield float(self.x.mean()), arrival, peclet
+                yield Front(x, top if self.slug else half, max(peclet * factor, 0.3))
+
+    def _fronts(self) -> list[Front]:
+        if self.front:
+            return [self.front, *itertools.islice(self._fronts_read_off(), 2)]
+        times = np.geomspace(self.t[self.t > 0].min() / 2, self.t.max() * 2, 10)
+        grid = itertools.product([float(self.x.mean())], times, (1, 20))
+        return [*self._fronts_read_off(), *itertools.starmap(Front, grid)]
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
-        starts = (p | known for x in self._fronts() for p in self._transport.starts(known, *x))
+        starts = (p | known for x in self._fronts() for p in self._transport.starts(known, x))
         for start in {tuple(p.values()): p for p in starts}.values():
             yield self.completed(start)
 
@@ -109,14 +96,63 @@ class Breakthrough(Curve):
         p, x = self.named(values), float(self.x.mean())
         speed, rate = abs(p["v"]) + p["D"] / x, self.typical_time ** (p["alpha"] - 1)
         small = {"v": 1e-2 * speed, "D": 1e-4 * speed * x, "capacity": 1e-3 * rate}
+        if "space_order" in p:  # its D may not vanish, and has another unit
+            small = {"v": 1e-2 * x / self.typical_time}
         return super().units(values) | small
 
-    def suggestions(self, values: np.ndarray) -> list[str]:
-        tail = ' To weigh the tail, try residuals="log" (--residuals).' * (not self.logarithmic)
-        return [f"Look at the residuals in the plot. {self._transport.alternative}{tail}"]
+    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+        return self._transport.box(self.named(values), self.typical_time)
 
-    def draw(self, figure: "Figure", fits: list[np.ndarray]) -> None:
-        _plots.draw_curve(figure, self, fits, with_tail=True)
+    def limit(self, values: np.ndarray) -> str | None:
+        return self._transport.limit(self.named(values), self.typical_time)
+
+    def suggestions(self) -> list[str]:
+        tail = ' To weigh the tail, try residuals="log" (--residuals).' * (not self.logarithmic)
+        causes = (
+            "A second flow path, a changing flow or a wrong time of injection would each change "
+            "the curve."
+        )
+        return [f"Look at the residuals in the plot. {causes}{tail}"]
+
+    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
+        _plots.draw_curve(figure, fits, with_tail=True)
+
+
+def _front_of(classical: Fit, x: float) -> Front | None:
+    v, D = (classical.result.params[name] for name in ("v", "D"))
+    return Front(x, x / (v + D / x), np.clip(v * x / max(D, 1e-300), 0.3, 1e5)) if v > 0 else None
+
+
+def _still_fixed(fixed: Known, own: Breakthrough, rival: Breakthrough) -> Known:
+    """Return the user's values that mean the same in a rival model."""
+    same = {"amplitude", "background", "v", "D"} & {
+        x.name for x in own.parameters if x in rival.parameters
+    }
+    return {name: x for name, x in fixed.items() if name in same}
+
+
+def _has_power(contest: Contest) -> bool:
+    """Tell whether a power-law memory would have shown. A tempered one can always hide."""
+    best = contest.preferred(contest.classical)
+    if best == "classical":
+        return (
+            "fractional" in contest.fits
+            and contest.fits["fractional"].result.stderr["alpha"] < _POWER
+        )
+    untempered = [name for name in ("fractional", "mobile_immobile") if name in contest.fits]
+    return all(contest.p_value(name, best) < 0.1 for name in untempered)
+
+
+def _compared(
+    problem: Breakthrough, own: Fit, classical: Fit, fixed: Known, progress: Progress | None
+) -> FitResult:
+    fits, front = {problem.model: own}, _front_of(classical, float(problem.x.mean()))
+    for name in (name for name, x in MODELS.items() if x.has_inlet or not problem.resident):
+        rival = dataclasses.replace(problem, model=name, front=front)
+        if name not in fits and has_room(rival, held := _still_fixed(fixed, problem, rival)):
+            fits[name] = fitted(rival, held, progress)
+    contest = Contest(fits, [name for name in fits if MODELS[name].is_classical], HANDICAP)
+    return concluded(own, fits, contest.rows(), judge(contest, _has_power(contest), progress))
 
 
 def _pulse_length(pulse: float | None, slug: bool) -> float | None:
@@ -140,7 +176,9 @@ def fit_breakthrough(
     slug: bool = False,
     model: str = "fractional",
     residuals: str = "absolute",
+    concentration: str = "flux",
     free: Iterable[str] = (),
+    compare: bool = True,
     initial: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     progress: Progress | None = None,
@@ -154,7 +192,10 @@ def fit_breakthrough(
         pulse: how long the inlet was open. Without it, the input is a step.
         sigma: the standard deviation of each c. Without it, one is estimated from the residuals.
         slug: the injection was instantaneous. The fit is then of amplitude * `diffusion.slug`.
-        model: "fractional", or "mobile_immobile", which has the further parameter `capacity`.
+        model: "classical"; "storage", with an exponential store of some `capacity` and `rate`;
+            "fractional"; "mobile_immobile", with a power-law store of some `capacity`; "tempered",
+            in which that ends at some `rate`; or "space_fractional", with `space_order` and `skew`.
+        concentration: "flux", as in an outflow, or "resident", as a probe in the medium sees it.
         residuals: "absolute", or "log" to give the tail its weight. Readings that are not positive
             are then left out, and so are those at t <= 0 unless there is a background.
         free: further parameters. "amplitude" multiplies the curve, and "background" is added.
@@ -162,9 +203,9 @@ def fit_breakthrough(
     Raises:
         ValueError: for NaN, mismatched lengths or too few points.
     """
-    own = MODELS[choice("model", model, MODELS)].parameters
+    essential = MODELS[choice("model", model, MODELS)].parameters
     logarithmic = choice("residuals", residuals, ("absolute", "log")) == "log"
-    added = optional_names(free, fixed, Breakthrough.optional, own)
+    added = optional_names(free, fixed, Breakthrough.optional, essential)
     c, t, x, noise = columns(("sigma",), c=c, t=t, x=x, sigma=1.0 if sigma is None else sigma)
     require("x", x, x > 0, "must be positive")
     unusable = {
@@ -186,7 +227,12 @@ def fit_breakthrough(
         added=added,
         logarithmic=logarithmic,
         slug=bool(slug),
+        resident=choice("concentration", concentration, ("flux", "resident")) == "resident",
         pulse=_pulse_length(pulse, slug),
         unused=tuple((why, int(rows.sum())) for why, rows in unusable.items() if rows.any()),
     )
-    return estimate(problem, initial, fixed, progress)
+    initial, fixed = checked(problem, initial, fixed)
+    own, classical = estimate(problem, initial, fixed, progress)
+    if not compare:
+        return concluded(own, {}, [], NOT_COMPARED)
+    return _compared(problem, own, classical, fixed, progress)

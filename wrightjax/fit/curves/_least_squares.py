@@ -16,22 +16,21 @@ from wrightjax.fit._problem import (
     Parameter,
     Problem,
     Scrutiny,
+    Shown,
     combined,
 )
 from wrightjax.fit.curves import _plots
-from wrightjax.fit.curves._residuals import examine
+from wrightjax.fit.curves._residuals import Noise, examine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AMPLITUDE, BACKGROUND = Parameter("amplitude", by_factors=True), Parameter("background")
 
-_FEW_ROWS, _THINNING = (
-    240,
-    12,
-)  # the search runs on this few, and is refined in steps of this factor
+_FEW_ROWS, _THINNING = 240, 12  # the search runs on this few, and is refined by this factor
 _LOG_FLOOR = 1e-9  # of the least reading: added to the model, so that its logarithm is finite
 _EXACT = 1e-6  # residuals below this share of the signal are rounding, not noise
+_TOLERABLE, _TOLERABLE_IN_LOG = 0.02, 0.1  # misfits that stand, however many rows can see them
 _NOTABLE = 0.3  # the correlation of neighbouring residuals that is worth a note
 
 
@@ -50,6 +49,7 @@ class Curve(Problem):
     added: tuple[str, ...] = ()  # the optional parameters in use
     logarithmic: bool = False
     counts: np.ndarray | float = 1.0  # how many rows each stands for
+    unused: tuple[tuple[str, int], ...] = ()  # how many were left out, by reason
 
     def __post_init__(self) -> None:
         if self.y.size and not self.y.any():
@@ -70,6 +70,14 @@ class Curve(Problem):
     def parameters(self) -> tuple[Parameter, ...]:
         extra = (x for x in self.optional if x.name in self.added and x not in self.essential)
         return (*self.essential, *extra)
+
+    @property
+    def name(self) -> str:
+        return self.model
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return dict(self.unused)
 
     @property
     def description(self) -> str:
@@ -172,7 +180,8 @@ class Curve(Problem):
             counts=np.add.reduceat(counts, starts) / (counts.sum() / rows.size),
         )
 
-    def extensions(self) -> dict[str, Problem]:
+    def extensions(self) -> dict[str, Self]:
+        """Return the problem with each optional parameter that it lacks."""
         absent = (x.name for x in self.optional if x.name not in self.names)
         return {name: dataclasses.replace(self, added=(*self.added, name)) for name in absent}
 
@@ -185,43 +194,76 @@ class Curve(Problem):
     def deviance(self, cost: float) -> float:
         return self.y.size * math.log(max(cost, 1e-300)) if self.sigma is None else 2 * cost
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
-        order, (fitted, jacobian) = self._order, self.predict(values, self.x, self.t)
-        residuals, slopes = self.misses(fitted)
-        squares, degrees = residuals @ residuals, self.y.size - int(varied.sum())
-        scale = self.weights * (1 if self.logarithmic else self._range)
-        if squares <= _EXACT**2 * (scale @ scale):
-            return Scrutiny(1.0)
-        series = (self.x if self.over_time else self.t)[order]
-        noise = examine(
-            residuals[order],
-            np.nan_to_num(jacobian * slopes[:, None], posinf=0, neginf=0)[order],
-            varied,
-            (fitted - self.named(values).get("background", 0) * (not self.logarithmic))[order],
-            np.unique(series, return_index=True)[1],
+    @abc.abstractmethod
+    def suggestions(self) -> list[str]:
+        """Say what to try when no model describes the data."""
+
+    def _misfit(self, fitted: np.ndarray) -> float:
+        residuals = self.misses(fitted)[0] / self.weights
+        return math.sqrt(np.mean(residuals**2)) / (1 if self.logarithmic else self._range)
+
+    def _noise(
+        self, values: np.ndarray, fitted: np.ndarray, jacobian: np.ndarray, varied: np.ndarray
+    ) -> Noise:
+        order, series = self._order, self.x if self.over_time else self.t
+        signal = fitted - self.named(values).get("background", 0) * (not self.logarithmic)
+        starts = np.unique(series[order], return_index=True)[1]
+        return examine(
+            self.misses(fitted)[0][order], jacobian[order], varied, signal[order], starts
         )
-        p_values, warnings = [] if noise.structure is None else [noise.structure], []
+
+    def _against_sigma(
+        self, noise: Noise, jacobian: np.ndarray, squares: float, degrees: int
+    ) -> tuple[float, np.ndarray | None]:
+        """Return chi-square's p-value, and errors that are those of `sigma` at least."""
+        share = noise.independent_share
+        p_value = float(special.chdtrc(degrees * share, squares * share))
+        if noise.scatter is not None:
+            return p_value, noise.scatter * max(degrees / squares, 1)
+        return p_value, jacobian.T @ jacobian * (squares / degrees) if p_value < MISFIT else None
+
+    def _remark(self, misfit: float, goodness: float, tolerable: bool, noise: Noise) -> list[str]:
+        size = (
+            f"{misfit:.2g} in the logarithm"
+            if self.logarithmic
+            else f"{100 * misfit:.2g}% of their range"
+        )
+        if goodness < MISFIT and tolerable:
+            return [
+                f"The curve misses the readings by {size}. That is more than noise, but small "
+                "enough for the model to stand, and the errors are widened for it."
+            ]
+        streaks = (
+            f"The residuals run in streaks (neighbours have correlation {noise.correlation:.2f}). "
+            "The errors and the tests allow for that."
+        )
+        return [streaks] * bool(noise.correlation > _NOTABLE and goodness >= MISFIT)
+
+    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+        fitted, jacobian = self.predict(values, self.x, self.t)
+        (residuals, slopes), misfit = self.misses(fitted), self._misfit(fitted)
+        if misfit <= _EXACT:
+            return Scrutiny(1.0, misfit=misfit)
+        jacobian = np.nan_to_num(jacobian * slopes[:, None], posinf=0, neginf=0)
+        noise, warnings = self._noise(values, fitted, jacobian, varied), []
+        p_values, scatter = [] if noise.structure is None else [noise.structure], noise.scatter
         if self.sigma is not None:
-            share = noise.independent_share
-            p_values.append(float(special.chdtrc(degrees * share, squares * share)))
-            if p_values[-1] < MISFIT / 2:
+            squares, degrees = residuals @ residuals, self.y.size - int(varied.sum())
+            p_value, scatter = self._against_sigma(noise, jacobian, squares, degrees)
+            p_values.append(p_value)
+            if p_value < MISFIT / 2:
                 warnings.append(
                     f"chi-square is {squares / degrees:.3g} per degree of freedom: the model "
                     "misfits, or sigma is too small."
                 )
         if not p_values:
             warnings.append("There are too few points to test the model without sigma.")
-        if noise.correlation > _NOTABLE:
-            warnings.append(
-                f"The residuals run in streaks (neighbours have correlation "
-                f"{noise.correlation:.2f}). The errors and the test of alpha = 1 allow for that."
-            )
-        scatter = noise.scatter
-        if (
-            scatter is not None and self.sigma is not None
-        ):  # the errors stay those of `sigma` at least
-            scatter = scatter * max(degrees / squares, 1)
-        return Scrutiny(combined(p_values), scatter, noise.degrees, tuple(warnings))
+        goodness, tolerable = (
+            combined(p_values),
+            misfit < (_TOLERABLE_IN_LOG if self.logarithmic else _TOLERABLE),
+        )
+        warnings += self._remark(misfit, goodness, tolerable, noise)
+        return Scrutiny(goodness, scatter, noise.degrees, tuple(warnings), misfit, tolerable)
 
-    def draw(self, figure: "Figure", fits: list[np.ndarray]) -> None:
-        _plots.draw_curve(figure, self, fits)
+    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
+        _plots.draw_curve(figure, fits)

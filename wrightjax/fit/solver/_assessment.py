@@ -1,5 +1,6 @@
 """From optima to a result: the uncertainties, and what to warn of."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from wrightjax.fit._result import FitResult
 from wrightjax.fit.solver._optimise import Optimum
 
 _Z_95 = 1.96
+_FEWEST_EFFECTIVE = 12  # independent points that any curve is worth, however it misfits
+_MEANINGLESS = 3.0  # the error of a coordinate at which an estimate says nothing
 _INSEPARABLE = 0.995  # the correlation at which two parameters act as one
 
 
@@ -21,6 +24,7 @@ class Fit(NamedTuple):
     optimum: Optimum
     scrutiny: Scrutiny
     inflation: float  # of the variance of the first free parameter, by dependence among the data
+    vague: bool  # whether some estimate says nothing
 
     @property
     def problem(self) -> Problem:
@@ -31,6 +35,10 @@ class Fit(NamedTuple):
     def count(self) -> int:
         """The number of free parameters."""
         return int(self.optimum.coordinates.free.sum())
+
+    def called(self, name: str) -> "Fit":
+        """Return the fit under another name than its problem's."""
+        return self._replace(result=dataclasses.replace(self.result, _name=name))
 
     def gain_over(self, other: "Fit") -> float:
         """Return by how much this deviance is lower, scaled as if the data were independent."""
@@ -104,6 +112,7 @@ def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarra
     sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
     known = free & ~unknown & (np.diag(spread) > 0)
     inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
+    inflation = min(inflation, max(problem.t.size / _FEWEST_EFFECTIVE, 1))
     # Widened so that the usual 1.96 standard errors are Student's 95% interval.
     widening = (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
     return sandwich * widening, unknown & free, float(inflation)
@@ -126,7 +135,7 @@ def assess(optima: list[Optimum]) -> Fit:
     spread, unknown, inflation = _spread(optimum, scrutiny)
     covariance = _covariance(optimum, spread, unknown)
     warnings = [*_failures(optimum, scrutiny), *scrutiny.warnings]
-    if limit := problem.limit(values):
+    if free[0] | bool(problem.held) and (limit := problem.limit(values)):
         warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
     else:
         warnings += _vagueness(optimum, spread, unknown)
@@ -148,4 +157,6 @@ def assess(optima: list[Optimum]) -> Fit:
         misfit=scrutiny.misfit,
         _problem=problem,
     )
-    return Fit(result, optimum, scrutiny, inflation)
+    wanted = ~optimum.on_bound & [not x.nuisance for x in problem.parameters]
+    vague = (wanted & (unknown | (np.diag(spread) > _MEANINGLESS**2))).any()
+    return Fit(result, optimum, scrutiny, inflation, bool(vague))

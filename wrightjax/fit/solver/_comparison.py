@@ -11,8 +11,7 @@ from wrightjax.fit.solver._estimate import gain_p_value
 
 LEVEL = 0.01
 """The p-value below which a classical model does not explain the data."""
-# In deviance: the price of a parameter, which chance pays once in 100, and of not being classical.
-_PER_PARAMETER, _FOR_ANOMALY = 4.6, 2.0
+_PER_PARAMETER = 5.4  # the deviance that a needless parameter gains in one fit of 50
 
 
 class Contest(NamedTuple):
@@ -20,6 +19,7 @@ class Contest(NamedTuple):
 
     fits: Mapping[str, Fit]
     classical: Collection[str]
+    handicap: float = 0.0  # the further deviance that the others must gain
 
     @property
     def closest(self) -> Fit:
@@ -27,9 +27,11 @@ class Contest(NamedTuple):
         return min(self.fits.values(), key=lambda fit: fit.optimum.deviance)
 
     def score(self, name: str) -> float:
-        """Return a penalised deviance. The least is preferred."""
+        """Return a penalised deviance. Estimates that say nothing cost one more parameter."""
         fit = self.fits[name]
-        price = _PER_PARAMETER * fit.count + _FOR_ANOMALY * (name not in self.classical)
+        price = _PER_PARAMETER * (fit.count + fit.vague) + self.handicap * (
+            name not in self.classical
+        )
         return self.closest.gain_over(fit) + price
 
     def preferred(self, among: Iterable[str] | None = None) -> str:

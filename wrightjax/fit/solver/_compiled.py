@@ -1,6 +1,7 @@
 """Models and their slopes at NumPy points, compiled for a few sizes that most fits share."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,15 +11,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from wrightjax._backend import bucket_for, in_buckets
+from wrightjax import _backend
 
 
 @functools.cache
 def _program(f: Callable[..., Array], constants: int) -> Callable[..., Array]:
     @jax.jit
     def run(*points: Array) -> Array:
-        value, pull = jax.vjp(functools.partial(f, *points[:constants]), *points[constants:])
-        return jnp.stack([value, *pull(jnp.ones_like(value))])
+        with _backend.lenient_promotion():
+            value, slopes = _backend.with_slopes(f, points, range(constants, len(points)))
+        return jnp.stack([value, *slopes.values()])
 
     return run
 
@@ -32,10 +34,17 @@ def in_float64(f: Callable[..., Any], *arguments: Any) -> Any:
 def with_slopes(
     f: Callable[..., Array], *arguments: ArrayLike, constants: int = 0, size: int = 0
 ) -> np.ndarray:
-    """Return an elementwise f, and its slope in each argument after the first `constants`."""
-    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in arguments))
-    points = [x.ravel() for x in arrays]
-    rows = in_float64(
-        in_buckets, _program(f, constants), points, size or bucket_for(points[0].size)
-    )
-    return np.asarray(rows).reshape(-1, *arrays[0].shape)
+    """Return an elementwise f, and its slope in each argument after the first `constants`.
+
+    A Python float stays a scalar, which f can use.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, arguments))
+    points = [
+        np.float64(x)
+        if isinstance(x, float) and shape
+        else np.broadcast_to(np.asarray(x, float), shape).ravel()
+        for x in arguments
+    ]
+    size = size or _backend.bucket_for(math.prod(shape))
+    rows = in_float64(_backend.in_buckets, _program(f, constants), points, size)
+    return np.asarray(rows).reshape(-1, *shape)

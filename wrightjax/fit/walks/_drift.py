@@ -35,7 +35,7 @@ def _common(
     velocity, weighted = weights @ ends / (weights @ times), ends * weights[:, None]
     scatter = np.sum((weighted - np.outer(weights * times, velocity)) ** 2, axis=0)
     error = np.sqrt(scatter * times.size / max(times.size - 1, 1)) / (weights @ times)
-    return velocity, error, sum_test(weighted) < _CLEAR
+    return velocity, error, bool(sum_test(weighted) < _CLEAR)
 
 
 def find_drift(walks: Detections, asked: bool, fixed: Known) -> Drift:

@@ -63,19 +63,23 @@ class Evidence(NamedTuple):
 class _Steps:
     """Steps in the order of their tracks, each coordinate scaled to a mean square of 1 a track."""
 
-    def __init__(self, track: np.ndarray, steps: np.ndarray) -> None:
+    def __init__(self, track: np.ndarray, steps: np.ndarray, piece: np.ndarray) -> None:
+        self.piece = piece
         self.track, self.add = track, adding(track, track.max() + 1)
         self.counts = np.bincount(track)
         self.steps = steps / np.sqrt(np.maximum(self.mean(steps**2), 1e-300))
         self.squares = np.mean(self.steps**2, axis=1)
+        # A track that hardly moves shows only its noise, and so counts for less.
+        activity = self.add @ np.mean(steps**2, axis=1) / self.counts / np.mean(steps**2)
+        self.weights = np.minimum(activity, 1) / np.sqrt(self.counts)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         """Return at each step the mean over its track."""
         return np.asarray(((self.add @ x).T / self.counts).T[self.track])
 
-    def lagged(self, x: np.ndarray, lag: int) -> np.ndarray:
+    def lagged(self, x: np.ndarray, lag: int, within: np.ndarray) -> np.ndarray:
         """Return each track's sum of the products of x with itself so many steps later."""
-        later, same = np.roll(x, -lag, axis=0), np.roll(self.track, -lag) == self.track
+        later, same = np.roll(x, -lag, axis=0), np.roll(within, -lag) == within
         same[max(same.size - lag, 0) :] = False
         return np.asarray(self.add @ (same * (x * later).reshape(len(x), -1).sum(axis=1)))
 
@@ -90,7 +94,7 @@ class _Steps:
     def ageing(self, ages: np.ndarray) -> Sign:
         """Regress each step's share of its track's motion on the logarithm of its age."""
         youth = self.mean(np.log(ages)) - np.log(ages)
-        weights = 1 / np.sqrt(self.counts)
+        weights = self.weights
         return Sign.of(
             weights * (self.add @ (self.squares * youth)), weights @ (self.add @ youth**2)
         )
@@ -100,8 +104,8 @@ class _Steps:
         ranks, n = self.ranks(), self.counts
         pairs = np.maximum(n - 2, 0) * (n > 3)
         centring = pairs * (self.add @ ranks**2) / np.maximum(n * (n - 1), 1)
-        terms = (self.lagged(ranks, 2) * (n > 3) + centring) / np.sqrt(n)
-        return Sign.of(terms, np.sum(pairs / np.sqrt(n)) / 12)
+        terms = (self.lagged(ranks, 2, self.track) * (n > 3) + centring) * self.weights
+        return Sign.of(terms, pairs @ self.weights / 12)
 
     def jumps(self) -> Sign:
         """Compare Geary's ratio with its exact mean for normal steps."""
@@ -110,19 +114,25 @@ class _Steps:
             special.gammaln(n / 2) - special.gammaln((n + 1) / 2)
         )
         deficit = 1 - self.add @ abs(self.steps).mean(axis=1) / n / normal
-        return Sign.of(moving * deficit * np.sqrt(n), moving @ np.sqrt(n))
+        weights = moving * n * self.weights
+        return Sign.of(deficit * weights, weights.sum())
 
     def correlation(self) -> float:
         """Test three bands of lags at once."""
-        bands = [sum(self.lagged(self.steps, k) / k for k in range(a, b + 1)) for a, b in _BANDS]
+        bands = [
+            sum(self.lagged(self.steps, k, self.piece) / k for k in range(a, b + 1))
+            for a, b in _BANDS
+        ]
         return sum_test(np.column_stack(bands))
 
 
-def examine(walks: Detections, innovations: np.ndarray | None = None) -> Evidence:
-    """Examine the steps, or what a model has left of them, in the order of `rows_with(1)`."""
+def examine(
+    walks: Detections, innovations: np.ndarray | None = None, piece: np.ndarray | None = None
+) -> Evidence:
+    """Examine the steps, or what a model has left of them within each piece of track."""
     rows = walks.rows_with(1)
     lags = walks.lags(rows)
     steps = walks.steps(rows) / np.sqrt(lags)[:, None] if innovations is None else innovations
     ages = walks.t[rows] - walks.t[walks.first[walks.track[rows]]] + lags / 2
-    own = _Steps(walks.track[rows], steps)
+    own = _Steps(walks.track[rows], steps, walks.track[rows] if piece is None else piece)
     return Evidence(own.ageing(ages), own.pausing(), own.jumps(), own.correlation())

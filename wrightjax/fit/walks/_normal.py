@@ -34,7 +34,7 @@ _NUISANCES = (
     _share("stuck", 0.95),
 )
 # With one mobility, blur looks like less noise. A prior of this width round 0 settles that.
-_BLUR_PRIOR = 0.5
+_BLUR_PRIOR = 0.7
 _INSTANTS = 16  # that stand for an exposure of a whole frame
 _STEP = 1e-7  # of a large change, for the slopes
 
@@ -242,7 +242,7 @@ class NormalSteps(Problem):
         left = _mobility.innovations(
             self.pieces, state.spectra, self._mobilities(p, state), self._noise(p)
         )
-        return examine(self.pieces.walks, left)
+        return examine(self.pieces.walks, left, self.pieces.piece)
 
     def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
         p, walks = self.named(values), self.pieces.walks

@@ -100,6 +100,7 @@ class Pieces:
             groups = _by_length(unit, lags, longest)
             if sum((pattern.max() + 1) * x.shape[1] ** 2 for x, pattern in groups) <= _BUDGET:
                 break
+        self.piece = even_parts(unit, longest)
         self.stacks = [_stacked(*group, steps, lags, unit) for group in groups]
         self._adders = [adding(x.unit.ravel(), self.counts.size) for x in self.stacks]
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MAX_TRACKS, _BINS, _TIME_QUANTILES = 300, 40, 32
+_HEAVY = 6  # times the ninth decile: a heavy tail is drawn no farther
 _LONGEST_LAG = 40  # frames
 
 
@@ -22,7 +23,8 @@ def draw_distances(figure: "Figure | SubFigure", fits: list[Any]) -> None:
     top, bottom = above_residuals(figure)
     problem = fits[0].problem
     distances = problem.distances(fits[0].values)
-    counts, edges = np.histogram(distances, _BINS, (0, distances.max()))
+    reach = min(distances.max(), _HEAVY * np.quantile(distances, 0.9) or np.inf)
+    counts, edges = np.histogram(distances, _BINS, (0, reach))
     centres, width = (edges[1:] + edges[:-1]) / 2, edges[1]
     times, shares = np.unique(problem.t, return_counts=True)
     if times.size > _TIME_QUANTILES:

@@ -11,7 +11,7 @@ from wrightjax.fit.walks._detections import Detections
 from wrightjax.fit.walks._drift import VELOCITY, Drift, find_drift
 
 _FEWEST_STEPS = 12  # of a single track, whose parts then give the errors
-_ENOUGH_TRACKS = 20  # for the standard errors to hold
+ENOUGH_TRACKS = 20  # for the standard errors to hold
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,9 +45,11 @@ def by_track_scrutiny(
     scatter = centred.T @ centred * (count / max(count - max(leverage, 1), 1)) ** 2
     few = (
         f"There are too few tracks, or parts of tracks ({count}), for the errors and the tests to "
-        f"be exact. They need about {_ENOUGH_TRACKS} of similar length."
+        f"be exact. They need about {ENOUGH_TRACKS} of similar length."
     )
-    return Scrutiny(goodness, scatter, max(effective - 1, 1), (few,) * (effective < _ENOUGH_TRACKS))
+    return Scrutiny(
+        goodness, scatter, max(effective - 1, 1), (few,) * bool(effective < ENOUGH_TRACKS)
+    )
 
 
 def _sorted(track: ArrayLike, t: ArrayLike, position: ArrayLike) -> Detections:

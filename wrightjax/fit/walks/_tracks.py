@@ -60,7 +60,11 @@ def _compared(
     contest = Contest({name: fits[name] for name in normal}, classical)
     nearest = contest.preferred()
     finding = judge(
-        contest, fits["walk"], evidence, normal[nearest].evidence(fits[nearest].optimum.values)
+        contest,
+        fits["walk"],
+        pieces.walks,
+        evidence,
+        normal[nearest].evidence(fits[nearest].optimum.values),
     )
     rows = [*contest.rows(), Row("walk", False, None)]
     return fits, sorted(rows, key=lambda row: row.name != finding.best), finding

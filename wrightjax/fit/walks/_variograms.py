@@ -8,7 +8,7 @@ import numpy as np
 from wrightjax.fit._problem import ALPHA_TO_TWO, DIFFUSIVITY, Known, Parameter, positive
 
 _TAU = positive("tau")
-_SHORTEST_TAU, _LONGEST_TAU = 0.25, 2000.0  # in frames: beyond these, data see Brownian motion
+_SHORTEST_TAU, _LONGEST_TAU = 0.5, 2000.0  # in frames: beyond these, data see Brownian motion
 
 
 class Variogram(NamedTuple):
@@ -48,7 +48,7 @@ VARIOGRAMS = {
         lambda t, p: t - _relaxed(t, p["tau"]),
         (*_PLAIN, _TAU),
         "tau",
-        (0.5, 1.5, 5, 20),
+        (0.7, 2, 6, 20),
         True,
         "persistent motion",
         _SHORTEST_TAU,

@@ -9,22 +9,25 @@ from scipy import special
 from wrightjax.fit._comparison import Finding
 from wrightjax.fit._problem import MISFIT
 from wrightjax.fit.solver import LEVEL, Contest, Fit
+from wrightjax.fit.walks._detections import Detections
 from wrightjax.fit.walks._evidence import Evidence
+from wrightjax.fit.walks._sample import ENOUGH_TRACKS
 from wrightjax.fit.walks._variograms import VARIOGRAMS
 
 _FRACTIONAL = "fractional_brownian"
 _CLEAR, _LIKELY = 3.0, 2.33  # standard errors: for one sign among several, and beside another sign
 # Trackers make effects of this size, which large data sets would otherwise find significant.
 _LEAST_AGEING, _LEAST_PAUSING, _LEAST_JUMPS, _LEAST_EXPONENT = 0.06, 0.03, 0.03, 0.05
+_PERSISTENT_SLOPE = 1.1  # of the mean squared displacement, which for a walk is 1 or less
 _POWER = 0.2  # the standard error of alpha at which 0.5 and 1.5 would be told from 1
 _MORE = "More tracks, or longer ones, would decide it."
 
 
-def _seen(evidence: Evidence) -> dict[str, str]:
-    """Describe what no model with normal steps has."""
+def _seen(evidence: Evidence, enough: bool) -> dict[str, str]:
+    """Describe what no model with normal steps has. Among few tracks, one that sticks ages all."""
     ageing, pausing, jumps, _ = evidence
     seen = {}
-    if abs(ageing.z) > _CLEAR and abs(ageing.size) > _LEAST_AGEING:
+    if enough and abs(ageing.z) > _CLEAR and abs(ageing.size) > _LEAST_AGEING:
         trend = "shrink" if ageing.size > 0 else "grow"
         seen["ageing"] = f"steps {trend} as a track ages"
     if pausing.z > _CLEAR and pausing.size > _LEAST_PAUSING:
@@ -53,7 +56,7 @@ def _walk_finding(walk: Fit, evidence: Evidence, seen: dict[str, str]) -> Findin
         f"{max(1 - evidence.ageing.size, 0):.1f}."
     )
     doubtful = walk.result.goodness < 5 * MISFIT or abs(1 - evidence.ageing.size - alpha) > 0.2
-    return Finding("anomalous", reason, "walk", (note,) * doubtful)
+    return Finding("anomalous", reason, "walk", (note,) * bool(doubtful))
 
 
 def _unexplained(best: str, seen: dict[str, str], evidence: Evidence) -> Finding:
@@ -128,13 +131,20 @@ def _classical_finding(contest: Contest, best: str, evidence: Evidence) -> Findi
     return Finding("classical", f"{what} explains these tracks{detail}.", best)
 
 
-def judge(contest: Contest, walk: Fit, raw: Evidence, left: Evidence) -> Finding:
+def judge(contest: Contest, walk: Fit, walks: Detections, raw: Evidence, left: Evidence) -> Finding:
     """Decide, given the evidence in the steps, and in what the best normal model leaves of them."""
     best = contest.preferred()
     # Correlated steps have correlated sizes too, which is no pausing.
     evidence = raw if best == "brownian" else left
-    seen, exponent = _seen(evidence), contest.fits[_FRACTIONAL].result.params["alpha"]
-    if _is_walk(evidence, seen) and (best == "brownian" or abs(exponent - 1) < 0.1):
+    enough = walks.effective >= ENOUGH_TRACKS
+    seen, exponent = _seen(evidence, enough), contest.fits[_FRACTIONAL].result.params["alpha"]
+    independent = best == "brownian" or abs(exponent - 1) < 0.1
+    if (
+        enough
+        and independent
+        and not walks.msd_slope > _PERSISTENT_SLOPE
+        and _is_walk(evidence, seen)
+    ):
         return _walk_finding(walk, evidence, seen)
     if best == _FRACTIONAL:
         note = f"Beyond what that model describes, {', and '.join(seen.values())}."

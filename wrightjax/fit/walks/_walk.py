@@ -39,6 +39,7 @@ _LAGS = np.unique(np.round(2 ** np.arange(0, 30, 0.5)))  # rows after the first 
 _BLUR = 4e-3
 # In tracks: the scatter added to each component, since the fit leaves some with little but skew.
 _SECOND_ORDER = 1.5
+_ROWS_AS_ONE = 100.0  # dependent rows make the true errors up to the root of this larger
 _SEARCHED = 500  # tracks: more than twice this many are first fitted in part
 
 
@@ -153,6 +154,9 @@ class Tracks(Distances):
             for t in (self.t.min(), self.typical_time)
         )
         return {"noise": 0.2 * short} | dict.fromkeys(VELOCITY, typical / self.typical_time)
+
+    def precision(self, cost: float) -> float:
+        return _ROWS_AS_ONE
 
     def coarser(self) -> "Tracks | None":
         part = self.detections.thinned(_SEARCHED)
