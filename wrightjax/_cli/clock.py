@@ -17,7 +17,7 @@ _CELL = re.compile(
 )
 _UNAMBIGUOUS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 _ORDERS = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y")}
-_DAY = 86400.0
+DAY = 86400.0
 
 
 class BadTimeError(ValueError):
@@ -74,7 +74,7 @@ def _reading(cell: str, order: str) -> tuple[float, float, float]:
 
 def _nearest(seconds: np.ndarray) -> np.ndarray:
     """Return differences of times of day, each within half a day."""
-    return np.asarray((seconds + _DAY / 2) % _DAY - _DAY / 2)
+    return np.asarray((seconds + DAY / 2) % DAY - DAY / 2)
 
 
 def _elapsed(cells: Sequence[str], start: str, order: str) -> np.ndarray:
@@ -99,11 +99,10 @@ def _elapsed(cells: Sequence[str], start: str, order: str) -> np.ndarray:
     if np.isnan(days[1]):  # without dates, each row is within half a day of the one before
         since = (
             since
-            + np.cumsum(np.round((_nearest(d := np.diff(since, prepend=since[0])) - d) / _DAY))
-            * _DAY
+            + np.cumsum(np.round((_nearest(d := np.diff(since, prepend=since[0])) - d) / DAY)) * DAY
         )
     else:
-        since = since + (days[1:] - np.nan_to_num(days[0], nan=days[1])) * _DAY
+        since = since + (days[1:] - np.nan_to_num(days[0], nan=days[1])) * DAY
     if np.isnan(days[:2]).any():
         since = since + (_nearest(since[0]) - since[0])
     return np.asarray(since)

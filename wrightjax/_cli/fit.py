@@ -8,10 +8,17 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from wrightjax._cli.cells import tidy
+from wrightjax._cli.files import MAX_MEGABYTES, Sheet, read_sheets
 from wrightjax._cli.measurements import KINDS, Data
-from wrightjax._cli.text import MAX_MEGABYTES, read_lines
+from wrightjax._cli.measurements.times import add_window
 
+if TYPE_CHECKING:
+    from wrightjax.fit import FitResult
+
+_NOTABLE_MISFIT = 0.02  # above it, a hint from the reading of the table is passed on
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _NOT_CONVERGED = 1
 
@@ -24,6 +31,13 @@ def _assignment(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form alpha=0.5") from None
 
 
+def _condition(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=VALUE")
+    return tidy(name), tidy(value)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     kinds = parser.add_subparsers(required=True, dest="kind")
@@ -34,9 +48,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         sub.add_argument(
             "file",
             metavar="FILE",
-            help=f"a text table of up to {MAX_MEGABYTES} MB, or - for standard input",
+            help=f"a table, workbook or XML file of up to {MAX_MEGABYTES} MB; - is standard input",
         )
         kind.configure(sub)
+        sub.add_argument("--sheet", metavar="NAME", help="name or number of a workbook's sheet")
+        sub.add_argument(
+            "--where",
+            type=_condition,
+            action="append",
+            default=[],
+            metavar="COLUMN=VALUE",
+            help="use only these rows; may be repeated",
+        )
+        add_window(sub)
+        sub.add_argument(
+            "--no-compare", dest="compare", action="store_false", help="fit no rival models"
+        )
         for option, meaning in (("--fix", "hold a parameter"), ("--initial", "a starting value")):
             sub.add_argument(
                 option,
@@ -76,13 +103,55 @@ def _check_plot(path: Path, source: str) -> None:
     new_figure()
 
 
+def _read_sheet(sheet: Sheet, options: argparse.Namespace) -> Data:
+    data = KINDS[options.kind].read(sheet.lines, options)
+    counts = dict(sheet.left_out) | data.left_out
+    data.left_out = {reason: count for reason, count in counts.items() if count}
+    data.sources = ({"sheet": sheet.name} if sheet.name else {}) | data.sources
+    return data
+
+
+def _chosen(sheets: list[Sheet], wanted: str) -> Sheet:
+    names = [sheet.name for sheet in sheets]
+    if not any(names):
+        raise ValueError("it is no workbook, so it has no --sheet.")
+    folded = [name.strip().casefold() for name in names]
+    if wanted.strip().casefold() in folded:
+        return sheets[folded.index(wanted.strip().casefold())]
+    if wanted.isdecimal() and 0 < int(wanted) <= len(sheets):
+        return sheets[int(wanted) - 1]
+    raise ValueError(f"there is no sheet {wanted!r}. It has {', '.join(names)}.")
+
+
+def _from_the_only_suitable(sheets: list[Sheet], options: argparse.Namespace) -> Data:
+    suitable, faults = [], []
+    for sheet in sheets:
+        try:
+            suitable.append(_read_sheet(sheet, options))
+        except ValueError as error:
+            faults.append(f"\n  {sheet.name}: {error}")
+    if len(suitable) == 1:
+        return suitable[0]
+    if not suitable:
+        raise ValueError(
+            "no sheet suits. Choose one with --sheet, and its columns." + "".join(faults)
+        )
+    names = ", ".join(data.sources["sheet"] for data in suitable)
+    raise ValueError(f"several sheets suit: {names}. Choose one with --sheet.")
+
+
 def _read(options: argparse.Namespace) -> Data:
     try:
-        data = KINDS[options.kind].read(read_lines(options.file, options.encoding), options)
+        sheets = read_sheets(options.file, options.encoding)
+        if options.sheet is not None:
+            return _read_sheet(_chosen(sheets, options.sheet), options)
+        return (
+            _read_sheet(sheets[0], options)
+            if len(sheets) == 1
+            else _from_the_only_suitable(sheets, options)
+        )
     except ValueError as error:
         raise ValueError(f"{options.file}: {error}") from None
-    data.left_out = {reason: count for reason, count in data.left_out.items() if count}
-    return data
 
 
 @contextlib.contextmanager
@@ -101,6 +170,35 @@ def _status_line() -> Iterator[Callable[[str], None]]:
         show("")
 
 
+def _fit(data: Data, options: argparse.Namespace, progress: Callable[[str], None]) -> "FitResult":
+    from wrightjax import fit
+    from wrightjax.fit._inputs import BadValueError
+
+    settings = {
+        "initial": dict(options.initial),
+        "fixed": dict(options.fix),
+        "compare": options.compare,
+    }
+    try:
+        return getattr(fit, f"fit_{options.kind}")(**data.arguments, **settings, progress=progress)
+    except BadValueError as error:
+        if (place := data.place(error.name, error.index)) is None:
+            raise ValueError(f"--{error.name} {error.problem}.") from None
+        raise ValueError(f"{options.file}: {place}: {error.name} {error.problem}.") from None
+
+
+def _report(result: "FitResult", data: Data, as_json: bool) -> str:
+    hints = [data.hint] if data.hint and (result.best.misfit or 0) > _NOTABLE_MISFIT else []
+    if as_json:
+        report = result.as_dict() | {"columns": data.sources}
+        report["left_out"] = data.left_out | report["left_out"]
+        report["warnings"] += hints
+        return json.dumps(report, indent=2)
+    lines = [result.summary(), *(f"Note: {hint}" for hint in hints), ""]
+    lines += [f"{role}: {source}" for role, source in data.sources.items()]
+    return "\n".join(lines + [f"Skipped: {n} {reason}." for reason, n in data.left_out.items()])
+
+
 def run(options: argparse.Namespace) -> int:
     """Read, fit, print and plot."""
     if options.plot:
@@ -108,30 +206,8 @@ def run(options: argparse.Namespace) -> int:
     with _status_line() as progress:
         progress(f"reading {options.file}")
         data = _read(options)
-        from wrightjax import fit
-        from wrightjax.fit._inputs import BadValueError
-
-        try:
-            result = getattr(fit, f"fit_{options.kind}")(
-                **data.arguments,
-                initial=dict(options.initial),
-                fixed=dict(options.fix),
-                progress=progress,
-            )
-        except BadValueError as error:
-            if (place := data.place(error.name, error.index)) is None:
-                raise ValueError(f"--{error.name} {error.problem}.") from None
-            raise ValueError(f"{options.file}: {place}: {error.name} {error.problem}.") from None
-    if options.json:
-        report = result.as_dict() | {"columns": data.sources}
-        report["left_out"] = data.left_out | report["left_out"]
-        print(json.dumps(report, indent=2))
-    else:
-        for role, source in data.sources.items():
-            print(f"{role}: {source}")
-        for reason, count in data.left_out.items():
-            print(f"Skipped: {count} {reason}.")
-        print(result.summary())
+        result = _fit(data, options, progress)
+    print(_report(result, data, options.json))
     if options.plot:
         result.plot(options.plot)
     return 0 if result.converged else _NOT_CONVERGED

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, product
 from typing import NamedTuple
 
 from wrightjax._cli.cells import is_missing, is_number, tidy
@@ -19,6 +19,11 @@ _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _SPACED_CLOCK = re.compile(r"(?<![^ ])(\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d[\d:.]*( [AP]M)?(?![^ ])")
 _UNIT = re.compile(r"\s*(\([^)]*\)|\[[^\]]*\])")
+# A unit that follows a name without brackets, as in Time_s or depth/mm.
+_BARE_UNIT = re.compile(
+    r"(?: in |[ /-])(?:[mu\u03bc]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|months?"
+    r"|years?|[kcmnu\u03bc]?m|microns?|px|pixels?|rel|pp[mbt]|[mu\u03bc]?(?:g|mol)[ /]?m?l)$"
+)
 
 
 Selector = Sequence[str]
@@ -64,6 +69,10 @@ def _bare(name: str) -> str:
     return re.sub(r"[\s_.]+", " ", _UNIT.sub("", name).partition(", ")[0]).strip().casefold()
 
 
+def _stem(name: str) -> str:
+    return _BARE_UNIT.sub("", _bare(name))
+
+
 def matches(header: list[str], selector: Selector) -> list[int]:
     """Return the columns that a selector selects."""
     for wanted in selector:
@@ -73,7 +82,15 @@ def matches(header: list[str], selector: Selector) -> list[int]:
             target = form(tidy(wanted))
             if found := [n for n, name in enumerate(header) if form(name) == target]:
                 return found
-    return []
+    stems = [_stem(name) for name in header]
+    return next(
+        (
+            [n for n, x in enumerate(stems) if x == name]
+            for name in map(_bare, selector)
+            if name in stems
+        ),
+        [],
+    )
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
@@ -96,8 +113,35 @@ def _without_header(lines: list[str], content: list[int], numbers: list[int]) ->
     return None
 
 
-def find_layout(lines: list[str], selectors: list[Selector]) -> Layout:
-    """Find the header and the delimiter: those with the wanted names and with numbers below."""
+def _possible_headers(
+    lines: list[str], content: list[int], last: int
+) -> Iterator[tuple[Layout, list[str]]]:
+    """Yield each line, split in each way, with the first row of values below it."""
+    for n, delimiter in product(range(last + 1), _DELIMITERS):
+        rows = (split(lines[m], delimiter) for m in content if m > n)
+        below = next(
+            (row for row in islice(rows, MAX_UNIT_ROWS + 1) if any(map(is_value, row))), []
+        )
+        yield Layout(n + 1, delimiter, _header_cells(lines[n], delimiter)), below
+
+
+def _nearest_header(
+    headers: Iterable[tuple[Layout, list[str]]], selectors: list[Selector]
+) -> Layout | None:
+    """Return the likeliest header, when none has all the names."""
+
+    def merit(layout: Layout, below: list[str]) -> tuple[int, int]:
+        ragged = layout.delimiter != " " and 1 < len(below) < len(layout.header)
+        found = sum(bool(matches(layout.header, selector)) for selector in selectors)
+        return len(below) * (len(below) == len(layout.header) or (ragged and found > 0)), found
+
+    named = (pair for pair in headers if pair[0].header and not any(map(is_value, pair[0].header)))
+    best = max(named, key=lambda pair: merit(*pair), default=None)
+    return best[0] if best and any(merit(*best)) else None
+
+
+def find_layout(lines: list[str], selectors: list[Selector]) -> Layout | None:
+    """Find the header and the delimiter: at best those with the wanted names and numbers below."""
     content = [n for n, line in enumerate(lines[:_MAX_PREAMBLE]) if has_content(line)]
     if not content:
         raise ValueError("it has no rows.")
@@ -105,29 +149,15 @@ def find_layout(lines: list[str], selectors: list[Selector]) -> Layout:
         bare := _without_header(lines, content, [int(selector[0]) for selector in selectors])
     ):
         return bare
-    candidates, best, last = [], (0, 0, Layout(content[0], ",", [])), content[-1]
-    for n, delimiter in ((n, d) for n in range(last + 1) for d in _DELIMITERS):
-        if n > last:
+    candidates, end = [], content[-1]
+    for layout, below in _possible_headers(lines, content, end):
+        if (n := layout.start - 1) > end:
             break
-        layout = Layout(n + 1, delimiter, _header_cells(lines[n], delimiter))
-        found = sum(bool(matches(layout.header, selector)) for selector in selectors)
-        rows = (split(lines[m], delimiter) for m in content if m > n)
-        below = next(
-            (row for row in islice(rows, MAX_UNIT_ROWS + 1) if any(map(is_value, row))), []
-        )
-        fits = len(below) == len(layout.header) and bool(below)
-        if found == len(selectors):
-            several = len(layout.header) > 1 or delimiter == "\t"
+        if all(matches(layout.header, selector) for selector in selectors):
+            fits = len(below) == len(layout.header) and bool(below)
+            several = len(layout.header) > 1 or layout.delimiter == "\t"
             candidates.append((fits, n in content, several, -n, layout))
-            last = min(last, n + _RIVAL_HEADERS) if n in content and below else last
-        if not any(map(is_number, layout.header)) and (fits * len(below), found) > best[:2]:
-            best = (fits * len(below), found, layout)
+            end = min(end, n + _RIVAL_HEADERS) if n in content and below else end
     if candidates:
         return max(candidates, key=lambda candidate: candidate[:4])[4]
-    header = best[2].header
-    missing = " or ".join(repr(s[0]) for s in selectors if not matches(header, s))
-    seen = f"Line {best[2].start} has {', '.join(header)}" if header else "No header was found"
-    raise ValueError(
-        f"there is no column {missing}. {seen}. "
-        "Choose columns by name or number with options such as --t-column."
-    )
+    return _nearest_header(_possible_headers(lines, content, end), selectors)

@@ -2,21 +2,27 @@
 
 import csv
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from wrightjax._cli.cells import decimal_mark, is_missing, is_number, to_number
+from wrightjax._cli.closing import closing_row
+from wrightjax._cli.columns import Wanted, assign, column_label
 from wrightjax._cli.layout import (
     MAX_UNIT_ROWS,
     Layout,
-    Selector,
     find_layout,
     has_content,
     is_value,
     matches,
     split,
 )
+
+_MOST_CLOSING = 6  # rows such as a total, a mean and a deviation
+_Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
 
 
 @dataclasses.dataclass
@@ -27,8 +33,10 @@ class Table:
     lines: list[int]  # of the rows
     labels: dict[str, str]  # what to call each column before the user
     units: dict[str, str]
-    width: int
-    decimal: str | None  # the mark, if the user has stated it
+    header: list[str]
+    left_out: dict[str, int]
+    inferred: str  # the role that went to the only column left, if any
+    decimal: str | None = None  # the mark, if the user has stated it
 
     def place(self, role: str, row: int) -> str:
         """Name a cell."""
@@ -60,7 +68,7 @@ def _check_preamble(lines: list[str], layout: Layout) -> None:
             )
 
 
-def _rows(lines: list[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: list[str], layout: Layout) -> Iterator[_Row]:
     """Yield line numbers and cells. A row may be ragged, if its numbers cannot have shifted."""
     width, spaced, numeric_width = len(layout.header), layout.delimiter == " ", 0
     for n, line in enumerate(lines[layout.start :], layout.start + 1):
@@ -78,57 +86,102 @@ def _rows(lines: list[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
         yield n, cells + [""] * (width - len(cells))
 
 
-def _places(
-    layout: Layout, required: Mapping[str, Selector], optional: Mapping[str, Selector]
-) -> dict[str, list[int]]:
-    """Return the columns that each role's name selects."""
-    places: dict[str, list[int]] = {}
-    for role, selector in [*required.items(), *optional.items()]:
-        found = matches(layout.header, selector)
-        if found and found not in places.values():
-            places[role] = found
-        elif role in required:
-            raise ValueError(f"column {found[0] + 1} is chosen twice.")
-    return places
+def _without_units(rows: list[_Row]) -> tuple[list[_Row], list[str]]:
+    """Take off the rows of units or other names. Return the rest, and the last of those."""
+    units: list[str] = []
+    for count, (_, cells) in enumerate(rows):
+        if count == MAX_UNIT_ROWS or any(map(is_value, cells)) or all(map(is_missing, cells)):
+            return rows[count:], units
+        units = cells
+    return [], units
 
 
-def _read(
-    lines: list[str], required: Mapping[str, Selector], optional: Mapping[str, Selector]
-) -> Table:
-    layout = find_layout(lines, list(required.values()))
+def _same(cell: str, value: str) -> bool:
+    if is_number(cell) and is_number(value):
+        first, second = (to_number(x, decimal_mark([x]) or ".", stated=True) for x in (cell, value))
+        return first == second
+    return cell.casefold() == value.casefold()
+
+
+def _filters(layout: Layout, where: Sequence[tuple[str, str]]) -> dict[int, list[str]]:
+    """Return the values allowed in each column."""
+    filters: dict[int, list[str]] = {}
+    for name, value in where:
+        if not (found := matches(layout.header, [name])):
+            raise ValueError(
+                f"--where names {name!r}, but line {layout.start} has {', '.join(layout.header)}."
+            )
+        filters.setdefault(found[0], []).append(value)
+    return filters
+
+
+def _picked(rows: list[_Row], header: list[str], filters: Mapping[int, list[str]]) -> list[_Row]:
+    for n, values in filters.items():
+        present = list(dict.fromkeys(cells[n] for _, cells in rows))
+        wanted = {cell for cell in present if any(_same(cell, value) for value in values)}
+        if not wanted:
+            listed = ", ".join(present[:12]) + ", ..." * (len(present) > 12)
+            raise ValueError(
+                f"no row has {' or '.join(values)} in {column_label(header, n)}, which has "
+                f"{listed}."
+            )
+        rows = [row for row in rows if row[1][n] in wanted]
+    return rows
+
+
+def _without_closing(rows: list[_Row], used: list[int]) -> tuple[list[_Row], Counter[str]]:
+    reasons: Counter[str] = Counter()
+    while reasons.total() < _MOST_CLOSING and (
+        why := closing_row([cells for _, cells in rows], used)
+    ):
+        rows, reasons[why] = rows[:-1], reasons[why] + 1
+    return rows, reasons
+
+
+def _cells(rows: list[_Row], layout: Layout, place: list[int]) -> list[str]:
+    """Return a column. Several of one name must agree."""
+    n, *twins = place
+    if any(cells[twin] != cells[n] for twin in twins for _, cells in rows):
+        listed = " and ".join(str(k + 1) for k in place)
+        raise ValueError(
+            f"line {layout.start}: columns {listed} are both called {layout.header[n]!r}. "
+            "Choose one by number."
+        )
+    return [cells[n] for _, cells in rows]
+
+
+def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) -> Table:
+    if (layout := find_layout(lines, list(wanted.required.values()))) is None:
+        options = " and ".join(f"--{role}-column" for role in wanted.required)
+        raise ValueError(
+            f"no header was found, and so no column. Give their numbers with {options}."
+        )
     _check_preamble(lines, layout)
-    places = _places(layout, required, optional)
-    labels = {
-        role: f"column {n + 1} ({layout.header[n] or role})" for role, (n, *_) in places.items()
-    }
-    table = Table({role: [] for role in places}, [], labels, {}, len(layout.header), None)
-    for count, (line, cells) in enumerate(_rows(lines, layout)):
-        heading = not table.lines and count < MAX_UNIT_ROWS and not any(map(is_value, cells))
-        if heading and not all(map(is_missing, cells)):
-            table.units = {role: cells[n].strip("()[]") for role, (n, *_) in places.items()}
-            continue
-        table.lines.append(line)
-        for role, (n, *twins) in places.items():
-            if any(cells[twin] != cells[n] for twin in twins):
-                listed = " and ".join(str(k + 1) for k in places[role])
-                raise ValueError(
-                    f"line {layout.start}: columns {listed} are both called "
-                    f"{layout.header[n]!r}. Choose one by number."
-                )
-            table.cells[role].append(cells[n])
-    if not table.lines:
+    (rows, units), filters = _without_units(list(_rows(lines, layout))), _filters(layout, where)
+    if not rows:
         raise ValueError(f"there are no rows below the header on line {layout.start}.")
-    return table
+    places, inferred = assign(
+        layout, wanted, [cells for _, cells in _picked(rows, layout.header, filters)], list(filters)
+    )
+    rows, left_out = _without_closing(rows, [n for n, *_ in places.values()])
+    picked = _picked(rows, layout.header, filters)
+    left_out["rows that --where does not pick"] = len(rows) - len(picked)
+    return Table(
+        {role: _cells(picked, layout, place) for role, place in places.items()},
+        [line for line, _ in picked],
+        {role: column_label(layout.header, n, role) for role, (n, *_) in places.items()},
+        {role: units[n].strip("()[]-") for role, (n, *_) in places.items() if units},
+        layout.header,
+        dict(left_out),
+        inferred,
+    )
 
 
 def read_table(
-    lines: list[str],
-    required: Mapping[str, Selector],
-    optional: Mapping[str, Selector],
-    decimal: str | None,
+    lines: list[str], wanted: Wanted, decimal: str | None, where: Sequence[tuple[str, str]] = ()
 ) -> Table:
-    """Read the columns for the `required` roles, and for any of the `optional` ones."""
+    """Read the wanted columns, in the rows that have the values of `where`."""
     try:
-        return dataclasses.replace(_read(lines, required, optional), decimal=decimal)
+        return dataclasses.replace(_read(lines, wanted, where), decimal=decimal)
     except csv.Error as error:
         raise ValueError(f"it cannot be read as a table: {error}.") from None

@@ -34,7 +34,7 @@ def new_figure() -> "Figure":
 def legend(axes: "Axes", fits: list[Shown]) -> None:
     """Name the fits, in the order of `STYLES`, after whatever has a label already."""
     for fit, style in zip(fits, STYLES, strict=False):
-        order = rf", $\alpha$ = {fit.values[0]:.3g}" * (fit.values[0] != 1)
+        order = rf", $\alpha$ = {fit.values[0]:.3g}" * bool(fit.values[0] != 1)
         axes.plot([], [], color="black", label=fit.label + order, **style)
     axes.legend(fontsize="small")
 

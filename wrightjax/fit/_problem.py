@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -117,6 +117,12 @@ def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def combined(p_values: Sequence[float]) -> float:
     """Return Simes's p-value for the hypothesis that all of these hold."""
     return min((p * len(p_values) / n for n, p in enumerate(sorted(p_values), 1)), default=1.0)
+
+
+def listed(words: Iterable[str]) -> str:
+    """Join words as a sentence does."""
+    *first, last = ["", *words]
+    return " and ".join(filter(None, [", ".join(first[1:]), last]))
 
 
 def p_text(p: float) -> str:

@@ -4,16 +4,16 @@ import argparse
 
 import numpy as np
 
-from wrightjax._cli.cells import is_missing, is_number, tidy, to_number
-from wrightjax._cli.clock import BadTimeError, is_clock, is_time_of_day, seconds_since
+from wrightjax._cli.cells import tidy
+from wrightjax._cli.measurements import times as timing
 from wrightjax._cli.measurements.common import (
     Data,
     add_columns,
     add_free,
+    add_model,
     chosen_table,
     complete_rows,
 )
-from wrightjax._cli.table import Table
 
 _NEEDED = {
     "t": ["t", "time", "date time", "datetime", "date/time", "timestamp"],
@@ -32,11 +32,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     injection.add_argument(
         "--slug", action="store_true", help="an instantaneous injection of unknown mass"
     )
+    add_model(
+        parser,
+        "fractional",
+        "classical",
+        "storage",
+        "mobile_immobile",
+        "tempered",
+        "space_fractional",
+    )
     parser.add_argument(
-        "--model",
-        type=lambda text: text.replace("-", "_"),
-        choices=("fractional", "mobile_immobile"),
-        default="fractional",
+        "--concentration",
+        choices=("flux", "resident"),
+        default="flux",
+        help="resident is what a probe in the medium sees",
     )
     parser.add_argument(
         "--residuals", choices=("absolute", "log"), default="absolute", help="log weighs the tail"
@@ -55,42 +64,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def _seconds(table: Table, options: argparse.Namespace) -> np.ndarray:
-    """Read a column of clock times, whose dates may have a column of their own."""
-    cells = table.cells["t"]
-    rows = [n for n, cell in enumerate(cells) if not is_missing(cell)]
-    if options.start is None:
-        raise ValueError(
-            f"{table.place('t', rows[0])}: {cells[rows[0]]!r} is a clock time. "
-            'Give the moment of injection, as in --start "2024-07-19 23:30:00".'
-        )
-    if "date" in table.cells and is_time_of_day(cells[rows[0]]):
-        rows = [n for n in rows if not is_missing(table.cells["date"][n])]
-        cells = [" ".join(pair) for pair in zip(table.cells["date"], cells, strict=True)]
-    seconds = np.full(len(cells), np.nan)
-    try:
-        if rows:
-            seconds[rows] = seconds_since([cells[n] for n in rows], options.start, options.order)
-    except BadTimeError as error:
-        place = "--start" if error.index < 0 else table.place("t", rows[error.index])
-        raise ValueError(f"{place}: {error}.") from None
-    return seconds
-
-
 def read(lines: list[str], options: argparse.Namespace) -> Data:
     """Read a curve, with its times as numbers or from a clock."""
-    table = chosen_table(lines, options, _NEEDED, {"sigma": ["sigma"], "date": ["date"]})
-    first = next((cell for cell in table.cells.get("t", ()) if not is_missing(cell)), "")
-    clock = is_clock(first) and not is_number(first)
+    table = chosen_table(
+        lines, options, _NEEDED, {"sigma": ["sigma"], "date": ["date"]}, ("c", "t")
+    )
+    clock, times = timing.has_clock(table), None
     columns = table.numbers([x for x in table.cells if x != "date" and not (clock and x == "t")])
     if clock:
-        columns["t"] = _seconds(table, options)
-        table.units["t"] = f"seconds since {options.start}"
+        times = timing.clock_times(table, options)
+        columns["t"], table.units["t"] = times.values, f"seconds since {options.start}"
+    elif "t" in columns:
+        times = timing.Times(columns["t"], table.cells["t"], False)
+        columns["t"] = columns["t"] - timing.number("--start", options.start or "0")
     elif options.start is not None:
-        if "t" not in columns or not is_number(options.start):
-            raise ValueError(f"--start {options.start!r} must be a number, as the times are.")
-        columns["t"] -= to_number(options.start, ",."["," not in options.start], stated=True)
-    data = complete_rows(table, options, columns)
-    names = ("pulse", "slug", "model", "residuals", "free")
+        raise ValueError("--start needs a column of times.")
+    data = complete_rows(table, options, columns, times)
+    names = ("pulse", "slug", "model", "concentration", "residuals", "free")
     data.arguments |= {name: vars(options)[name] for name in names}
+    if times and np.ptp(data.arguments["x"]) == 0:
+        kept = np.where(timing.outside_window(times, options), np.nan, columns["c"])
+        data.hint = timing.suggested_window(times, kept)
     return data

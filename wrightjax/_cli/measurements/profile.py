@@ -8,31 +8,49 @@ import numpy as np
 
 from wrightjax._cli.cells import is_number, to_number
 from wrightjax._cli.measurements.common import (
+    MISSING,
+    TIME,
     Data,
     add_columns,
     add_free,
+    add_model,
     chosen_table,
     complete_rows,
 )
 
+_NEEDED = {"x": ["x", "depth", "distance", "position"], "t": TIME, "u": ["u", "c", "concentration"]}
+
 
 def _times(text: str) -> list[float]:
+    """Read a list, in which 0,2,...,8 stands for even steps."""
+    words = [word.strip() for word in text.split(",")]
     try:
-        times = [float(word) for word in text.split(",")]
-    except ValueError:
+        times = [float(word) for word in words if word != "..."]
+        if "..." in words:
+            steps = (times[-1] - times[0]) / (times[1] - times[0])
+            even = (
+                len(times) == 3
+                and words[2] == "..."
+                and 1 < steps < 1e5
+                and abs(steps - round(steps)) < 0.01
+            )
+            times = (
+                np.linspace(times[0], times[-1], round(steps) + 1).tolist() if even else [math.nan]
+            )
+    except (ValueError, IndexError, ZeroDivisionError, OverflowError):
         times = [math.nan]
-    if not all(0 < time < math.inf for time in times):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of positive times such as 3,6")
+    if not all(0 <= time < math.inf for time in times):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of times such as 3,6 or 0,2,...,8"
+        )
     return times
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_columns(parser, ("x", "t", "u", "sigma"), single=("x", "t", "sigma"))
-    parser.add_argument(
-        "--model", choices=("green", "step_response", "signalling"), default="green"
-    )
-    add_free(parser, "background or centre")
+    add_model(parser, "green", "step_response", "signalling", "couple")
+    add_free(parser, "background, centre, width, space_order or skew")
     parser.add_argument(
         "--times",
         type=_times,
@@ -67,8 +85,8 @@ def _read_wide(lines: list[str], options: argparse.Namespace) -> Data:
         )
     except ValueError as error:
         raise ValueError(f"{wrong}." if "no column" in str(error) else str(error)) from None
-    if table.width != len(roles):
-        raise ValueError(f"{wrong}, not {table.width}.")
+    if len(table.header) != len(roles):
+        raise ValueError(f"{wrong}, not {len(table.header)}.")
     x, *readings = table.numbers(roles).values()
     table.lines, table.labels = (
         table.lines * len(times),
@@ -84,7 +102,7 @@ def _read_wide(lines: list[str], options: argparse.Namespace) -> Data:
         "u": np.concatenate(readings),
     }
     data = complete_rows(table, options, long)
-    data.left_out = {"empty or NA readings": sum(data.left_out.values())}
+    data.left_out["empty or NA readings"] = data.left_out.pop(MISSING)
     return data
 
 
@@ -93,7 +111,7 @@ def read(lines: list[str], options: argparse.Namespace) -> Data:
     if options.times:
         data = _read_wide(lines, options)
     else:
-        table = chosen_table(lines, options, {role: [role] for role in "xtu"}, {"sigma": ["sigma"]})
+        table = chosen_table(lines, options, _NEEDED, {"sigma": ["sigma"]}, ("u",))
         data = complete_rows(table, options, table.numbers(table.cells))
     data.arguments |= {"model": options.model, "free": options.free}
     return data

@@ -7,21 +7,23 @@ import math
 import numpy as np
 
 from wrightjax._cli.cells import is_missing
+from wrightjax._cli.layout import matches
 from wrightjax._cli.measurements.common import (
     MISSING,
     Data,
     add_columns,
+    add_model,
     chosen_table,
     complete_rows,
     described,
 )
+from wrightjax._cli.measurements.times import Times, outside_window
+from wrightjax._cli.table import Table
 
-# The names in TrackMate, trackpy, Spot-On, quot and MOSAIC.
-_NEEDED = {
-    "track": ["track", "track_id", "trackid", "particle", "trajectory"],
-    "x": ["x", "position_x"],
-}
+# The names in TrackMate, Imaris, trackpy, Spot-On, quot and MOSAIC.
+_NEEDED = {"x": ["x", "position_x"]}
 _EXTRA = {
+    "track": ["track", "track_id", "trackid", "particle", "trajectory"],
     "y": ["y", "position_y"],
     "z": ["z", "position_z"],
     "frame": ["frame"],
@@ -45,6 +47,7 @@ def _positive(text: str) -> float:
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_columns(parser, (*_NEEDED, *_EXTRA), single=())
+    add_model(parser, "walk", "brownian", "confined", "persistent", "fractional_brownian")
     parser.add_argument("--dt", type=_positive, metavar="S", help="the time between frames")
     parser.add_argument("--pixel", type=_positive, metavar="SIZE", help="multiplies the positions")
     parser.add_argument("--drift", action="store_true", help="also fit a common velocity")
@@ -70,37 +73,104 @@ def _clock(options: argparse.Namespace, roles: set[str]) -> str:
     return "frame" if by_frame else "t"
 
 
-def read(lines: list[str], options: argparse.Namespace) -> Data:
-    """Read one detection from each row."""
-    table = chosen_table(lines, options, _NEEDED, _EXTRA)
-    clock, labels = _clock(options, set(table.cells)), [_label(x) for x in table.cells["track"]]
+def _as_imaris(table: Table) -> None:
+    """In Imaris's export, a plain `Time` counts frames."""
+    if matches(table.header, ["collection"]) and table.labels.get("t", "").endswith("(Time)"):
+        table.cells["frame"], table.labels["frame"] = table.cells.pop("t"), table.labels.pop("t")
+
+
+def _track_numbers(table: Table, times: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return the names of the tracks, and for each row the number of its own, or NaN."""
+    if "track" not in table.cells:
+        if np.unique(known := times[~np.isnan(times)]).size < known.size:
+            raise ValueError(
+                "there is no column 'track', and times repeat, so it is not one track. "
+                "Choose it with --track-column."
+            )
+        table.labels["track"] = "no column, so all rows are one track"
+        return ["1"], np.zeros(times.size)
+    labels = [_label(x) for x in table.cells["track"]]
     names = list(dict.fromkeys(label for label in labels if label is not None))
     if not names:
         raise ValueError(f"no spot belongs to a track in {table.labels['track']}.")
     numbers = {name: float(n) for n, name in enumerate(names)}
-    columns = table.numbers([role for role in ("x", "y", "z", clock) if role in table.cells])
-    flat = [
-        x for x in "yz" if x in columns and np.unique(columns[x][~np.isnan(columns[x])]).size < 2
-    ]
-    columns = {role: x for role, x in columns.items() if role not in flat}
-    columns["track"] = np.array([numbers.get(label or "", math.nan) for label in labels])
-    data, axes = complete_rows(table, options, columns), [x for x in "xyz" if x in columns]
+    return names, np.array([numbers.get(label or "", math.nan) for label in labels])
 
+
+def _unbranched(track: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which spots are alone in their track and frame, and which stretch each is in.
+
+    A table does not say which branch a spot belongs to, so only those stretches can be used.
+    """
+    order = np.lexsort((t, track))
+    twin = (np.diff(track[order]) == 0) & (np.diff(t[order]) == 0)
+    branched, alone, stretch = np.r_[twin, False] | np.r_[False, twin], *np.empty((2, t.size), int)
+    count = np.cumsum(branched)
+    alone[order], stretch[order] = (
+        ~branched,
+        count - count[np.searchsorted(track[order], track[order])],
+    )
+    return alone > 0, stretch
+
+
+def _cut_at_branches(data: Data, numbers: np.ndarray) -> None:
+    alone, stretch = _unbranched(numbers, data.arguments["t"])
+    if alone.all():
+        return
+    data.arguments["track"] += np.array([f" part {n}" * bool(n) for n in stretch], object)
+    data.arguments |= {key: data.arguments[key][alone] for key in ("track", "t", "position")}
+    data.left_out["spots on the branches of tracks that split or merge, and were cut"] = int(
+        np.sum(~alone)
+    )
+
+
+def _sources(
+    table: Table, options: argparse.Namespace, clock: str, axes: list[str]
+) -> dict[str, str]:
+    def converted(role: str, factor: float | None) -> str:
+        plain = (
+            ", in frames"
+            if role == "frame"
+            else ", in the file's unit" * (not table.units.get(role))
+        )
+        return described(table, role) + (f", times {factor:g}" if factor else plain)
+
+    sources = {"track": table.labels["track"], "t": converted(clock, options.dt)}
+    for axis in (axis for axis in "xyz" if axis in table.cells):
+        unused = f"not used, since {table.labels[axis]} does not vary"
+        sources[axis] = converted(axis, options.pixel) if axis in axes else unused
+    return sources
+
+
+def read(lines: list[str], options: argparse.Namespace) -> Data:
+    """Read one detection from each row."""
+    table = chosen_table(lines, options, _NEEDED, _EXTRA)
+    if not options.t_column and "frame" not in table.cells:
+        _as_imaris(table)
+    clock = _clock(options, set(table.cells))
+    columns = table.numbers([role for role in ("x", "y", "z", clock) if role in table.cells])
+    axes = [
+        x
+        for x in "xyz"
+        if x in columns and (x == "x" or np.unique(columns[x][~np.isnan(columns[x])]).size > 1)
+    ]
+    names, numbers = _track_numbers(table, columns[clock])
+    used = {role: columns[role] for role in (*axes, clock)} | {"track": numbers}
+    data = complete_rows(
+        table, options, used, times := Times(columns[clock], table.cells[clock], False)
+    )
     given, place = data.arguments, data.place
     data.arguments = {
         "track": np.array(names, object)[given["track"].astype(int)],
         "t": given[clock] * (options.dt or 1),
         "position": np.column_stack([given[axis] for axis in axes]) * (options.pixel or 1),
+        "model": options.model,
         "drift": options.drift,
     }
     data.place = lambda name, index: place({"t": clock, "position": "x"}.get(name, name), index)
-    scale = f", times {options.pixel:g}" if options.pixel else ""
-    pace = f", times {options.dt:g}" if options.dt else ", in frames" * (clock == "frame")
-    as_saved = {role: described(table, role) for role in columns}
-    plain = {role: "" if table.units.get(role) else ", in the file's unit" for role in columns}
-    data.sources = {"track": as_saved["track"], "t": as_saved[clock] + (pace or plain[clock])}
-    data.sources |= {axis: as_saved[axis] + (scale or plain[axis]) for axis in axes}
-    data.sources |= {axis: f"not used, since {table.labels[axis]} does not vary" for axis in flat}
-    unlinked = labels.count(None)
-    data.left_out = {"spots in no track": unlinked, MISSING: data.left_out[MISSING] - unlinked}
+    data.sources = _sources(table, options, clock, axes)
+    unlinked = int(np.sum(np.isnan(numbers) & ~outside_window(times, options)))
+    data.left_out |= {"spots in no track": unlinked, MISSING: data.left_out[MISSING] - unlinked}
+    if matches(table.header, ["position_x"]):  # TrackMate and Imaris give branches one label
+        _cut_at_branches(data, given["track"])
     return data

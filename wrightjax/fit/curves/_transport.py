@@ -119,7 +119,9 @@ class _Storage(Transport):
         return {"capacity": (0, _MOST_HELD), "rate": (_SLOWEST / time, _FASTEST / time)}
 
     def limit(self, p: Known, time: float) -> str | None:
-        return "classical" if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2 else None
+        if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2:
+            return "classical"
+        return "store-only" if p["capacity"] > _ALL_HELD else None
 
 
 class _Fractional(Transport):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._problem import Problem, Scrutiny, p_text, partial_inverse
+from wrightjax.fit._problem import Problem, Scrutiny, listed, p_text, partial_inverse
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.solver._optimise import Optimum
 
@@ -45,10 +45,6 @@ class Fit(NamedTuple):
         return (other.optimum.deviance - self.optimum.deviance) / self.inflation
 
 
-def _listed(names: np.ndarray) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> list[str]:
     """Warn of parameters that the data leave open, given the covariance of the coordinates."""
     problem, warnings = optimum.coordinates.problem, []
@@ -56,23 +52,23 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
     if (unknown & wanted).any():
         verb = "cannot be told from one another" if unknown.sum() > 1 else "is not determined"
         warnings.append(
-            f"{_listed(names[unknown])} {verb} by these data. Fix a parameter, or measure "
+            f"{listed(names[unknown])} {verb} by these data. Fix a parameter, or measure "
             "more widely."
         )
     known = wanted & optimum.coordinates.free & ~unknown & (np.diag(spread) > 0)
     errors = np.sqrt(np.where(known, np.diag(spread), np.inf))
     tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
     if tied.any():
-        warnings.append(f"{_listed(names[tied])} can hardly be told from one another.")
+        warnings.append(f"{listed(names[tied])} can hardly be told from one another.")
     if (poor := known & (errors > 1) & ((names == "alpha") | ~optimum.on_bound)).any():
         verb = "are" if poor.sum() > 1 else "is"
-        warnings.append(f"{_listed(names[poor])} {verb} poorly determined: the errors are rough.")
+        warnings.append(f"{listed(names[poor])} {verb} poorly determined: the errors are rough.")
     if (edge := wanted & optimum.on_bound).any():
         places = [
             f"{name} sits on its bound {x:.3g}"
             for name, x in zip(names[edge], optimum.values[edge], strict=True)
         ]
-        warnings.append(f"{_listed(np.array(places))}, so the error is one-sided.")
+        warnings.append(f"{listed(places)}, so the error is one-sided.")
     return warnings
 
 
@@ -141,9 +137,9 @@ def assess(optima: list[Optimum]) -> Fit:
         warnings += _vagueness(optimum, spread, unknown)
     if second := _second_optimum(optima, math.sqrt(abs(covariance[0, 0])), inflation):
         covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
-        listed = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
+        other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
-            f"alpha is not determined: {listed} fits about as well. The errors are widened to "
+            f"alpha is not determined: {other} fits about as well. The errors are widened to "
             "reach it. Fix a parameter, or measure over a wider range of times."
         )
     result = FitResult(

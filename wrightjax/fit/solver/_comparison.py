@@ -35,12 +35,12 @@ class Contest(NamedTuple):
         return self.closest.gain_over(fit) + price
 
     def preferred(self, among: Iterable[str] | None = None) -> str:
-        """Return the best of these, which is never one that has turned into another of them."""
+        """Return the best of these, which is not one that has run into a limit."""
         names = [name for name in among or self.fits if name in self.fits]
         limits = {
             name: self.fits[name].problem.limit(self.fits[name].optimum.values) for name in names
         }
-        return min(names, key=lambda name: (limits[name] in names, self.score(name)))
+        return min(names, key=lambda name: (bool(limits[name]), self.score(name)))
 
     def p_value(self, name: str, against: str) -> float:
         """Test one model by how much better another fits.

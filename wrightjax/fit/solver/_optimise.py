@@ -19,6 +19,8 @@ _LONGEST_STEP = 1.5
 # and else stiffens, by more if the step gained nothing. Beyond `_STALLED`, rounding has won.
 _FIRST_DAMPING, _LEAST_DAMPING, _STALLED = 1e-3, 1e-12, 1e6
 _EASE, _STIFFEN, _STIFFEN_MORE = 1 / 5, 4, 10
+# So many steps that together gain less than this, in squared standard errors, are on a flat floor.
+_FLAT_STEPS, _FLAT_GAIN = 12, 0.01
 _STIFF = 1e-4  # a damping under which only the well-determined directions move
 _SHORT_MOVE = 0.1  # over which the curvature is taken to be constant
 # The fit has converged when the minimum is this many standard errors away, or, once rounding
@@ -150,14 +152,18 @@ def _descend(
 ) -> tuple[Optimum, bool]:
     """Take steps until the minimum is close. Also return whether they stalled short of that."""
     damping, converged, local = _FIRST_DAMPING, False, point.evaluation
+    costs = [math.inf] * _FLAT_STEPS
     for step in range(_MAX_STEPS):
         theta, here = point
+        costs.append(here.cost)
         report(f"step {step + 1}, alpha = {coordinates.values(theta)[0]:.4f}")
         outward = np.select([theta <= coordinates.lower, theta >= coordinates.upper], [1, -1])
         held = pinned | (outward * here.gradient > 0)
         model, precision = _Quadratic.at(local, held), coordinates.problem.precision(here.cost)
         converged = model.is_within(_CLOSE_ENOUGH, _SHORT_ENOUGH, precision)
-        if model.is_within(_CLOSE, _SHORT, precision) or damping > _STALLED:
+        flat = 0 < costs[step] - here.cost < _FLAT_GAIN * min(precision, 1)
+        converged |= bool(flat)
+        if flat or model.is_within(_CLOSE, _SHORT, precision) or damping > _STALLED:
             break
         model = _along_the_bounds(model, local, held, outward)
         trial = _stepped(coordinates, theta, model, damping)

@@ -13,6 +13,7 @@ from scipy import special
 from wrightjax.fit._problem import combined
 from wrightjax.fit.walks._detections import Detections, adding
 
+_TREND = 3.0  # standard errors
 _BANDS = ((2, 3), (4, 7), (8, 15))  # of lags between steps that share no detection
 
 
@@ -134,5 +135,13 @@ def examine(
     lags = walks.lags(rows)
     steps = walks.steps(rows) / np.sqrt(lags)[:, None] if innovations is None else innovations
     ages = walks.t[rows] - walks.t[walks.first[walks.track[rows]]] + lags / 2
-    own = _Steps(walks.track[rows], steps, walks.track[rows] if piece is None else piece)
-    return Evidence(own.ageing(ages), own.pausing(), own.jumps(), own.correlation())
+    track = walks.track[rows]
+    own = _Steps(track, steps, track if piece is None else piece)
+    ageing = own.ageing(ages)
+    # A trend would pass for pausing and for jumps, so a clear one is taken out first.
+    level = (
+        _Steps(track, steps * ages[:, None] ** (ageing.size / 2), track)
+        if abs(ageing.z) > _TREND
+        else own
+    )
+    return Evidence(ageing, level.pausing(), level.jumps(), own.correlation())

@@ -7,7 +7,7 @@ heavy-tailed waits. So the walk is preferred only on evidence from within tracks
 from scipy import special
 
 from wrightjax.fit._comparison import Finding
-from wrightjax.fit._problem import MISFIT
+from wrightjax.fit._problem import MISFIT, listed
 from wrightjax.fit.solver import LEVEL, Contest, Fit
 from wrightjax.fit.walks._detections import Detections
 from wrightjax.fit.walks._evidence import Evidence
@@ -60,8 +60,8 @@ def _walk_finding(walk: Fit, evidence: Evidence, seen: dict[str, str]) -> Findin
 
 
 def _unexplained(best: str, seen: dict[str, str], evidence: Evidence) -> Finding:
-    """Say what was seen, when the nearest model is classical and yet does not hold."""
-    what = ", and ".join(seen.values())
+    """Say what was seen, when no model describes it."""
+    what = listed([*seen.values()])
     if "ageing" in seen and len(seen) == 1:
         reason = (
             f"{what}, as in scaled Brownian motion with alpha near {1 - evidence.ageing.size:.1f}; "
@@ -147,6 +147,8 @@ def judge(contest: Contest, walk: Fit, walks: Detections, raw: Evidence, left: E
     ):
         return _walk_finding(walk, evidence, seen)
     if best == _FRACTIONAL:
-        note = f"Beyond what that model describes, {', and '.join(seen.values())}."
-        return _fractional_finding(contest)._replace(notes=(note,) * bool(seen))
+        finding = _fractional_finding(contest)
+        if finding.verdict == "anomalous" or not seen:
+            note = f"Beyond what that model describes, {listed([*seen.values()])}."
+            return finding._replace(notes=(note,) * bool(seen))
     return _unexplained(best, seen, evidence) if seen else _classical_finding(contest, best, left)

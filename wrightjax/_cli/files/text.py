@@ -1,12 +1,7 @@
-"""From a file to lines of text, however it was saved."""
+"""From bytes to lines of text, however they were saved."""
 
 import codecs
 import re
-import sys
-from pathlib import Path
-
-MAX_MEGABYTES = 100
-"""The largest table that is read: a few million rows."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,10 +9,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_DOS_END = re.compile(r"\x1a[\x1a\0\s]*$")
 
 
-def _decoded(data: bytes, encoding: str | None) -> str:
+def _characters(data: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) // 4:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -32,22 +27,14 @@ def _decoded(data: bytes, encoding: str | None) -> str:
     return data.decode("cp1252", errors="replace")
 
 
-def read_lines(name: str, encoding: str | None = None) -> list[str]:
-    """Return the lines of a file, or of standard input if the name is "-"."""
-    limit = MAX_MEGABYTES * 10**6
-    too_large = ValueError(f"it is larger than {MAX_MEGABYTES} MB. Use wrightjax.fit from Python.")
-    if name == "-":
-        data = sys.stdin.buffer.read(limit + 1)
-    elif Path(name).stat().st_size > limit:
-        raise too_large
-    else:
-        with open(name, "rb") as file:
-            data = file.read(limit + 1)
-    if len(data) > limit:
-        raise too_large
-    if data.startswith(_WORKBOOKS):
-        raise ValueError("it is a workbook or an archive. Save the table as CSV.")
-    text = _decoded(data, encoding).lstrip("\ufeff").rstrip("\x1a")
+def decoded(data: bytes, encoding: str | None) -> str:
+    """Return the text, without a byte order mark or a DOS end mark."""
+    text = _DOS_END.sub("", _characters(data, encoding).lstrip("\ufeff"))
     if "\0" in text:
         raise ValueError("it is not text. Save the table as CSV.")
+    return text
+
+
+def lines_of(text: str) -> list[str]:
+    """Split at the line ends of any system."""
     return re.split(r"\r\n|\r|\n", text)

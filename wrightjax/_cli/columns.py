@@ -1,0 +1,85 @@
+"""Which column plays which role."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from wrightjax._cli.cells import is_missing, is_number
+from wrightjax._cli.layout import Layout, Selector, matches
+
+_AXES = "time", "dis", "distance", "depth", "position", "date"  # never the reading
+_COUNTERS = "", "#", "n", "no", "id", "index", "row", "record", "sample"
+_READINGS = "c", "u", "dx"
+
+
+class Wanted(NamedTuple):
+    """The columns to read, by role."""
+
+    required: Mapping[str, Selector]
+    optional: Mapping[str, Selector]
+    inferable: Sequence[str] = ()  # roles that the only column left may take
+
+
+def column_label(header: list[str], n: int, otherwise: str = "") -> str:
+    """Name a column before the user."""
+    return f"column {n + 1} ({header[n] or otherwise})"
+
+
+def _could_be(role: str, name: str, cells: Sequence[str]) -> bool:
+    """Tell whether a column has numbers that vary, and a name that allows the role."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    numeric = 2 * sum(map(is_number, filled[:50])) > len(filled[:50]) and len(set(filled)) > 1
+    other = matches([name], _AXES) if role in _READINGS else []
+    return numeric and not other and name.casefold().rstrip(".") not in _COUNTERS
+
+
+def _unfound(
+    layout: Layout,
+    missing: Mapping[str, Selector],
+    candidates: Mapping[str, list[int]],
+    places: Mapping[str, list[int]],
+) -> ValueError:
+    names = " or ".join(repr(selector[0]) for selector in missing.values())
+    start = f"there is no column {names}. Line {layout.start} has {', '.join(layout.header)}."
+    role, found = next(iter(candidates.items()), ("", []))
+    if len(missing) == 1 and found:
+        listed = ", ".join(column_label(layout.header, n) for n in found)
+        option = f"--{role}-column {shlex.quote(layout.header[found[0]].partition(', ')[0])}"
+        return ValueError(f"{start} It could be {listed}. Choose one, as with {option}.")
+    options = " and ".join(f"--{role}-column" for role in missing)
+    taken = "".join(
+        f" {role} is taken from {column_label(layout.header, n)}, unless --{role}-column says "
+        "otherwise."
+        for role, (n, *_) in places.items()
+    )
+    return ValueError(f"{start} Choose by name or number with {options}.{taken}")
+
+
+def assign(
+    layout: Layout, wanted: Wanted, rows: Sequence[list[str]], taken: Sequence[int]
+) -> tuple[dict[str, list[int]], str]:
+    """Return the columns that each role selects, and the role that was inferred, if one was."""
+    places: dict[str, list[int]] = {}
+    for role, selector in [*wanted.required.items(), *wanted.optional.items()]:
+        found = matches(layout.header, selector)
+        if found and found not in places.values():
+            places[role] = found
+        elif found and role in wanted.required:
+            raise ValueError(f"column {found[0] + 1} is chosen twice.")
+    missing = {role: x for role, x in wanted.required.items() if role not in places}
+    if not missing:
+        return places, ""
+    left = [
+        n
+        for n in range(len(layout.header))
+        if n not in {*taken, *(k for x in places.values() for k in x)}
+    ]
+    candidates = {
+        role: [n for n in left if _could_be(role, layout.header[n], [row[n] for row in rows])]
+        for role in missing
+        if role in wanted.inferable
+    }
+    role = next(iter(missing))
+    if len(missing) > 1 or len(candidates.get(role, ())) != 1:
+        raise _unfound(layout, missing, candidates, places)
+    return places | candidates, role
