@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from wrightjax._cli.text import MAX_MEGABYTES, read_lines
 
 from tests.helpers import ROOT, output_of, start_python
 from wrightjax._cli import main
 from wrightjax._cli.table import read_table
-from wrightjax._cli.text import MAX_MEGABYTES, read_lines
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 PLAIN = "x,t,u\n-1.5,2,0.25\n0,2,1e-3\n"

@@ -14,7 +14,7 @@ LAYERS = [
     ["_wright"],
     ["theorem", "_tabulate"],
     ["diffusion", "special", "stats"],
-    ["fit"],
+    ["fit", "distributions"],
     ["__init__"],
     ["_cli"],
     ["__main__"],

@@ -47,7 +47,7 @@ from wrightjax._backend.masking import (
     with_slopes,
 )
 from wrightjax._backend.queues import Queue
-from wrightjax._backend.rules import custom_jvp, with_others_held
+from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
 
 __all__ = [
     "CPU_BLOCK",
@@ -59,6 +59,7 @@ __all__ = [
     "are_known",
     "bucket_for",
     "chain",
+    "change_of",
     "custom_jvp",
     "elementwise",
     "even_size",

@@ -64,3 +64,12 @@ def custom_jvp(f: Callable[..., Any], static: int = 0) -> jax.custom_jvp:
 
     wrapped = jax.custom_jvp(marked if _RULES_GET_LOST else f, tuple(range(static)))
     return wrapped
+
+
+@custom_jvp
+def change_of(x: Array) -> Array:
+    """Return exactly 0, with the derivatives of x. A difference could round, or be NaN."""
+    return lax.full_like(x, 0)
+
+
+change_of.defjvp(lambda x, change: (change_of(*x), change[0]))

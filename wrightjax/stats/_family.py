@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, nan_unless
+from wrightjax._backend import aligned, change_of, nan_unless
 from wrightjax._mathematics import quick_log
 from wrightjax._wright import floats, interpolated, public
 from wrightjax.stats import _mainardi
@@ -76,7 +76,7 @@ class Family(abc.ABC):
         inside = (y > 0) & (y < jnp.inf)
         # Taken apart, the slopes of the logarithm stay in range at any y.
         apart = quick_log(jnp.where(inside, x - loc, 1)) - quick_log(scale)
-        log_y = quick_log(lax.stop_gradient(y)) + (apart - lax.stop_gradient(apart))
+        log_y = quick_log(lax.stop_gradient(y)) + change_of(apart)
         return [y, jnp.where(inside, log_y, 0), order, scale]
 
     def _log_probability(self, lower: bool, *arguments: ArrayLike) -> Array:

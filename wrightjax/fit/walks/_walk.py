@@ -55,7 +55,8 @@ class Tracks(Distances):
         lags = np.arange(walks.t.size) - walks.first[walks.track]
         self.rows = np.flatnonzero(np.isin(lags, _LAGS))
         self.t, self.dx = walks.t[self.rows], walks.position[self.rows]
-        self._least_blur = _BLUR * float(np.median(walks.steps(walks.first) ** 2))
+        squares = walks.steps(walks.first) ** 2 if walks.steps(walks.first).any() else self.dx**2
+        self._least_blur = _BLUR * float(np.median(squares[squares > 0]))  # stuck ones give zeros
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import materialised, once
+from wrightjax._backend import change_of, materialised, once
 from wrightjax._mathematics import Orders, Planar, Scaled, gauss_legendre, is_double, planar_exp
 from wrightjax._regimes import Attempt, Task
 from wrightjax._wright import derivatives
@@ -69,7 +69,7 @@ def _landmarks(E: Exponent, power: int, rule: _Rule) -> _Landmarks:
     turn = jnp.where(reachable, turn, jnp.inf)
     peak = jnp.minimum(peak, turn)
     places = jnp.stack([peak, jnp.where(reachable, turn, 0)])
-    at_peak, at_turn = E(_real(places)).real + power * places
+    at_peak, at_turn = materialised(E(_real(places)).real + power * places)
     at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
     reach = (rule.fall - 4) / (power + E.alpha) + power * jnp.sqrt(
@@ -150,15 +150,12 @@ def _panel_sums(
 
     def integrand(*coefficients: Array) -> Array:
         level = Exponent(*coefficients)(w) + w * power + -marks.scale
-        # Beside a light tail the real axis is far higher. It adds 0, and slopes as good as
-        # infinite.
-        excess = jnp.where(
-            swamped,
-            level.real - (marks.at_turn - marks.scale),
-            level.real - 0.8 * highest_log(w.real),
+        # Beside a light tail the real axis is far higher. It adds 0, and nearly infinite slopes.
+        fixed = lax.stop_gradient(level.real)
+        kept = jnp.where(
+            swamped, marks.at_turn - marks.scale, jnp.minimum(fixed, 0.8 * highest_log(fixed))
         )
-        excess = jnp.where(swamped, excess, jnp.maximum(excess, 0))
-        return (planar_exp(level + -lax.stop_gradient(excess)) * step).imag * weights
+        return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag * weights
 
     rows = derivatives(integrand, orders, *E)
     return jnp.where(walk.done, 0, jnp.stack([materialised(row).sum(axis=0) for row in rows]))

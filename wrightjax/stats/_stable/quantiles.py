@@ -14,6 +14,7 @@ from wrightjax.stats._stable.standard import (
     either_log_tail,
     log_density,
     log_tail,
+    outward,
     skew_shift,
 )
 
@@ -21,10 +22,10 @@ from wrightjax.stats._stable.standard import (
 def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array:
     """Solve for log(-log) of the smaller tail, which is nearly linear in u = asinh(x / unit).
 
-    At a small alpha the law has structure on every scale round x = 0 in S1, so u is centred there.
+    At a small alpha the law has structure on every scale round x = 0 in S1, so the search
+    is in that form. Otherwise it is in S0.
     """
     info, shift, spiky = jnp.finfo(q.dtype), skew_shift(alpha, beta), alpha < 1 - NEAR_ONE
-    centre = jnp.where(spiky, 0, shift) - (0 if s1 else shift)
     log_unit = jnp.where(
         spiky, jnp.maximum(jnp.log(alpha / 1000) / alpha, math.log(info.tiny) + 1), 0
     )
@@ -34,12 +35,12 @@ def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array
     def place(u: Array) -> tuple[Array, Array]:
         """Return x, and the logarithm of its slope in u."""
         log, fall = log_unit + abs(u), jnp.expm1(-2 * abs(u))
-        return centre - jnp.sign(u) * jnp.exp(log) * fall, log + jnp.log(2 + fall)
+        return -jnp.sign(u) * jnp.exp(log) * fall, log + jnp.log(2 + fall)
 
     def miss(u: Array) -> tuple[Array, Array]:
         x, log_slope = place(u)
-        log = either_log_tail(s1, below, alpha, beta, x)
-        slope = jnp.exp(log_density(s1)(alpha, beta, x) + log_slope - log) / -log
+        log = either_log_tail(spiky, below, alpha, beta, x)
+        slope = jnp.exp(outward(1, spiky, alpha, beta, x)[0] + log_slope - log) / -log
         return sign * jnp.log(abs(log) / -log_q), slope
 
     end = math.log(info.max) - 1 - log_unit
@@ -48,7 +49,8 @@ def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array
         heavy - log_unit + 0.5, end - 1
     )
     u = rising_root(miss, start, -end, end)
-    return jnp.where(abs(u) > end - 1e-3, u * jnp.inf, place(u)[0])
+    centre = jnp.where(spiky, 0, shift) if s1 else jnp.where(spiky, -shift, 0)
+    return jnp.where(abs(u) > end - 1e-3, u * jnp.inf, place(u)[0] + centre)
 
 
 @functools.cache

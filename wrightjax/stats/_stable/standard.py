@@ -64,10 +64,12 @@ def _side(power: int, alpha: Array, beta: Array, x0: Array, x1: Array) -> Array:
     )
 
 
-def _outward(power: int, s1: bool, alpha: Array, beta: Array, x: Array) -> tuple[Array, Array]:
+def outward(
+    power: int, s1: Array | bool, alpha: Array, beta: Array, x: Array
+) -> tuple[Array, Array]:
     """Return the log of the density if `power`, or else of the tail on x's side; and that side."""
     shift = skew_shift(alpha, beta)
-    x0, x1 = (x - shift, x) if s1 else (x, x + shift)
+    x0, x1 = jnp.where(s1, x - shift, x), jnp.where(s1, x, x + shift)
     side = _side(power, alpha, beta, x0, x1)
     x0, x1, beta = side * x0, side * x1, side * beta
     # So far out that the sine's angle would underflow, the power law continues from a nearer point.
@@ -81,12 +83,14 @@ def _outward(power: int, s1: bool, alpha: Array, beta: Array, x: Array) -> tuple
 @functools.cache
 def log_density(s1: bool) -> Callable[..., Array]:
     """Return the function of alpha, beta and a finite x. `s1` chooses the parameterization."""
-    return interpolated(lambda *arguments: _outward(1, s1, *arguments)[0])
+    return interpolated(lambda *arguments: outward(1, s1, *arguments)[0])
 
 
-def either_log_tail(s1: bool, lower: Array | bool, alpha: Array, beta: Array, x: Array) -> Array:
+def either_log_tail(
+    s1: Array | bool, lower: Array | bool, alpha: Array, beta: Array, x: Array
+) -> Array:
     """Return log P(X <= x) where `lower`, and else log P(X > x)."""
-    log, side = _outward(0, s1, alpha, beta, x)
+    log, side = outward(0, s1, alpha, beta, x)
     return jnp.where((side < 0) == lower, log, jnp.where(log == -jnp.inf, 0, log1mexp(log)))
 
 
