@@ -13,8 +13,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import change_of, materialised, once
-from wrightjax._mathematics import Orders, Planar, Scaled, gauss_legendre, is_double, planar_exp
+from wrightjax._backend import change_of, fused, materialised, once
+from wrightjax._mathematics import (
+    Orders,
+    Planar,
+    Scaled,
+    gauss_legendre,
+    is_double,
+    planar_exp,
+    rough_log,
+)
 from wrightjax._regimes import Attempt, Task
 from wrightjax._wright import derivatives
 from wrightjax.stats._stable.exponent import Exponent, Local, highest_log
@@ -23,6 +31,7 @@ _TURN = 1.5
 _MOST_PANELS = 300  # about 10 serve an ordinary point, and 60 one with alpha = 0.001
 # A term that grows as exp(k w), and is exp(-k d) now, allows a panel of this share of d, plus this.
 _WALL_SHARE, _WALL_STEP = 0.7, 1.25
+_ROUGHNESS = 0.35  # by which `rough_log` is too low, on average
 
 
 class _Rule(NamedTuple):
@@ -84,13 +93,11 @@ def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rul
     local = jnp.minimum(rule.slope / rate, rule.bend * lax.rsqrt(here.bend.norm()))
     # After the turn a term must be seen as soon as it changes the direction.
     notable = jnp.where(walk.turned, jnp.minimum(here.slope.norm(), 1), 1)
-    linear = jnp.log(abs(E.p) + abs(E.b)) + walk.w.real
-    linear = jnp.maximum(linear, jnp.log(here.linear))
-    walls = (
-        _WALL_SHARE * jnp.maximum(x, 0) + _WALL_STEP
-        for x in (jnp.log(notable) - linear, -jnp.log(here.power))
+    linear = jnp.maximum(rough_log(abs(E.p) + abs(E.b)) + walk.w.real, rough_log(here.linear))
+    near, far = (
+        _WALL_SHARE * jnp.maximum(distance - _ROUGHNESS, 0) + _WALL_STEP
+        for distance in (rough_log(notable) - linear, -rough_log(here.power))
     )
-    near, far = walls
     return jnp.minimum(local * (1 + depth / rule.fall), jnp.minimum(near, far / E.alpha))
 
 
@@ -108,10 +115,10 @@ def _descent(here: Local, length: Array, on_axis: Array) -> Planar:
 
 
 def _next_panel(
-    E: Exponent, marks: _Landmarks, power: int, rule: _Rule, walk: _Walk
+    power: int, rule: _Rule, E: Exponent, marks: _Landmarks, walk: _Walk
 ) -> tuple[Planar, _Walk]:
     """Return the step from `walk.w`, and the walk after it."""
-    here = once(E.near(walk.w))
+    here = E.near(walk.w)
     level = here.value.real + power * walk.w.real
     top = jnp.maximum(walk.top, level)
     length, left = _length(E, here, walk, power, top - level, rule), marks.turn - walk.w.real
@@ -127,11 +134,11 @@ def _next_panel(
     done = (
         walk.done
         | (walk.turned & (fallen | swamped))
-        | (turns & fallen & ~(marks.at_turn > marks.scale - rule.fall))
+        | (turns & fallen & ~(marks.at_turn >= marks.scale - rule.fall))
     )
     w = Planar.where(done, walk.w, Planar.where(turns, _real(marks.turn), walk.w + step))
     top = jnp.where(turns & fallen, -jnp.inf, top)
-    return once((Planar.where(~walk.done, step), _Walk(w, walk.turned | turns, top, done)))
+    return Planar.where(~walk.done, step), _Walk(w, walk.turned | turns, top, done)
 
 
 def _panel_sums(
@@ -167,11 +174,12 @@ def method(power: int, *arguments: Array | Task) -> Attempt:
     assert isinstance(task, Task)
     E = Exponent(*coefficients)  # type: ignore[arg-type]
     rule, zero = _DOUBLE if is_double(E.p) else _SINGLE, jnp.zeros_like(E.p)
+    highest = power + max(order[-1] for order in task.orders)  # each slope in p brings a factor r
     marks = once(_landmarks(E, power, rule))
 
     def advance(state: tuple[Array, _Walk, Array]) -> tuple[Array, _Walk, Array]:
         count, walk, sums = state
-        step, following = _next_panel(E, marks, power, rule, walk)
+        step, following = fused(functools.partial(_next_panel, highest, rule), E, marks, walk)
         return (
             count + 1,
             following,
