@@ -47,7 +47,13 @@ from wrightjax._mathematics.pieces import (
     slopes_at,
     times_matrix,
 )
-from wrightjax._mathematics.planar import Planar, log_parabola, planar_exp, planar_expm1
+from wrightjax._mathematics.planar import (
+    Planar,
+    expm1_of_parts,
+    log_parabola,
+    planar_exp,
+    planar_expm1,
+)
 from wrightjax._mathematics.poisson import (
     NEAR_MEAN,
     deviance_factor,
@@ -96,6 +102,7 @@ __all__ = [
     "exp_remainder",
     "exp_sinh",
     "expm1",
+    "expm1_of_parts",
     "frexp",
     "gamma_exponent",
     "gamma_factors",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -66,6 +67,10 @@ class Planar:
         """Return the scalar product of two points of the plane."""
         return self.real * other.real + self.imag * other.imag
 
+    def map(self, f: Callable[[Array], Array]) -> "Planar":
+        """Apply a function to each part."""
+        return Planar(f(self.real), f(self.imag))
+
     def root(self) -> "Planar":
         """Return one of the two square roots."""
         larger = jnp.sqrt((abs(self) + abs(self.real)) / 2)
@@ -81,14 +86,18 @@ def planar_exp(x: Planar) -> Planar:
     return Planar(cos_pi(half_turns), sin_pi(half_turns)) * exp(x.real)
 
 
+def expm1_of_parts(grown: Array, half_sine: Array, sine: Array) -> Planar:
+    """Return exp(x + i y) - 1, given exp(x) - 1, sin(y / 2) and sin y."""
+    return Planar(grown - 2 * (grown + 1) * half_sine * half_sine, (grown + 1) * sine)
+
+
 @custom_jvp
 @jax.jit
 def planar_expm1(x: Planar) -> Planar:
     """Return exp(x) - 1."""
     grown, quarter_turns = expm1(x.real), x.imag * (0.5 / math.pi)
     sine = sin_pi(quarter_turns)
-    twice = 2 * (grown + 1) * sine
-    return Planar(grown - twice * sine, twice * cos_pi(quarter_turns))
+    return expm1_of_parts(grown, sine, 2 * sine * cos_pi(quarter_turns))
 
 
 planar_exp.defjvp(lambda x, change: (value := planar_exp(*x), value * change[0]))

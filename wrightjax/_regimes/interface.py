@@ -40,6 +40,7 @@ class Regime(NamedTuple):
     copies: int = 1
     cost: int = 1  # it gets one part in this many of a block, since filling that up costs more
     real_only: bool = False
+    one_by_one: bool = False  # a CPU runs it no faster on many points, and compiles it slower
     light: bool = False  # it compiles quickly, whatever its cost to run
 
 

@@ -7,6 +7,7 @@ One element holds enough terms while their variance is below 0.6, and its copies
 
 import functools
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +15,7 @@ from jax import Array
 
 from wrightjax._backend import materialised, repeat, shared
 from wrightjax._mathematics import (
+    Orders,
     Scaled,
     binary_exponent,
     eps_of,
@@ -76,43 +78,62 @@ def suits_best(a: Points, b: Points, z: Points) -> Points:
     return suits(a, b, z) & (a > 1) & few
 
 
-def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
-    """Sum for real arguments."""
-    orders, count = task.orders, _TERMS
-    largest, nothing = float(jnp.finfo(a.dtype).max), -float(jnp.finfo(a.dtype).max) / 4
-    # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
-    mantissa, twos = frexp(z)
-    log_mantissa = shared(log(mantissa))
-    start = _largest_term(a, b, log_mantissa + twos * math.log(2)) - (
-        count * jnp.asarray(task.copies, a.dtype) / 2 - 1.5
-    )
-    own = first_index(a, task.copies, count)
-    start = jnp.clip(materialised(start).astype(jnp.int32), 0, _LATEST_START - COPIES * count) + own
+class _Terms(NamedTuple):
+    """By order, element and term: factors exp(logs) 2**twos, or 0 if `logs` is `_nothing`."""
 
-    n = start.astype(a.dtype)[:, None] + np.arange(count, dtype=a.dtype)[None]
-    x = jnp.minimum(a[:, None] * n + b[:, None], largest / 4)
-    log_gamma = gamma_exponent(x)
-    log_gamma = shared(log_gamma) if len(orders) > 1 else log_gamma
+    factors: Array
+    logs: Array
+    twos: Array
+
+
+def _nothing(x: Array) -> float:
+    return -float(jnp.finfo(x.dtype).max) / 4
+
+
+def _first_term(a: Array, b: Array, log_z: Array, copies: Array | int) -> Array:
+    """Return the n at which a point's terms start, so that the largest is in their middle."""
+    start = _largest_term(a, b, log_z) - (_TERMS * jnp.asarray(copies, a.dtype) / 2 - 1.5)
+    return jnp.clip(materialised(start).astype(jnp.int32), 0, _LATEST_START - COPIES * _TERMS)
+
+
+def _terms(
+    a: Array, b: Array, z: Array, log_mantissa: Array, start: Array, orders: Orders
+) -> _Terms:
+    """Order (i, j, k) has the terms n**i z**(n - k) / (n - k)! times a derivative of 1 / Gamma."""
+    reused = shared if len(orders) > 1 else lambda x: x
+    n = start.astype(a.dtype)[:, None] + np.arange(_TERMS, dtype=a.dtype)[None]
+    x = jnp.minimum(a[:, None] * n + b[:, None], -_nothing(a))
     slopes = gamma_factors(x, max(i + j for i, j, _ in orders))
     factors = jnp.stack([slopes[i + j] * n**i if i else slopes[j] for i, j, _ in orders])
     depths = np.array([k for _, _, k in orders])
-    table = jnp.asarray(_log_factorials(count, depths.max())[depths], a.dtype)
+    table = jnp.asarray(_log_factorials(_TERMS, depths.max())[depths], a.dtype)
     log_factorials = table.at[:, start].get(mode="promise_in_bounds", wrap_negative_indices=False)
     power = n[None] - depths.astype(a.dtype)[:, None, None]
-    logs = power * log_mantissa[:, None] - log_factorials - log_gamma
-    present = (factors != 0) & (logs > nothing) & ((z[:, None] > 0) | (power == 0))
-    logs = materialised(jnp.where(present, logs, nothing))
-    factors = shared(factors) if len(orders) > 1 else factors
+    logs = power * log_mantissa[:, None] - log_factorials - reused(gamma_exponent(x))
+    present = (factors != 0) & (logs > _nothing(a)) & ((z[:, None] > 0) | (power == 0))
+    logs = materialised(jnp.where(present, logs, _nothing(a)))
+    return _Terms(reused(factors), logs, power * frexp(z)[1][:, None])
 
-    whole = jnp.round(logs * (1 / math.log(2)))
-    levels = whole + power * twos[:, None]
-    top = shared(levels + binary_exponent(abs(factors))).max(axis=-1)
-    top = pooled(jnp.maximum, top, task.copies)
-    rest = jnp.clip(minus_multiple_of_ln2(logs, whole), -0.35, 0.35)
-    terms = factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
-    terms = shared(jnp.where(logs > nothing, terms, 0))
 
-    ends = jnp.where(own == count * (task.copies - 1), abs(terms[..., -1]), 0)
+def _on_one_scale(terms: _Terms, copies: Array | int) -> tuple[Array, Array]:
+    """Return the terms over 2**top, and top, the binary exponent of a point's largest."""
+    whole = jnp.round(terms.logs * (1 / math.log(2)))
+    levels = whole + terms.twos
+    top = shared(levels + binary_exponent(abs(terms.factors))).max(axis=-1)
+    top = pooled(jnp.maximum, top, copies)
+    rest = jnp.clip(minus_multiple_of_ln2(terms.logs, whole), -0.35, 0.35)
+    scaled = terms.factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
+    return shared(jnp.where(terms.logs > _nothing(rest), scaled, 0)), top
+
+
+def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
+    """Sum for real arguments."""
+    # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
+    mantissa, twos = frexp(z)
+    log_mantissa, own = shared(log(mantissa)), first_index(a, task.copies, _TERMS)
+    start = _first_term(a, b, log_mantissa + twos * math.log(2), task.copies) + own
+    terms, top = _on_one_scale(_terms(a, b, z, log_mantissa, start, task.orders), task.copies)
+    ends = jnp.where(own == _TERMS * (task.copies - 1), abs(terms[..., -1]), 0)
     ends += jnp.where((own == 0) & (start > 0), abs(terms[..., 0]), 0)
     sums, ends = pooled(jnp.add, shared(jnp.stack([node_sums(terms), ends])), task.copies)
     complete = (ends < _NEGLIGIBLE * eps_of(a)).all(axis=0) & suits(a, b, z)

@@ -19,7 +19,8 @@ from wrightjax._backend import materialised, repeat, shared
 from wrightjax._mathematics import Planar, cos_pi, exp, log, sin_pi, unit_atan
 
 _SADDLE_STEPS = 5
-# The constants below maximise the share of random points that the sum's own checks accept.
+# The constants below maximise the share of random points that the sum's own checks accept, as
+# `python -m benchmarks.tuning` shows.
 _LEFTMOST, _LEFTMOST_AT_POLE = -0.45, 0.05  # the parabola's least x0, for b <= 1 and b > 1
 _BEYOND = 1.08  # y* / pi, at b = 1, from which the contour has two slopes
 _HIDDEN = 2.25  # and from which the saddle is off the contour
@@ -37,6 +38,16 @@ class Phi(NamedTuple):
     a: Array
     c: Planar
     log_z: Planar
+
+    @property
+    def nu(self) -> Array:
+        """-a, kept positive."""
+        return jnp.maximum(-self.a, 1e-6)
+
+    @property
+    def even(self) -> Array:
+        """The Re w at which |A| = |B|."""
+        return self.log_z.real / (1 + self.a)
 
     def terms(self, w: Planar) -> tuple[Planar, Planar]:
         """Return A and B."""
@@ -103,45 +114,75 @@ def _saddle(phi: Phi, angle: Array) -> tuple[Planar, Array]:
     return Planar(x, y), bend
 
 
+class _Summit(NamedTuple):
+    """The principal saddle, and how the contour must meet it."""
+
+    x: Array
+    y: Array  # its distance from the real axis
+    above: Array  # whether it lies above that axis
+    bend: Array
+    two_slopes: Array
+    hidden: Array  # it is off the contour
+    height: Array  # Re phi there, roughly
+
+
+def _survey(phi: Phi, symmetric: bool) -> _Summit:
+    a, angle_z = phi.a, phi.log_z.imag
+    angle = jnp.where(a < 0, angle_z - jnp.where(angle_z > 0, math.pi, -math.pi), angle_z)
+    saddle, bend = _saddle(phi, abs(angle) if symmetric else angle)
+    free_y = abs(angle / (1 + a))  # where the saddle is at b = 1
+    two_slopes, hidden = ((a < 0) & (free_y > turns * math.pi) for turns in (_BEYOND, _HIDDEN))
+    x, y = saddle.real, jnp.where(hidden, free_y, abs(saddle.imag))
+    height = jnp.where(hidden, 0, -(1 + a) / phi.nu * exp(x) * cos_pi(y * (1 / math.pi)))
+    return _Summit(x, y, saddle.imag > 0, bend, two_slopes, hidden, height)
+
+
+def _valleys(phi: Phi, summit: _Summit) -> tuple[Array, Array]:
+    """Return y0 and s, which lead into the valleys of B, each cut off soon after its saddle."""
+    sides, pi = jnp.stack([phi.log_z.imag, -phi.log_z.imag]), math.pi
+    cap = jnp.maximum((pi + sides) / (1 + phi.a), pi) + _OVERSHOOT * pi
+    upper, lower = jnp.minimum((pi - sides) / phi.nu, cap)
+    y0, s = (upper - lower) / 2, (upper + lower) / pi - 2
+    return jnp.where(summit.two_slopes, y0, 0), jnp.where(summit.two_slopes, s, 0)
+
+
+def _extent(phi: Phi, summit: _Summit) -> tuple[Array, Array]:
+    """Return x0, where the contour crosses the real axis, and the Re w where it has died out."""
+    x, pull, log_z = summit.x, jnp.maximum(-phi.c.real, 0), phi.log_z.real
+    half_cos = cos_pi(jnp.minimum(summit.y * (0.5 / math.pi), 0.499))
+    room = jnp.maximum(summit.height, 0) + _START_B + pull / phi.nu
+    sizes = jnp.stack([half_cos, pull + _START_A, room, _DEAD + 4 * abs(phi.c)])
+    log_cos, log_A, log_B, log_dead = shared(log(sizes))
+    plain = jnp.maximum(x + 2 * log_cos, jnp.where(pull > 0, _LEFTMOST_AT_POLE, _LEFTMOST))
+    sloped = jnp.minimum(log_A, (log_B - log_z) / phi.nu)
+    sloped = jnp.where(summit.hidden | (pull > 0), sloped, jnp.minimum(sloped, x - _RUN_UP))
+    x0 = materialised(jnp.where(summit.two_slopes, sloped, plain))
+
+    end = jnp.maximum(jnp.maximum(x, x0) + 1.5, log_dead)
+    end = jnp.where(summit.two_slopes, jnp.maximum(end, phi.even + 1), end)
+    in_valley = summit.hidden & (phi.nu > 0.5)
+    return x0, jnp.where(in_valley, jnp.minimum(end, (log_dead - log_z) / phi.nu), end)
+
+
+def _return(phi: Phi, summit: _Summit, y0: Array, s: Array, g: Array) -> tuple[Array, Array]:
+    """Return k and x0 + X1, for which the step S takes the contour through the saddle at g."""
+    height = s * g + jnp.where(summit.above, y0, -y0)
+    step = jnp.clip((summit.y - 2 * g) / jnp.maximum(height, 0.1), _LEAST_STEP, _MOST_STEP)
+    k = jnp.where(summit.hidden, _STEEPNESS_IF_HIDDEN, jnp.full_like(g, _STEEPNESS))
+    return k, jnp.where(summit.hidden, phi.even, summit.x + log(step / (1 - step)) / k)
+
+
 def plan(phi: Phi, symmetric: bool) -> tuple[Curve, Landmarks]:
     """Choose the contour. If `symmetric`, z is real."""
-    a, nu, pi = phi.a, jnp.maximum(-phi.a, 1e-6), math.pi
-    log_z, angle_z = phi.log_z.real, phi.log_z.imag
-    angle = jnp.where(a < 0, angle_z - jnp.where(angle_z > 0, pi, -pi), angle_z)
-    saddle, bend = _saddle(phi, abs(angle) if symmetric else angle)
-    free_y = angle / (1 + a)
-    hidden = (a < 0) & (abs(free_y) > _HIDDEN * pi)
-    x, y = saddle.real, jnp.where(hidden, abs(free_y), abs(saddle.imag))
-    two = (a < 0) & (abs(free_y) > _BEYOND * pi)
-    pull, even = jnp.maximum(-phi.c.real, 0), log_z / (1 + a)  # |A| = |B| at Re w = even
-
-    # The valleys of B above and below the axis, each cut off soon after its saddle.
-    sides = jnp.stack([angle_z, -angle_z])
-    cap = jnp.maximum((pi + sides) / (1 + a), pi) + _OVERSHOOT * pi
-    upper, lower = jnp.minimum((pi - sides) / nu, cap)
-    y0, s = jnp.where(two, (upper - lower) / 2, 0), jnp.where(two, (upper + lower) / pi - 2, 0)
-    summit = jnp.where(hidden, 0, -(1 + a) / nu * exp(x) * cos_pi(y * (1 / pi)))
-    half_cos = cos_pi(jnp.minimum(y * (0.5 / pi), 0.499))
-    room = jnp.maximum(summit, 0) + _START_B + pull / nu
-    logs = shared(log(jnp.stack([half_cos, pull + _START_A, room, _DEAD + 4 * abs(phi.c)])))
-    plain = jnp.maximum(x + 2 * logs[0], jnp.where(pull > 0, _LEFTMOST_AT_POLE, _LEFTMOST))
-    sloped = jnp.minimum(logs[1], (logs[2] - log_z) / nu)
-    sloped = jnp.where(hidden | (pull > 0), sloped, jnp.minimum(sloped, x - _RUN_UP))
-    x0 = materialised(jnp.where(two, sloped, plain))
-
-    # The saddle, and the end, in terms of sech t.
-    end = jnp.maximum(jnp.maximum(x, x0) + 1.5, logs[3])
-    end = jnp.where(two, jnp.maximum(end, even + 1), end)
-    end = jnp.where(hidden & (nu > 0.5), jnp.minimum(end, (logs[3] - log_z) / nu), end)
-    sech = shared(exp(-jnp.clip(jnp.stack([x, end]) - x0, 0, 60) / 2))
+    summit = _survey(phi, symmetric)
+    (y0, s), (x0, last) = _valleys(phi, summit), _extent(phi, summit)
+    # The saddle and the end, from sech t = exp(-X / 2).
+    sech = shared(exp(-jnp.clip(jnp.stack([summit.x, last]) - x0, 0, 60) / 2))
     tanh = jnp.sqrt(1 - jnp.minimum(sech * sech, 1))
     centre, end = shared(log((1 + tanh) / sech))
-    g = 2 * unit_atan(tanh[0] / (1 + sech[0]))
-    height = s * g + jnp.where(saddle.imag > 0, y0, -y0)
-    step = jnp.clip((y - 2 * g) / jnp.maximum(height, 0.1), _LEAST_STEP, _MOST_STEP)
-    k = jnp.where(hidden, _STEEPNESS_IF_HIDDEN, jnp.full_like(a, _STEEPNESS))
-    X1 = jnp.where(hidden, even, x + log(step / (1 - step)) / k) - x0
-    negligible = hidden | (two & (summit < -40))
-    width = jnp.where(negligible, 1, 1 / (2 * jnp.sqrt(bend + 1)))
-    rows = materialised(jnp.stack([y0, s, k, X1, jnp.where(negligible, 0, centre), width]))
-    return Curve(x0, *rows[:4]), Landmarks(rows[4], rows[5], end)
+    k, middle = _return(phi, summit, y0, s, 2 * unit_atan(tanh[0] / (1 + sech[0])))
+    negligible = summit.hidden | (summit.two_slopes & (summit.height < -40))
+    width = jnp.where(negligible, 1, 1 / (2 * jnp.sqrt(summit.bend + 1)))
+    rows = [y0, s, k, middle - x0, jnp.where(negligible, 0, centre), width]
+    y0, s, k, X1, centre, width = materialised(jnp.stack(rows))
+    return Curve(x0, y0, s, k, X1), Landmarks(centre, width, end)

@@ -1,6 +1,8 @@
 """The sum over the window, and the checks by which it vouches for itself."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +16,14 @@ from wrightjax._mathematics import (
     eps_of,
     exp,
     expm1,
+    expm1_of_parts,
     is_double,
     log,
     magnitude,
     sin_pi,
 )
-from wrightjax._regimes.contour.curve import Phi, plan
-from wrightjax._regimes.contour.window import find_window
+from wrightjax._regimes.contour.curve import Curve, Phi, plan
+from wrightjax._regimes.contour.window import Window, find_window
 from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
 from wrightjax._regimes.interface import (
     Attempt,
@@ -32,6 +35,8 @@ from wrightjax._regimes.interface import (
     pooled,
 )
 from wrightjax._regimes.phase import exponentials, without_turns
+
+T = TypeVar("T")
 
 _NODES_DOUBLE, _NODES_SINGLE = 56, 32  # for one element and one sign of t
 # The alternating sum is the error of a rule with half the nodes, and may be this power of eps.
@@ -59,85 +64,163 @@ def suits(a: Points, b: Points, z: Points) -> Points:
     return in_main_domain(a, b, z) & (a < _MAX_A) & (abs(b) < largest_b) & near & (z != 0)
 
 
-def _at_anchor(phi: Phi, z: Array, w: Planar) -> tuple[Planar, Planar, Array, Planar, Planar]:
-    """Return A, B, Re phi, exp(i Im phi) and exp(-i a Im w)."""
+class _Anchor(NamedTuple):
+    """The highest probe, from which the integrand is measured."""
+
+    w: Planar
+    A: Planar
+    B: Planar
+    level: Array  # Re phi
+    turn: Planar  # exp(i Im phi)
+    growth_turn: Planar  # exp(-i a Im w)
+
+
+class _Nodes(NamedTuple):
+    """The midpoint rule on the window. An element has its share of a point's nodes."""
+
+    step: Array
+    first: Array  # the index of that share's first node
+    d: Planar  # w less the anchor, by element and node
+    direction: Planar  # dw/dt
+    outermost: Array
+
+
+class _Samples(NamedTuple):
+    """The integrand at the nodes, over its size at the anchor."""
+
+    value: Planar  # exp(phi) dw / (i dt)
+    w: Planar
+    B: Planar
+    growth: Planar  # exp(-a w), as `weighted` wants it
+    noise: Array  # the rounding error of `value`, in units of eps
+
+
+class _Sums(NamedTuple):
+    """The integrals, and what is known of their error."""
+
+    by_order: Array
+    z_slope: Array  # z dW/dz
+    b_slope: Array  # -dW/db
+    half_rule: Array  # the error of the rule with half the nodes
+    rounding: Array  # in units of eps
+    amplitude: Array  # of the oscillation that W is a part of
+
+
+def _by_node(tree: T) -> T:
+    return jax.tree.map(lambda x: x[:, None], tree)
+
+
+def _phi(a: Array, b: Array, z: Array) -> Phi:
+    angle = jnp.angle(z) if jnp.iscomplexobj(z) else jnp.where(z < 0, math.pi, 0).astype(a.dtype)
+    return Phi(a, Planar.of(1 - b), Planar(shared(log(abs(z))), shared(angle)))
+
+
+def _anchor(phi: Phi, z: Array, curve: Curve, window: Window) -> _Anchor:
+    """Evaluate phi there, with the extra digits that its phase needs."""
+    w = Planar(materialised(window.anchor.real + curve.x0), window.anchor.imag)
     head, tail = exponentials(phi.a, z, w)
     linear, heads = phi.c * w, without_turns(head.imag)
     phase = heads[0] + heads[1] + (tail.imag[0] + tail.imag[1] + linear.imag)
     half_turns = jnp.stack([phase, -phi.a * w.imag]) * (1 / math.pi)
     waves = Planar(*shared(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
     level = (head.real[0] + head.real[1]) + (tail.real[0] + tail.real[1] + linear.real)
-    return (head + tail)[0], (head + tail)[1], level, waves[0], waves[1]
+    return _Anchor(w, (head + tail)[0], (head + tail)[1], level, waves[0], waves[1])
 
 
-def _changes(a: Array, d: Planar) -> tuple[Planar, Planar]:
-    """Return exp(d) - 1 and exp(-a d) - 1."""
+def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) -> _Nodes:
+    kind = window.low.dtype
+    total, first = (
+        count * jnp.asarray(copies, kind),
+        first_index(window.low, copies, count).astype(kind),
+    )
+    step, n = (
+        (window.high - window.low) / total,
+        first[:, None] + np.arange(0.5, count, dtype=kind)[None],
+    )
+    curve, window = _by_node((curve, window))
+    place, direction = curve.at(window.low + step[:, None] * n)
+    d = Planar(place.real - window.anchor.real, materialised(place.imag - window.anchor.imag))
+    return _Nodes(step, first, d, direction, (n > total - 1) | ((n < 1) & (window.low != 0)))
+
+
+def _changes(a: Array, d: Planar) -> Planar:
+    """Return the rows exp(d) - 1 and exp(-a d) - 1."""
     rates = jnp.stack([jnp.ones_like(a), -a])
     grown = shared(expm1(rates * d.real[None]))
-    half, whole = shared(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
-    both = Planar(grown - 2 * (grown + 1) * half * half, (grown + 1) * whole)
-    return both[0], both[1]
+    return expm1_of_parts(
+        grown, *shared(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
+    )
+
+
+def _noise(parts: Sequence[Planar], slope: Planar, nodes: _Nodes) -> Array:
+    """Return the roundings of each term. One at an end, or not resolved, is wholly an error."""
+    turn_rate, eps = (slope * nodes.direction).imag * nodes.step[:, None], eps_of(nodes.step)
+    roundings = 1 + _NOISE * sum(part.norm() for part in parts)
+    unresolved = nodes.outermost | (abs(turn_rate) > _FASTEST_TURN)
+    return jnp.where(unresolved, _MAX_CANCELLATION / (2 * eps), roundings)
+
+
+def _sample(phi: Phi, anchor: _Anchor, nodes: _Nodes) -> _Samples:
+    """phi changes by A (exp(d) - 1) + B (exp(-a d) - 1) + c d."""
+    (phi, anchor), direction = _by_node((phi, anchor)), nodes.direction
+    change = _changes(phi.a, nodes.d)
+    parts = anchor.A * change[0], anchor.B * change[1], phi.c * nodes.d
+    exponent, A, B = parts[0] + parts[1] + parts[2], anchor.A + parts[0], anchor.B + parts[1]
+    size, phase = shared(exp(exponent.real)), shared(exponent.imag * (1 / math.pi))
+    wave = Planar(*shared(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], phase.dtype))))
+    value = (wave * anchor.turn * Planar(direction.imag, -direction.real) * size).map(shared)
+    noise = size * direction.norm() * _noise(parts, A - B * phi.a + phi.c, nodes)
+    return _Samples(value, anchor.w + nodes.d, B, (change[1] + 1) * anchor.growth_turn, noise)
+
+
+def _alternating_sums(value: Planar, first: Array) -> list[Array]:
+    """On half a symmetric contour, only these parts of them are the half rule's error."""
+    count = value.real.shape[-1]
+    signs, own = np.resize([1, -1], count), np.arange(0.5, count)
+    moment = node_sums(value.real, signs * own) + first * node_sums(value.real, signs)
+    return [node_sums(value.imag, signs), moment * (4 / count)]
+
+
+def _integrate(samples: _Samples, nodes: _Nodes, task: Task, symmetric: bool) -> _Sums:
+    """Add up over the nodes, and over the elements that share a point, all in one array."""
+    value, w, B, growth, noise = samples
+    terms = [weighted(value, order, w, B, growth) for order in task.orders[1:]]
+    terms = [value, *(term.map(shared) for term in (*terms, value * B, value * w))]
+    checks = [
+        *_alternating_sums(value, nodes.first),
+        node_sums(shared(noise)),
+        node_sums(value.imag),
+    ]
+    parts = [x.real for x in terms] + ([] if symmetric else [x.imag for x in terms])
+    rows = pooled(jnp.add, shared(jnp.stack([*checks, *map(node_sums, parts)])), task.copies)
+    rows = shared(rows * (nodes.step / ((1 if symmetric else 2) * math.pi)))
+    (swing, moment, rounding, across), integrals = jnp.split(rows, [len(checks)])
+    *by_order, z_slope, b_slope = integrals if symmetric else lax.complex(*jnp.split(integrals, 2))
+    amplitude = magnitude(by_order[0]) + abs(across)
+    return _Sums(
+        jnp.stack(by_order), z_slope, b_slope, abs(swing) + abs(moment), rounding, amplitude
+    )
+
+
+def _is_accurate(sums: _Sums, b: Array, sloped: Array) -> Array:
+    """Tell where the rule has converged, and cancellation costs no more than the arguments do."""
+    eps, sensitivity = eps_of(sums.rounding), magnitude(sums.by_order[0]) + magnitude(sums.z_slope)
+    sensitivity += jnp.minimum(magnitude(b) * magnitude(sums.b_slope), _B_EXCUSES * sensitivity)
+    tolerance = jnp.where(sloped, eps**_HALF_RULE_POWER_SLOPED, eps**_HALF_RULE_POWER)
+    converged = sums.half_rule < tolerance * sums.rounding
+    quiet = ~sloped | (sums.rounding < _MAX_NOISE * sums.amplitude)
+    return converged & quiet & (sums.rounding < _MAX_CANCELLATION * sensitivity)
 
 
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     """Integrate with the midpoint rule, whose nodes the copies of a point divide among them."""
-    orders, symmetric, eps = task.orders, not jnp.iscomplexobj(z), eps_of(a)
+    symmetric, phi = not jnp.iscomplexobj(z), _phi(a, b, z)
     count = (_NODES_DOUBLE if is_double(a) else _NODES_SINGLE) * (1 if symmetric else 2)
-    angle_z = jnp.where(z < 0, math.pi, 0).astype(a.dtype) if symmetric else jnp.angle(z)
-    phi = Phi(a, Planar.of(1 - b), Planar(shared(log(abs(z))), shared(angle_z)))
     curve, marks = plan(phi, symmetric)
     window = find_window(phi, curve, marks, symmetric)
-    anchor = Planar(materialised(window.anchor.real + curve.x0), window.anchor.imag)
-    A, B, log_scale, turn, growth_turn = _at_anchor(phi, z, anchor)
-
-    step = (window.high - window.low) / (count * jnp.asarray(task.copies, a.dtype))
-    first, own = first_index(a, task.copies, count).astype(a.dtype), np.arange(count) + 0.5
-    n = first[:, None] + own.astype(a.dtype)[None]
-    wide = jax.tree.map(lambda x: x[:, None], (phi, curve, window, anchor, A, B, turn, growth_turn))
-    phi, curve, ends, w, A, B, turn, growth_turn = wide
-    place, direction = curve.at(ends.low + step[:, None] * n)
-    d = Planar(place.real - ends.anchor.real, materialised(place.imag - ends.anchor.imag))
-    change_A, change_B = _changes(phi.a, d)
-    parts = A * change_A, B * change_B, phi.c * d
-    exponent = parts[0] + parts[1] + parts[2]
-    size, phase = shared(exp(exponent.real)), shared(exponent.imag * (1 / math.pi))
-    waves = shared(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], a.dtype)))
-    value = Planar(waves[0], waves[1]) * turn * Planar(direction.imag, -direction.real) * size
-    value = Planar(shared(value.real), shared(value.imag))
-
-    w, B, growth = w + d, B + parts[1], (change_B + 1) * growth_turn
-    terms = [weighted(value, order, w, B, growth) for order in orders[1:]] + [value * B, value * w]
-    turn_rate = ((A + parts[0] - B * phi.a + phi.c) * direction).imag * step[:, None]
-    outermost = (n > count * jnp.asarray(task.copies, a.dtype) - 1) | ((n < 1) & (ends.low != 0))
-    roundings = 1 + _NOISE * sum(abs(x.real) + abs(x.imag) for x in parts)
-    noise = jnp.where(
-        outermost | (abs(turn_rate) > _FASTEST_TURN), _MAX_CANCELLATION / (2 * eps), roundings
-    )
-    signs = np.resize([1, -1], count)
-    swings = [node_sums(x, signs) for x in (value.real, value.imag)]
-    # On half a symmetric contour, only these parts of the alternating sums are the rule's error.
-    rows = [swings[1], (node_sums(value.real, signs * own) + first * swings[0]) * (4 / count)]
-    rows += [node_sums(shared(size * (abs(direction.real) + abs(direction.imag)) * noise))]
-    rows += [
-        node_sums(value.imag),
-        node_sums(value.real),
-        *(node_sums(shared(x.real)) for x in terms),
-    ]
-    rows += (
-        [] if symmetric else [node_sums(value.imag), *(node_sums(shared(x.imag)) for x in terms)]
-    )
-    sums = pooled(jnp.add, shared(jnp.stack(rows)), task.copies)
-    sums = shared(sums * (step / ((1 if symmetric else 2) * math.pi)))
-    (alternating, moment, rounding, quadrature), sums = sums[:4], sums[4:]
-    sums = sums if symmetric else lax.complex(*jnp.split(sums, 2))
-
-    sensitivity = magnitude(sums[0]) + magnitude(sums[-2])
-    sensitivity += jnp.minimum(magnitude(b) * magnitude(sums[-1]), _B_EXCUSES * sensitivity)
-    sloped = (curve.s[:, 0] != 0) | (a > _WAVY)
-    tolerance = jnp.where(sloped, eps**_HALF_RULE_POWER_SLOPED, eps**_HALF_RULE_POWER)
-    converged = abs(alternating) + abs(moment) < tolerance * rounding
-    good = window.closed & converged & (rounding < _MAX_CANCELLATION * sensitivity)
-    good &= abs(A)[:, 0] < eps**-_MAX_RADIUS_POWER
-    good &= ~sloped | (rounding < _MAX_NOISE * (magnitude(sums[0]) + abs(quadrature)))
-    result = Scaled(log_scale, sums[:-2], weight_exponents(orders, a, anchor.real))
+    anchor, nodes = _anchor(phi, z, curve, window), _place_nodes(curve, window, count, task.copies)
+    sums = _integrate(_sample(phi, anchor, nodes), nodes, task, symmetric)
+    in_sight = window.closed & (abs(anchor.A) < eps_of(a) ** -_MAX_RADIUS_POWER)
+    good = in_sight & _is_accurate(sums, b, (curve.s != 0) | (a > _WAVY))
+    result = Scaled(anchor.level, sums.by_order, weight_exponents(task.orders, a, anchor.w.real))
     return Attempt(result, good, good)

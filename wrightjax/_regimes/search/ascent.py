@@ -7,12 +7,13 @@ contour encloses it either way.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import Stored, iterate, materialised, once, stored
+from wrightjax._backend import iterate, materialised, once
 from wrightjax._mathematics import eps_of, magnitude, modulus, times_real
 from wrightjax._regimes.search.landscape import Landscape, phi_derivatives, trusted_step
 
@@ -57,12 +58,10 @@ def _setting_out(here: Landscape, saddles: Array) -> tuple[Array, Array, Array, 
     merged = materialised(near * magnitude(third) - magnitude(second)) > 0
     angle = -0.5 * jnp.arctan2(second.imag, second.real)
     angles = jnp.where(merged, _ways_up(third, saddles), jnp.stack([angle, angle + math.pi]))
-    length, unit, curvature = once((
-        jnp.where(merged, 4 * near, jnp.maximum(0.4 * length, math.sqrt(eps_of(a)))),
-        jnp.maximum(jnp.exp(-size), jnp.finfo(a.dtype).tiny),
-        jnp.where(merged, near * modulus(third), modulus(second)),
-    ))  # fmt: skip
-    uphill = once(lax.complex(jnp.cos(angles), jnp.sin(angles)))
+    length = jnp.where(merged, 4 * near, jnp.maximum(0.4 * length, math.sqrt(eps_of(a))))
+    unit = jnp.maximum(jnp.exp(-size), jnp.finfo(a.dtype).tiny)
+    curvature = jnp.where(merged, near * modulus(third), modulus(second))
+    uphill = lax.complex(jnp.cos(angles), jnp.sin(angles))
     offset = times_real(uphill, jnp.minimum(length, jnp.sqrt(2 * CLEARANCE * unit / curvature)))
     status = jnp.where(curvature > 0, _CLIMBING, _LOST).astype(a.dtype)
     return (
@@ -73,45 +72,54 @@ def _setting_out(here: Landscape, saddles: Array) -> tuple[Array, Array, Array, 
     )
 
 
-def ascend(landscape: Stored[Landscape], saddles: Array) -> tuple[Array, Array]:
+def _status(a: Array, w: Array, terms: Sequence[Array], state: _Climber, unit: Array) -> Array:
+    """Tell from the terms of phi' at w whether a path has reached a hill, and which."""
+    (A, aB, c), (slope, bend, _) = terms, phi_derivatives(a, *terms)
+    size_A, size_B, size_c, steepness = (magnitude(x) for x in (A, aB, c, slope))
+    on_A_hill = (state.rise > CLEARANCE * unit) & (A.real > 3 * (size_B + size_c))
+    # For a < 0 the ridge of B leads on to the nearest hill of A, which may be very far.
+    on_B_ridge = (
+        (a < 0)
+        & (state.rise > _IRRELEVANT_RISE * unit)
+        & (slope.real > 4 * size_c + 3 * abs(slope.imag))
+        & (magnitude(bend) < 1.5 * steepness)
+    )
+    lost = (a > 0) & (aB.real < -3 * (size_A + size_c))
+    lost |= (c.real < -3 * (size_A + size_B)) | ~(steepness < jnp.inf)
+    # A path that runs into a higher saddle comes from one hidden behind it.
+    lost |= steepness * steepness < _STALLED * state.rise * magnitude(bend)
+    lost |= state.status[::-1] == _ARRIVED
+    # Near a = -1 a ridge runs close to Im w = pi. The argument of a B / A tells on which side.
+    side = w.imag * (aB * A.conj()).imag
+    in_doubt = (abs(abs(w.imag) - math.pi) < 0.5) & (side != 0) & ~on_A_hill
+    reached = jnp.where(jnp.where(in_doubt, side < 0, abs(w.imag) < math.pi), _ARRIVED, _LOST)
+    status = jnp.where(on_A_hill | on_B_ridge, reached, jnp.where(lost, _LOST, _CLIMBING))
+    return status.astype(a.dtype)
+
+
+def _climbed(
+    here: Landscape, saddles: Array, size: Array, unit: Array, state: _Climber
+) -> _Climber:
+    """Take one step uphill, by the midpoint rule."""
+    a, w, climbing = here.a, saddles + state.d, state.status == _CLIMBING
+    A, aB, c = here.terms(w, size)
+    slope, bend, twist = phi_derivatives(a, A, aB, c)
+    length = 0.5 * trusted_step(a, (slope, bend, twist), A, aB)
+    midway = slope + bend * times_real(_direction(slope), length / 2)
+    step, status = once((
+        jnp.where(climbing, times_real(_direction(midway), length), 0),
+        jnp.where(climbing, _status(a, w, (A, aB, c), state, unit), state.status),
+    ))  # fmt: skip
+    return _Climber(state.d + step, state.rise + (step * (slope + 0.5 * bend * step)).real, status)
+
+
+def ascend(here: Landscape, saddles: Array) -> tuple[Array, Array]:
     """Return whether the contour crosses each saddle, and the way from the saddle up to it."""
-    *scales, offset, start = _setting_out(landscape(), saddles)
-    read_scales = stored(scales)
+    size, unit, offset, start = _setting_out(here, saddles)
 
     def climb(state: _Climber, offset: Array) -> tuple[_Climber, Array]:
-        here, (size, unit) = landscape(), read_scales()
-        a, w = here.a, saddles + state.d
-        A, aB, c = here.terms(w, size)
-        slope, bend, twist = phi_derivatives(a, A, aB, c)
-        size_A, size_B, size_c, steepness = (magnitude(x) for x in (A, aB, c, slope))
-        on_A_hill = (state.rise > CLEARANCE * unit) & (A.real > 3 * (size_B + size_c))
-        # For a < 0 the ridge of B leads on to the nearest hill of A, which may be very far.
-        on_B_ridge = (
-            (a < 0)
-            & (state.rise > _IRRELEVANT_RISE * unit)
-            & (slope.real > 4 * size_c + 3 * abs(slope.imag))
-            & (magnitude(bend) < 1.5 * steepness)
-        )
-        lost = (a > 0) & (aB.real < -3 * (size_A + size_c))
-        lost |= (c.real < -3 * (size_A + size_B)) | ~(steepness < jnp.inf)
-        # A path that runs into a higher saddle comes from one hidden behind it.
-        lost |= steepness * steepness < _STALLED * state.rise * magnitude(bend)
-        lost |= state.status[::-1] == _ARRIVED
-        # Near a = -1 a ridge runs close to Im w = pi. The argument of a B / A tells on which side.
-        side = w.imag * (aB * A.conj()).imag
-        in_doubt = (abs(abs(w.imag) - math.pi) < 0.5) & (side != 0) & ~on_A_hill
-        reached = jnp.where(jnp.where(in_doubt, side < 0, abs(w.imag) < math.pi), _ARRIVED, _LOST)
-        status = jnp.where(on_A_hill | on_B_ridge, reached, jnp.where(lost, _LOST, _CLIMBING))
-        length = 0.5 * trusted_step(a, (slope, bend, twist), A, aB)
-        midway = slope + bend * times_real(_direction(slope), length / 2)
-        climbing = state.status == _CLIMBING
-        step, status = once((
-            jnp.where(climbing, times_real(_direction(midway), length), 0),
-            jnp.where(climbing, status.astype(a.dtype), state.status),
-        ))  # fmt: skip
-        rise = state.rise + (step * (slope + 0.5 * bend * step)).real
         offset = jnp.where(state.rise < 1.5 * CLEARANCE * unit, state.d, offset)
-        return _Climber(state.d + step, rise, status), offset
+        return _climbed(here, saddles, size, unit, state), offset
 
     end, offset = iterate(climb, start, offset, lambda state: state.status == _CLIMBING, _MAX_STEPS)
     first, second = end.status == _ARRIVED

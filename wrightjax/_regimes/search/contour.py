@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import Stored, once, stored
+from wrightjax._backend import materialised, once, row_of
 from wrightjax._mathematics import (
+    Orders,
     Planar,
     Scaled,
     as_complex,
@@ -52,16 +54,15 @@ def _landscape(a: Array, b: Array, z: Array) -> Landscape:
     log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny))
     span = jnp.where(a < 0, jnp.maximum(log_az - math.log(_FLAT / 2), 0) / -a, 0)
     least = _FLAT / (1 + jnp.minimum(span, 1e10))
-    c, log_az = once((jnp.where(magnitude(1 - b) < least, -least, 1 - b), log_az))
+    c = materialised(jnp.where(magnitude(1 - b) < least, -least, 1 - b))
     log_c = lax.complex(jnp.log(abs(c)), jnp.angle(-c))
     angle_az = jnp.angle(jnp.where(a < 0, -z, z))
     return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
 
 
-def _survey(landscape: Stored[Landscape], z: Array, symmetric: bool) -> _Saddles:
-    w = find_saddles(landscape, symmetric)
-    crossed, offset = ascend(landscape, w)
-    here = landscape()
+def _survey(here: Landscape, z: Array, symmetric: bool) -> _Saddles:
+    w = find_saddles(here, symmetric)
+    crossed, offset = ascend(here, w)
     excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)
     aw = times_real(w, here.a)
     logs = jnp.stack([w - excess, -0.5 * (aw + excess), as_complex(-excess)])
@@ -71,8 +72,8 @@ def _survey(landscape: Stored[Landscape], z: Array, symmetric: bool) -> _Saddles
     return _Saddles(w, A, B, A + from_z + here.c * shrink * w, excess, offset, crossed)
 
 
-def _highest(saddles: Stored[_Saddles], among: Array) -> Stored[_Saddles]:
-    return saddles.row(jnp.argmax(jnp.where(among, saddles().height.real, -jnp.inf), axis=0))
+def _highest(saddles: _Saddles, among: Array) -> _Saddles:
+    return row_of(saddles, jnp.argmax(jnp.where(among, saddles.height.real, -jnp.inf), axis=0))
 
 
 def _course(here: Landscape, b: Array, top: _Saddles, saddle: _Saddles, symmetric: bool) -> Course:
@@ -126,52 +127,55 @@ def _value_at(top: _Saddles, a: Array, b: Array, z: Array) -> tuple[Array, Array
     return log_scale, jnp.exp(1j * jnp.where(lost, jnp.nan, phases)).prod(axis=0)
 
 
+def _round_cluster(
+    course: Course,
+    saddles: _Saddles,
+    saddle: _Saddles,
+    pending: Array,
+    orders: Orders,
+    symmetric: bool,
+) -> tuple[Array, Array]:
+    """Integrate round one saddle. Return the sums, or NaN, and the saddles that its legs passed."""
+    sharp, live = course.laplace_width != 0, pending.any(axis=0)
+    tips = jnp.where(pending, saddles.height - saddle.height, -jnp.inf)
+    downwards = live & ~(sharp & _on_axis(saddle.w)) if symmetric else live
+    status = jnp.where(jnp.stack([downwards, live]), WALKING, DONE).astype(course.a.dtype)
+    legs, sums = integrate_legs(course, tips, saddle.offset, status, orders)
+    passed = (tips.imag >= legs.phase[0] - 1) & (tips.imag <= legs.phase[1] + 1)
+    passed = jnp.where(sharp, magnitude(saddles.w - saddle.w) < eps_of(status) ** 0.25, passed)
+    arrived = (legs.status[0] == DONE) & (legs.status[1] == DONE)
+    return jnp.where(arrived, sums, jnp.nan), passed | (saddles.w == saddle.w)
+
+
+def _zero_at_poles(a: Array, b: Array, mantissas: Array, orders: Orders) -> Array:
+    """At a = 0, W = exp(z) / Gamma(b) is exactly zero at the poles, and so is each z-derivative."""
+    pole = (a == 0) & (b == jnp.round(jnp.minimum(b.real, 0)))
+    return jnp.where(np.array([[i + j == 0] for i, j, _ in orders]) & pole, 0, mantissas)
+
+
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
-    """Find the saddles, and integrate round each that matters.
+    """Find the saddles, and integrate round each that matters, the highest first.
 
     Where rounding has erased the phase, the mantissas are NaN, though the scale may be known.
     """
-    orders, symmetric, eps = task.orders, not jnp.iscomplexobj(z), eps_of(a)
-    landscape = stored(_landscape(a, b, z))
-    read_saddles = stored(_survey(landscape, z, symmetric))
-    saddles = read_saddles()
-    read_top = _highest(read_saddles, saddles.crossed)
-    top = read_top()
+    orders, symmetric, here = task.orders, not jnp.iscomplexobj(z), _landscape(a, b, z)
+    saddles = once(_survey(here, z, symmetric))
+    top = _highest(saddles, saddles.crossed)
     relevant = saddles.crossed & ((saddles.height - top.height).real > -depth_of_floor(a))
 
     def add_cluster(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Integrate round the highest saddle left, and round those that its legs pass."""
-        (pending, sums), saddles = state, read_saddles()
-        saddle = _highest(read_saddles, pending)()
-        read_course = stored(_course(landscape(), b, read_top(), saddle, symmetric))
-        sharp = read_course().laplace_width != 0
-        tips = jnp.where(pending, saddles.height - saddle.height, -jnp.inf)
-        live = pending.any(axis=0)
-        downwards = live & ~(sharp & _on_axis(saddle.w)) if symmetric else live
-        status = jnp.where(jnp.stack([downwards, live]), WALKING, DONE).astype(a.dtype)
-        legs, pieces = integrate_legs(read_course, tips, saddle.offset, status, orders)
-        passed = (tips.imag >= legs.phase[0] - 1) & (tips.imag <= legs.phase[1] + 1)
-        passed = jnp.where(sharp, magnitude(saddles.w - saddle.w) < eps**0.25, passed)
-        arrived = (legs.status[0] == DONE) & (legs.status[1] == DONE)
-        return pending & ~passed & (saddles.w != saddle.w), jnp.where(
-            arrived, sums + pieces, jnp.nan
-        )
+        (pending, sums), saddle = state, _highest(saddles, state[0])
+        course = _course(here, b, top, saddle, symmetric)
+        more, passed = _round_cluster(course, saddles, saddle, pending, orders, symmetric)
+        return pending & ~passed, sums + more
 
     nothing = jnp.stack([jnp.zeros_like(top.w)] * len(orders))
     _, sums = lax.while_loop(lambda state: state[0].any(), add_cluster, (relevant, nothing))
-
     log_scale, turn = _value_at(top, a, b, z)
-    turned = sums * turn
-    mantissas = turned.imag / math.pi if symmetric else turned * (-0.5j / math.pi)
-    # At a = 0, W = exp(z) / Gamma(b) is exactly zero at the poles, and so is each z-derivative.
-    pole = (a == 0) & (b == jnp.round(jnp.minimum(b.real, 0)))
-    rows = [
-        x if i + j else jnp.where(pole, 0, x)
-        for (i, j, _), x in zip(orders, mantissas, strict=True)
-    ]
-    window_too_narrow = (relevant[0] if symmetric else relevant[0] | relevant[1]) & (
-        a > 2 * WINDOW + 1
+    mantissas = (sums * turn).imag / math.pi if symmetric else sums * turn * (-0.5j / math.pi)
+    exponents = weight_exponents(orders, a, top.w.real)
+    at_window_end = relevant[0] if symmetric else relevant[0] | relevant[1]
+    good = top.crossed & ~(at_window_end & (a > 2 * WINDOW + 1)) & jnp.isfinite(sums[0])
+    return Attempt(
+        Scaled(log_scale, _zero_at_poles(a, b, mantissas, orders), exponents), good, good
     )
-    result = Scaled(log_scale, jnp.stack(rows), weight_exponents(orders, a, top.w.real))
-    good = top.crossed & ~window_too_narrow & jnp.isfinite(sums[0])
-    return Attempt(result, good, good)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import Stored, iterate, once
+from wrightjax._backend import iterate, once
 from wrightjax._mathematics import Orders, divide, is_double, modulus, times_real
 from wrightjax._regimes.integrand import weighted
 from wrightjax._regimes.search.ascent import CLEARANCE
@@ -69,14 +69,10 @@ class Legs(NamedTuple):
     status: Array
 
 
-def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tuple[Array, ...]:
-    """Return the chord from where the legs stand, Im phi there, and their status after it."""
-    phi, growth_A, growth_B = course.at(legs.d)
-    A, aB = course.A * growth_A, times_real(course.B * growth_B, -course.a)
-    derivatives = phi_derivatives(course.a, A, aB, course.c)
-    trusted = modulus(derivatives[0]) * trusted_step(course.a, derivatives, A, aB)
-    phi, slope, bend, trusted = once((phi, *derivatives[:2], trusted))
-
+def _move(
+    course: Course, tips: Array, phi: Array, trusted: Array, heading: Array
+) -> tuple[Array, Array, Array]:
+    """Return the next change of phi along the envelope, its reach, and where it meets the axis."""
     apart = phi - tips
     beside_slit_ahead = (apart.real < 0) & (heading * apart.imag < 0)
     distance = jnp.where(beside_slit_ahead, abs(apart.imag), modulus(apart)).min(axis=0)
@@ -85,20 +81,38 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
     across = heading * reach * jnp.sqrt(CLEARANCE / jnp.maximum(distance, CLEARANCE))
     reach, across = once((reach, across))
     level = (tips.real + CLEARANCE - (apart.imag + across) ** 2 / (4 * CLEARANCE)).max(axis=0)
-    move = lax.complex(level - phi.real, across)
-    lands = (heading < 0) & (phi.imag + across <= course.axis)
-    move = jnp.where(
-        lands,
-        lax.complex(jnp.zeros_like(level), course.axis - phi.imag),
-        times_real(move, jnp.minimum(1, reach / modulus(move))),
+    move, lands = (
+        lax.complex(level - phi.real, across),
+        (heading < 0) & (phi.imag + across <= course.axis),
     )
+    landing = lax.complex(jnp.zeros_like(level), course.axis - phi.imag)
+    return (
+        jnp.where(lands, landing, times_real(move, jnp.minimum(1, reach / modulus(move)))),
+        reach,
+        lands,
+    )
+
+
+def _local_shape(course: Course, d: Array) -> tuple[Array, Array, Array, Array]:
+    """Return phi, two derivatives, and the change of phi over which the first holds."""
+    phi, growth_A, growth_B = course.at(d)
+    A, aB = course.A * growth_A, times_real(course.B * growth_B, -course.a)
+    derivatives = phi_derivatives(course.a, A, aB, course.c)
+    trusted = modulus(derivatives[0]) * trusted_step(course.a, derivatives, A, aB)
+    return once((phi, *derivatives[:2], trusted))
+
+
+def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tuple[Array, ...]:
+    """Return the chord from where the legs stand, Im phi there, and their status after it."""
+    phi, slope, bend, trusted = _local_shape(course, legs.d)
+    move, reach, lands = _move(course, tips, phi, trusted, heading)
     chord = once(divide(move * slope, slope * slope + 0.5 * move * bend))  # Halley's step
     miss = jnp.where(lands, (course.w + legs.d + chord).imag, 0)
     sound = jnp.isfinite(chord) & (abs(miss) * modulus(slope) <= reach)
     sharp = course.laplace_width != 0
     chord = jnp.where(sound, lax.complex(chord.real, chord.imag - miss), 0)
     chord = jnp.where(sharp, times_real(course.laplace_width, heading / 2), chord)
-    status = jnp.where(sound, jnp.where(lands, DONE, WALKING), ASTRAY).astype(level.dtype)
+    status = jnp.where(sound, jnp.where(lands, DONE, WALKING), ASTRAY).astype(miss.dtype)
     status = jnp.where(sharp | (phi.real < course.floor), DONE, status)
     walking = legs.status == WALKING
     return once((
@@ -109,7 +123,7 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
 
 
 def integrate_legs(
-    read_course: Stored[Course], tips: Array, offset: Array, status: Array, orders: Orders
+    course: Course, tips: Array, offset: Array, status: Array, orders: Orders
 ) -> tuple[Legs, Array]:
     """Integrate both ways from `offset` above the saddle, for the legs whose status is WALKING.
 
@@ -120,7 +134,7 @@ def integrate_legs(
     nodes, weights = np.polynomial.legendre.leggauss(count)
 
     def advance(legs: Legs, sums: Array) -> tuple[Legs, Array]:
-        course, heading = read_course(), jnp.asarray([[-1], [1]], real)
+        heading = jnp.asarray([[-1], [1]], real)
         chord, phase, status = _next_chord(course, tips[:, None], legs, heading)
         along = legs.d + times_real(chord, jnp.asarray((nodes + 1) / 2, real)[:, None, None])
         values = course.integrand(jnp.where(course.laplace_width == 0, along, 0), orders)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import Stored, materialised, once, stored
+from wrightjax._backend import materialised, once
 from wrightjax._mathematics import divide, eps_of, is_double, magnitude
 from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
 
@@ -99,9 +99,22 @@ def _curve(mu: Array, kappa: Array, angle: Array, rounding: Array) -> _Curve:
     return _Curve(mu, kappa, jnp.maximum(-lead, 0) / mu, jnp.maximum(lead, 0) / nu, widest)
 
 
-def find_saddles(landscape: Stored[Landscape], symmetric: bool) -> Array:
-    """Return saddles of phi, one row a label. If `symmetric`, those with Im w >= 0 are enough."""
-    a, _, log_c, log_az = landscape()
+def _bisected(curve: _Curve) -> tuple[Array, Array]:
+    """Return log|Y / X| and the angle between X and Y, at the root on each curve."""
+
+    def halve(odds: Array, factor: Array) -> tuple[Array, None]:
+        return jnp.where(curve.residual(odds)[0] > 0, odds * factor, odds / factor), None
+
+    factors = np.exp(_LOGIT_RANGE / 2.0 ** np.arange(1, _BISECTIONS + 1)).astype(curve.mu.dtype)
+    odds, _ = lax.scan(halve, jnp.ones_like(curve.alpha), factors)
+    excess, ratio, apex = curve.residual(odds)
+    beyond = excess / jnp.where(curve.alpha == 0, 1 - curve.mu, -curve.mu)
+    return ratio + jnp.where(odds > math.exp(_LOGIT_RANGE - 0.01), beyond, 0), apex
+
+
+def _rough_saddles(here: Landscape, symmetric: bool) -> Array:
+    """Write the saddle equation as X + Y = 1, and solve it on each labelled curve."""
+    a, _, log_c, log_az = here
     first_kind = a >= 0
     # Angles cannot resolve a smaller |a|. Newton's method makes up the difference.
     size = jnp.maximum(abs(a), math.sqrt(eps_of(a)))
@@ -114,23 +127,19 @@ def find_saddles(landscape: Stored[Landscape], symmetric: bool) -> Array:
     turned = jnp.where(first_kind, 1, 1 + a) * labels
     angle = turned + log_v.imag - 2 * math.pi * jnp.round((turned + log_v.imag) / (2 * math.pi))
     rounding = 4 * eps_of(a) * (abs(turned) + abs(log_v.imag) + 2 * math.pi)
-    curve = stored(_curve(mu, (1 - mu) * log_u + mu * log_v.real, angle, rounding))
+    ratio, apex = _bisected(_curve(mu, (1 - mu) * log_u + mu * log_v.real, angle, rounding))
+    return lax.complex(
+        (ratio + log_u - log_v.real) / total, labels - jnp.copysign(apex, angle) / total
+    )
 
-    def halve(odds: Array, factor: Array) -> tuple[Array, None]:
-        return jnp.where(curve().residual(odds)[0] > 0, odds * factor, odds / factor), None
 
-    factors = jnp.asarray(np.exp(_LOGIT_RANGE / 2.0 ** np.arange(1, _BISECTIONS + 1)), a.dtype)
-    odds, _ = lax.scan(halve, jnp.ones_like(labels), factors)
-    excess, ratio, apex = curve().residual(odds)
-    beyond = excess / jnp.where(curve().alpha == 0, 1 - mu, -mu)
-    ratio += jnp.where(odds > math.exp(_LOGIT_RANGE - 0.01), beyond, 0)
-    x, y = (ratio + log_u - log_v.real) / total, labels - jnp.copysign(apex, angle) / total
+def find_saddles(here: Landscape, symmetric: bool) -> Array:
+    """Return saddles of phi, one row a label. If `symmetric`, those with Im w >= 0 are enough."""
 
     def newton(_: Array, w: Array) -> Array:
-        here = landscape()
         first, second, third = phi_derivatives(here.a, *here.terms(w, here.log_size(w)))
         step = divide(first, second)
         w = jnp.where(magnitude(step * third) < magnitude(second), w - step, w)
         return lax.complex(w.real, abs(w.imag)) if symmetric else w
 
-    return lax.fori_loop(0, _NEWTON_STEPS, newton, lax.complex(x, y))
+    return lax.fori_loop(0, _NEWTON_STEPS, newton, _rough_saddles(here, symmetric))
