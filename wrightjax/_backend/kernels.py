@@ -5,9 +5,8 @@ arithmetic in every one. Both compile time and run time then grow several-fold. 
 arrays into one, behind an optimisation barrier, gives one kernel and computes them once.
 """
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -38,31 +37,17 @@ def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
     return lax.concatenate(rows, 0), unstack
 
 
-@dataclasses.dataclass(frozen=True)
-class Stored(Generic[T]):
-    """A tree of arrays held as one. Call it, inside the loop that uses it, to read the tree."""
-
-    rows: Array
-    unstack: Callable[[Array], T]
-
-    def __call__(self) -> T:
-        return self.unstack(self.rows)
-
-    def row(self, index: Array) -> "Stored[T]":
-        """Pick, for each column of two-dimensional arrays, the row given by `index`."""
-        picked = jnp.take_along_axis(self.rows, index[None, None], 1, mode="promise_in_bounds")
-        return Stored(lax.optimization_barrier(picked[:, 0]), self.unstack)
-
-
-def stored(tree: T) -> Stored[T]:
+def once(tree: T) -> T:
     """Compute a tree of float, complex or boolean arrays in one kernel, broadcast to one shape."""
     rows, unstack = _stacked(tree)
-    return Stored(lax.optimization_barrier(rows), unstack)
+    return unstack(lax.optimization_barrier(rows))
 
 
-def once(tree: T) -> T:
-    """Compute a tree of arrays in one kernel, for use outside loops or within one iteration."""
-    return stored(tree)()
+def row_of(tree: T, index: Array) -> T:
+    """Pick, for each column of a tree of two-dimensional arrays, the row given by `index`."""
+    rows, unstack = _stacked(tree)
+    picked = jnp.take_along_axis(rows, index[None, None], 1, mode="promise_in_bounds")
+    return unstack(lax.optimization_barrier(picked[:, 0]))
 
 
 @jax.jit

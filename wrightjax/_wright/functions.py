@@ -1,36 +1,54 @@
 """The Wright function and the Mainardi function."""
 
 import functools
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import nan_unless
+from wrightjax._backend import are_known, nan_unless
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.arguments import floats
 from wrightjax._wright.families import family
-from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES
+from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
 from wrightjax._wright.request import Request
 from wrightjax._wright.wrappers import public_staged
 
 Promise = Literal["positive"] | None
 
 
+def _known(*values: ArrayLike) -> bool:
+    return not any(isinstance(x, jax.core.Tracer) or np.iscomplexobj(x) for x in values)
+
+
 def _arguments(
-    name: str, logarithmic: bool, assume: Promise, a: ArrayLike, b: ArrayLike, z: ArrayLike
+    name: str,
+    assume: Promise,
+    a: ArrayLike,
+    b: ArrayLike,
+    z: ArrayLike,
+    known: tuple[Any, Any] | None = None,
 ) -> tuple[Request, Array, Array, Array]:
+    """Promote the arguments, and choose the regimes. `known` is a and b, if they are."""
     if assume is not None and assume not in PROMISES:
-        known = ", ".join(map(repr, PROMISES))
-        raise ValueError(f"{name}: assume must be None or one of {known}, not {assume!r}.")
+        listed = ", ".join(map(repr, PROMISES))
+        raise ValueError(f"{name}: assume must be None or one of {listed}, not {assume!r}.")
+    known, regimes = (
+        known or ((a, b) if _known(a, b) else None),
+        PROMISES[assume] if assume else REGIMES,
+    )
     a, b, z = floats(name, may_be_complex=("b", "z"), a=a, b=b, z=z)
     if jnp.iscomplexobj(b) or jnp.iscomplexobj(z):
         if assume:
             raise TypeError(f"{name}: assume={assume!r} promises real arguments, not complex ones.")
         b, z = as_complex(b), as_complex(z)
-    return Request((VALUE,), PROMISES[assume] if assume else REGIMES, logarithmic), a, b, z
+    elif known and not are_known([z]) and np.size(known[0]) == np.size(known[1]) == 1:
+        with np.errstate(all="ignore"):
+            regimes = reachable(regimes, *(np.asarray(x).astype(z.dtype) for x in known))
+    return Request((VALUE,), regimes, logarithmic=name.startswith("log")), a, b, z
 
 
 @jax.jit
@@ -71,7 +89,7 @@ def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Ar
         >>> print(f"{wrightjax.W(-0.5, 1, 2):.6f}")  # 1 + erf(1)
         1.842701
     """
-    return family(*_arguments("W", False, assume, a, b, z))[0]
+    return family(*_arguments("W", assume, a, b, z))[0]
 
 
 @overload
@@ -105,7 +123,7 @@ def log_W(
         >>> print(f"{wrightjax.log_W(1, 1, 1e6):.2f}")  # log I_0(2000)
         1995.28
     """
-    log, sign = family(*_arguments("log_W", True, assume, a, b, z))
+    log, sign = family(*_arguments("log_W", assume, a, b, z))
     return _with_sign(log, sign) if return_sign else _where_positive(log, sign)
 
 
@@ -113,6 +131,15 @@ def log_W(
 def _mainardi_arguments(name: str, nu: ArrayLike, x: ArrayLike) -> tuple[Array, Array, Array]:
     nu, x = floats(name, may_be_complex=("x",), nu=nu, x=x)
     return nan_unless((nu >= 0) & (nu < 1), -nu), 1 - nu, -x
+
+
+def _mainardi(
+    name: str, assume: Promise, nu: ArrayLike, x: ArrayLike
+) -> tuple[Request, Array, Array, Array]:
+    known = (
+        (-(order := np.asarray(nu, float)), 1 - order) if _known(nu) and np.size(nu) == 1 else None
+    )
+    return _arguments(name, assume, *_mainardi_arguments(name, nu, x), known)
 
 
 @public_staged("assume")
@@ -127,7 +154,7 @@ def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
         >>> print(f"{wrightjax.M(0.75, 5):.3e}")
         7.053e-29
     """
-    return family(*_arguments("M", False, assume, *_mainardi_arguments("M", nu, x)))[0]
+    return family(*_mainardi("M", assume, nu, x))[0]
 
 
 @public_staged("assume")
@@ -139,8 +166,7 @@ def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
         >>> print(f"{wrightjax.log_M(0.5, 100):.2f}")  # -x**2 / 4 - log(pi) / 2
         -2500.57
     """
-    arguments = _mainardi_arguments("log_M", nu, x)
-    return _where_positive(*family(*_arguments("log_M", True, assume, *arguments)))
+    return _where_positive(*family(*_mainardi("log_M", assume, nu, x)))
 
 
 def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:

@@ -5,48 +5,69 @@ import math
 from collections.abc import Callable, Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wrightjax._backend import (
+    FEW,
     aligned,
     bucket_for,
     flushed,
     home_of,
     in_buckets,
+    in_tiles,
     lenient_promotion,
     shared_axes,
     suit_the_host,
 )
-from wrightjax._regimes import Attempt, Regime, Task
+from wrightjax._regimes import Attempt, Regime
 from wrightjax._wright import traced
 from wrightjax._wright.grids import is_grid, least_points, staged_grid
 from wrightjax._wright.request import Request, not_a_number
 
 
 @functools.cache
-def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., tuple[Array, ...]]:
+def _kernel(
+    request: Request, method: Callable[..., Attempt], one_by_one: bool
+) -> Callable[..., tuple[Array, ...]]:
     @jax.jit
     def run(copies: Array, *points: Array) -> tuple[Array, ...]:
         with lenient_promotion():
-            result, usable, final = method(*map(flushed, points), Task(request.orders, copies))
-            return request.finish(result), usable.astype(jnp.int8) + final
+            f = functools.partial(traced.attempt, method, request.orders, copies)
+            result, verdicts = in_tiles(
+                f, [*map(flushed, points)], 1 if one_by_one else points[0].size
+            )
+            return request.finish(result), verdicts
 
     return run
 
 
 def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list[np.ndarray]:
     """Return a regime's rows of outputs, and verdicts: 0 if refused, 1 if usable, 2 if final."""
-    copies, kernel = regime.copies, _kernel(request._replace(regimes=()), regime.method)
+    copies, kernel = (
+        regime.copies,
+        _kernel(request._replace(regimes=()), regime.method, regime.one_by_one),
+    )
     size = bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
     return [x[..., ::copies] for x in in_buckets(kernel, [np.int32(copies), *points], size)]
 
 
-def _in_order(regimes: list[Regime], total: int) -> list[Regime]:
-    """Try a single point first on the regimes that compile quickly."""
-    return sorted(regimes, key=lambda x: total == 1 and x.cost > 1 and not x.light)
+def _in_order(regimes: list[Regime], points: Sequence[np.ndarray]) -> list[Regime]:
+    """Order the regimes of a small call so that few need be compiled.
+
+    A single point tries the light ones first. Otherwise, if some point suits no cheap regime, the
+    next is compiled anyway, and is offered all the points.
+    """
+    if points[0].size == 1:
+        return sorted(regimes, key=lambda x: x.cost > 1 and not x.light)
+    cheap = [x for x in regimes if x.cost == 1]
+    if points[0].size > FEW or regimes[: len(cheap)] != cheap or cheap == regimes:
+        return regimes
+    following = regimes[len(cheap)]
+    with np.errstate(all="ignore"):
+        needed = following.suits(*points) & ~np.any([x.suits(*points) for x in cheap], axis=0)
+    return sorted(regimes, key=lambda x: x != following) if needed.any() else regimes
 
 
 def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +75,7 @@ def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarr
     z, total = points[-1], points[-1].size
     outputs = np.full((request.size, total), not_a_number(z), z.dtype)  # type: ignore[arg-type]
     places, left = np.full(total, -1, np.int8), np.arange(total)
-    for regime in _in_order(request.regimes_for(z), total):  # type: ignore[arg-type]
+    for regime in _in_order(request.regimes_for(z), points):  # type: ignore[arg-type]
         with np.errstate(all="ignore"):
             suited = regime.suits(*points)
         if not suited.any():

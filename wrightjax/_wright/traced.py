@@ -9,22 +9,26 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
+    CPU_BLOCK,
     Stage,
     aligned,
     elementwise,
     even_size,
     flushed,
     in_chunks,
+    in_tiles,
     lenient_promotion,
     on_a_shard,
     rework,
     with_block,
 )
-from wrightjax._mathematics import Scaled
+from wrightjax._mathematics import Orders, Scaled
 from wrightjax._regimes import COPIES, Attempt, Regime, Task
 from wrightjax._wright.grids import is_grid, least_points, traced_grid
 from wrightjax._wright.request import Request, not_a_number
 
+_TILE = 48  # points: as fast as any more, until there are enough to share among threads
+_RARE = 24  # the cost from which a regime is taken to get few points
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
 
@@ -36,14 +40,36 @@ def _untried(request: Request, points: Sequence[Array]) -> State:
     return jnp.stack([jnp.full_like(z, not_a_number(z))] * request.size), pending
 
 
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def attempt(
+    method: Callable[..., Attempt], orders: Orders, copies: Array, *points: Array
+) -> tuple[Scaled, Array]:
+    """Return a method's result, and its verdicts: 0 if refused, 1 if usable, 2 if final."""
+    result, usable, final = method(*points, Task(orders, copies))
+    return result, usable.astype(jnp.int8) + final
+
+
+def _tile(regime: Regime, total: int, size: int, block: int) -> int:
+    """Return how many points a regime's kernels are compiled for.
+
+    XLA compiles equal kernels once, so small calls on a CPU all use the same few sizes.
+    """
+    if block != CPU_BLOCK:
+        return size
+    if regime.one_by_one:
+        return 1
+    if jax.export.is_symbolic_dim(total) or total > block:
+        return size
+    return _TILE if total > COPIES and regime.cost < _RARE else COPIES
+
+
 def _run_all(
     request: Request, regimes: Sequence[Regime], points: Sequence[Array], state: State, block: int
 ) -> State:
     """Gather the points of each regime into blocks. Regimes with one method share a branch."""
-    size = even_size(points[0].size, block, COPIES)
-    sizes = {
-        regime.method: min(size, block // regime.cost) // COPIES * COPIES for regime in regimes
-    }
+    total, methods = points[0].size, {regime.method: regime for regime in regimes}
+    size = even_size(total, block, COPIES)
+    sizes = {method: min(size, block // x.cost) // COPIES * COPIES for method, x in methods.items()}
     stages = [Stage(sizes[regime.method], regime.copies) for regime in regimes]
     plan = np.array([(list(sizes).index(x.method), x.copies) for x in regimes], np.int32)
 
@@ -52,11 +78,11 @@ def _run_all(
 
         def run(method: Callable[..., Attempt]) -> tuple[Scaled, Array]:
             own, spare = sizes[method], gathered[0].size - sizes[method]
-            result, *verdicts = method(*(x[:own] for x in gathered), Task(request.orders, copies))
-            attempt = result, sum(x.astype(jnp.int8) for x in verdicts)
-            return jax.tree.map(
-                lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), attempt
+            f = functools.partial(attempt, method, request.orders, copies)
+            found = in_tiles(
+                f, [x[:own] for x in gathered], _tile(methods[method], total, own, block)
             )
+            return jax.tree.map(lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), found)
 
         result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])
         return request.finish(result), verdict > 0, verdict > 1
