@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
-from scipy.stats import binom
+from scipy.stats import binom, levy_stable
 
 
 def waits(rng, alpha, size):
@@ -32,6 +32,12 @@ def random_walk(rng, t, alpha, D, dim, steps=100):
         waiting = waiting[clock[waiting] < t[waiting]]
         jumps[waiting] += 1
     return rng.normal(size=(t.size, dim)) * np.sqrt(2 * D * tick * jumps)[:, None]
+
+
+def levy_flight(rng, t, alpha, D, order, skew):
+    """Return where flights with stable jumps are at the times t, after heavy-tailed waits."""
+    clock = t if alpha == 1 else (t / waits(rng, alpha, t.size)) ** alpha
+    return (D * clock) ** (1 / order) * levy_stable.rvs(order, skew, size=t.size, random_state=rng)
 
 
 def paths(rng, count, t, alpha, D, dim=2, age=0.0, tick=0.01):
@@ -57,11 +63,15 @@ def detections(rng, positions, t, noise):
     return np.repeat(np.arange(count), frames), np.tile(t, count), seen.reshape(-1, dim)
 
 
-def tracer_curve(x, t, alpha, v, D, capacity=None, slug=False):
-    """Return the response to a step or a slug, by Abate and Whitt's inversion of its transform."""
+def tracer_curve(x, t, alpha, v, D, capacity=None, slug=False, rate=0.0):
+    """Return the response to a step or a slug, by Abate and Whitt's inversion of its transform.
+
+    With no alpha, the store is an exponential one.
+    """
     k, t = np.arange(400), np.asarray(t, float)[..., None]
     s = (11 + 1j * np.pi * k) / t
-    psi = s**alpha if capacity is None else s + capacity * s**alpha
+    held = s / (1 + s / rate) if alpha is None else (s + rate) ** alpha - rate**alpha
+    psi = held if capacity is None else s + capacity * held
     terms = np.exp(11 - 2 * x * psi / (v + np.sqrt(v * v + 4 * D * psi))) / t / (1 if slug else s)
     return terms.real @ ((-1.0) ** k * np.where(k, binom.sf(k - 360, 39, 0.5), 0.5))
 

@@ -72,6 +72,6 @@ def assert_no_verdict(result, advice):
     """Require a fit to say that its model fails, and what to try."""
     assert result.goodness < 1e-3
     assert 0 <= result.p_value <= 1
-    assert "neither model describes the data" in result.summary()
-    assert "rejected" not in result.summary()
+    assert result.verdict == "undecided"
+    assert result.summary().startswith("Undecided: ")
     assert advice in " ".join(result.warnings)

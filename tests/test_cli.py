@@ -6,10 +6,11 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from wrightjax._cli.text import MAX_MEGABYTES, read_lines
 
 from tests.helpers import ROOT, output_of, start_python
 from wrightjax._cli import main
+from wrightjax._cli.columns import Wanted
+from wrightjax._cli.files import MAX_MEGABYTES, read_sheets
 from wrightjax._cli.table import read_table
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -21,7 +22,9 @@ def read(tmp_path, content, decimal=None, **chosen):
     path = tmp_path / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     selectors = {role: [chosen.get(role, role)] for role in "xtu"}
-    table = read_table(read_lines(str(path)), selectors, {"sigma": ["sigma"]}, decimal)
+    table = read_table(
+        read_sheets(str(path))[0].lines, Wanted(selectors, {"sigma": ["sigma"]}), decimal
+    )
     return np.array(list(table.numbers("xtu").values())).T
 
 
@@ -38,6 +41,9 @@ def read(tmp_path, content, decimal=None, **chosen):
         PLAIN.replace(",", " ").replace(".", ","),
         PLAIN.replace("-", "\N{MINUS SIGN}"),
         PLAIN.upper(),
+        PLAIN + "\x1a\r\n",
+        PLAIN + "Total,4,0.251\n",
+        PLAIN.replace("x,t", "x_mm,t/s"),
         *(
             PLAIN.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
@@ -76,7 +82,14 @@ def test_columns_by_name_or_number(tmp_path):
         ("x;t;u\n0,5;2;3\n0.5;2;3", "line 3, column 1 (x): '0.5' does not use the decimal mark"),
         ("1,2,3\n" + PLAIN, "line 1 looks like data"),
         ("x,t,u,u\n1,2,3,4", "columns 3 and 4 are both called 'u'"),
-        ("x,time,u\n1,2,3", "no column 't'. Line 1 has x, time, u"),
+        (
+            "x,age,u\n1,2,3",
+            "no column 't'. Line 1 has x, age, u. Choose by name or number with --t-",
+        ),
+        (
+            "x,t,a,b\n1,2,3,4\n2,2,4,5",
+            "column 3 (a), column 4 (b). Choose one, as with --u-column a",
+        ),
         ("x,t,u\n", "no rows"),
         ("", "no rows"),
         ("PK\x03\x04", "workbook"),
@@ -122,6 +135,34 @@ def test_the_disk_cache(tmp_path, setting):
     printed = output_of(start_python("-m", "wrightjax", "eval", -0.5, 1, 2, **environment))
     assert_allclose(float(printed), 1 + math.erf(1), rtol=1e-14)
     assert bool(list(tmp_path.glob("wrightjax/*"))) == (setting == "default")
+
+
+def test_a_damaged_cache_mends_itself_and_a_shared_one_is_not_used(tmp_path):
+    def evaluate():
+        environment = {"JAX_ENABLE_COMPILATION_CACHE": "1", "XDG_CACHE_HOME": str(tmp_path)}
+        with start_python("-m", "wrightjax", "eval", -0.5, 1, 2, **environment) as process:
+            out, err = process.communicate()
+        assert out.startswith("1.84270") and "Error reading" not in err
+
+    evaluate()
+    entry = max(tmp_path.glob("wrightjax/*"), key=lambda path: path.stat().st_size)
+    entry.write_bytes(entry.read_bytes()[:50])
+    evaluate()
+    assert entry.stat().st_size > 50
+    entry.unlink()
+    entry.parent.chmod(0o777)
+    evaluate()
+    assert not entry.exists()
+
+
+def test_a_plot_that_cannot_be_written_is_refused_before_the_fit(tmp_path, capsys, monkeypatch):
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    assert main(["fit", "profile", EXAMPLE, "--plot", str(tmp_path / "a.png")]) == 2
+    out, err = capsys.readouterr()
+    assert not out and f"{tmp_path / 'a.png'} cannot be written: Permission denied" in err
 
 
 def test_fit_prints_json_and_plots(tmp_path, capsys):

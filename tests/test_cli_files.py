@@ -1,10 +1,14 @@
 """Files from trackers and loggers reach the fits as a clean table would."""
 
 import datetime
+import io
 import json
+import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
+import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import ROOT
@@ -28,7 +32,7 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(kind, text, *options):
         monkeypatch.setattr(fit, f"fit_{kind}", stop)
-        (tmp_path / "data.csv").write_text(text)
+        (tmp_path / "data.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
         try:
             assert main(["fit", kind, str(tmp_path / "data.csv"), *options]) == 2
         except Reached as reached:
@@ -56,8 +60,22 @@ def run(tmp_path, monkeypatch, capsys):
         (",frame,t,trajectory,x,y", "0,{1},{1}e-2,{0},{2},{3}"),
         ("y,x,frame,trajectory\n9,9,0,-1", "{3},{2},{1},{0}"),
         (" ,Trajectory,Frame,x,y,z,m0", "1,{0},{1},{2},{3},0,2.3"),
+        (
+            "\nPosition\n ==== \nPosition X,Position Y,Position "
+            "Z,Unit,Category,Collection,Time,TrackID,",
+            "{2},{3},1,um,Spot,Position,{1},{0},",
+        ),
     ],
-    ids=["TrackMate 5", "TrackMate 7", "trackpy", "trackpy index", "Spot-On", "quot", "MOSAIC"],
+    ids=[
+        "TrackMate 5",
+        "TrackMate 7",
+        "trackpy",
+        "trackpy index",
+        "Spot-On",
+        "quot",
+        "MOSAIC",
+        "Imaris",
+    ],
 )
 def test_trackers(run, header, row):
     text = "\n".join([header, *(row.format(*spot) for spot in SPOTS)])
@@ -73,7 +91,8 @@ def test_the_time_of_tracks_and_columns_by_option(run):
     assert_array_equal(run("tracks", text, *options)["t"], [0, 0.3])
     assert_array_equal(run("tracks", text.replace(",t,", ",s,"), *options)["t"], [0, 1])
     assert "--frame-column" in run("tracks", text.replace("frame", "n"), *options, "--dt", "2")
-    assert "no column 'track'" in run("tracks", text, "--x-column", "east")
+    assert list(run("tracks", text, "--x-column", "east")["track"]) == ["1", "1"]
+    assert "no column 'track'" in run("tracks", text + "\nb,0,0.0,5", "--x-column", "east")
 
 
 def test_tracks_from_the_file_to_the_report(tmp_path, capsys):
@@ -88,7 +107,7 @@ def test_tracks_from_the_file_to_the_report(tmp_path, capsys):
     report = json.loads(capsys.readouterr().out)
     assert abs(report["params"]["alpha"] - 0.6) < 2 * report["stderr"]["alpha"]
     assert report["goodness"] > 0.01
-    assert list(report["left_out"].values()) == [1, 1, 1]
+    assert list(report["left_out"].values()) == [1, 1, 1] and report["best"] == "walk"
     assert "in frames" in report["columns"]["t"]
     (tmp_path / "a.csv").write_text(text + "5,3,1,1\n")
     assert main(["fit", "tracks", str(tmp_path / "a.csv")]) == 2
@@ -156,3 +175,88 @@ def test_a_wide_table(run, header):
     got = run("profile", text, "--times", "3,6")
     assert_array_equal([got[role] for role in "xtu"], [[1, 1, 3], [3, 6, 6], [3.25, 5.75, 3.25]])
     assert "needs 4 columns" in run("profile", text, "--times", "3,6,9")
+
+
+START = datetime.datetime(2024, 7, 19, 23, 30)
+BOOK = {
+    "Notes": [["Measured in July"]],
+    "Run": [["Logger 3"], [], ["Well", "Time", "Br_mM"]]
+    + [
+        [well, START + datetime.timedelta(minutes=15 * n), 1.234 * n + well]
+        for well in (1, 2)
+        for n in range(4)
+    ],
+}
+
+
+def as_xlsx(sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def as_xls(sheets):
+    book, file, dated = xlwt.Workbook(), io.BytesIO(), xlwt.easyxf(num_format_str="M/D/YY h:mm")
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        for n, row in enumerate(rows):
+            for k, cell in enumerate(row):
+                sheet.write(n, k, cell, *[dated] * isinstance(cell, datetime.datetime))
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_xls])
+def test_workbooks(run, saved):
+    options = "--x", "1", "--start", "2024-07-19 23:30", "--where", "well=2"
+    got = run("breakthrough", saved(BOOK), *options, "--from", "23:40", "--to", "00:05")
+    assert_allclose([got["t"], got["c"]], [[900, 1800], [3.234, 4.468]])
+    twice = saved(BOOK | {"Again": BOOK["Run"]})
+    assert "several sheets suit: Run, Again" in run("breakthrough", twice, *options)
+    assert run("breakthrough", twice, *options, "--sheet", "again")["t"].size == 4
+    assert "It has Notes, Run" in run("breakthrough", saved(BOOK), *options, "--sheet", "x")
+    assert "no row has 7" in run("breakthrough", saved(BOOK), *options[:-1], "well=7")
+    assert "cannot be read as" in run("breakthrough", saved(BOOK)[:600], *options)
+
+
+def test_a_workbook_that_unpacks_beyond_the_limit(run):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(101 * 10**6))
+    assert "100 MB when unpacked" in run("breakthrough", file.getvalue(), "--x", "1")
+
+
+def test_trackmate_is_cut_where_it_splits(run):
+    frames, links = [0, 1, 2, 2, 3, 3], [(0, 1), (1, 2), (3, 1), (2, 4), (3, 5)]
+    spots = "".join(
+        f'<Spot ID="{n}" FRAME="{t}" POSITION_T="{t}" POSITION_X="{n}.5" POSITION_Y="1" '
+        'POSITION_Z="0"/>'
+        for n, t in enumerate(frames)
+    )
+    edges = "".join(f'<Edge SPOT_SOURCE_ID="{a}" SPOT_TARGET_ID="{b}"/>' for a, b in links)
+    text = f'<TrackMate><Model>{spots}<Track TRACK_ID="0">{edges}</Track></Model></TrackMate>'
+    assert list(run("tracks", text)["track"]) == ["0", "0", "2", "3", "2", "3"]
+    assert "entities" in run("tracks", '<!DOCTYPE x [<!ENTITY a "b">]>' + text)
+    assert "not well-formed" in run("tracks", text[:-9])
+    rows = [f"0,{n},{t}" for n, t in enumerate([0, 1, 2, 2, 3, 4])]
+    got = run("tracks", "\n".join(["TRACK_ID,POSITION_X,FRAME", *rows]))
+    assert list(got["track"]) == ["0", "0", "0 part 2", "0 part 2"]
+
+
+@pytest.mark.parametrize("closing", ["10,14.5", "Sum,14.5", "0,0\n\x1a", ",\nMean,3.6\nTotal,14.5"])
+def test_closing_rows_are_no_readings(run, closing):
+    got = run("breakthrough", f"Time_s,EC\n1,2\n2,5.5\n3,4\n4,3\n{closing}", "--x", "1")
+    assert_array_equal([got["t"], got["c"]], [[1, 2, 3, 4], [2, 5.5, 4, 3]])
+
+
+def test_a_logger_out_of_the_water_gets_a_window(tmp_path, capsys):
+    t = np.arange(200.0)
+    c = np.where((t < 20) | (t > 170), 3, 116 + 60 * np.exp(-(((t - 70) / 12) ** 2)))
+    np.savetxt(tmp_path / "a.csv", np.c_[t, c], "%g", ",", header="t,c")
+    options = "--x", "1", "--slug", "--free", "background", "--model", "classical", "--no-compare"
+    main(["fit", "breakthrough", str(tmp_path / "a.csv"), *options])
+    assert "Try --from 25 --to 164" in capsys.readouterr().out

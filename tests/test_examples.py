@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from examples import motions
 from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
 
 EXAMPLES = ROOT / "examples"
@@ -44,6 +45,20 @@ def test_simulate(name):
         for text in (run("simulate.py", name), (EXAMPLES / f"{name}.csv").read_text())
     )
     assert_allclose(made, shipped, atol=1.5e-4)
+
+
+def test_stable_fit():
+    values, errors = np.array(re.findall(r"= (\S+) \+/- (\S+)", run("stable_fit.py")), float).T
+    assert (abs(values - [1.5, 0.4, 1, 2]) < 3 * errors).all() and errors.max() < 0.1
+
+
+def test_motions():
+    rng = np.random.default_rng(0)
+    ends = (
+        motions.fractional_brownian(rng, 4000, 16, 0.5)[:, -1],
+        motions.filmed(motions.brownian(rng, 4000, 5))[:, -1],
+    )
+    assert_allclose([x.var() for x in ends], [4, 4 + 1 / motions.INSTANTS], rtol=0.06)
 
 
 def test_numpyro_nuts():

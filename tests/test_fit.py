@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special, stats
 
-from examples.simulate import random_walk, solution
+from examples.simulate import levy_flight, random_walk, solution
 from tests.helpers import ROOT, assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough, fit_displacements, fit_profile
 
@@ -34,7 +34,12 @@ def test_profile(model, alpha):
     assert result.delta_aic > 20
     assert result.classical.params["alpha"] == 1
     assert not result.warnings
-    assert "streaks" in result.classical.summary()
+    assert (result.verdict, result.best, list(result.rivals)) == (
+        "anomalous",
+        result,
+        ["classical"],
+    )
+    assert result.classical.misfit > result.misfit
 
 
 def test_classical_fit_agrees_with_scipy():
@@ -50,6 +55,7 @@ def test_classical_fit_agrees_with_scipy():
         assert_allclose(list(result.classical.params.values()), [1, *values], rtol=1e-5)
         assert_allclose(result.classical.covariance[1:, 1:], covariance, rtol=1e-3)
         assert result.p_value > 0.01
+        assert (result.verdict, result.best.model) == ("classical", "classical")
 
 
 def test_units_and_the_global_precision_change_nothing():
@@ -73,7 +79,8 @@ def test_initial_and_fixed_values():
 
 def test_warnings():
     u = simulated(0.6)
-    assert "shape alone" in fit_profile(X, 1.0, np.tile(u[25:50], 3)).summary()
+    one_time = fit_profile(X[:25], 1.0, u[25:50])
+    assert "shape alone" in one_time.summary() and one_time.verdict == "undecided"
     assert "chi-square" in fit_profile(X, T, u, sigma=1e-3).summary()
     at_source = fit_profile(0 * X, T, T**-0.3 + np.resize([1e-3, -1e-3], 75))
     assert "D and amplitude cannot be told from one another" in at_source.summary()
@@ -129,16 +136,62 @@ def test_a_dip_off_centre_in_odd_units():
 
 def test_a_true_model_passes_at_the_nominal_rate():
     rng, clean = np.random.default_rng(5), solution("green", 0.7, 0.5)(X, T)
-    goodness = np.array([fit_profile(X, T, rng.normal(clean, 0.01)).goodness for _ in range(40)])
+    goodness = np.array(
+        [fit_profile(X, T, rng.normal(clean, 0.01), compare=False).goodness for _ in range(40)]
+    )
     assert np.mean(goodness < 0.05) <= 0.15 < np.mean(goodness < 0.5)
 
 
-@pytest.mark.parametrize("kind", ["profile", "displacements", "breakthrough"])
-def test_a_result_pickled_by_version_0_1_opens(kind):
-    result = pickle.loads((ROOT / "tests" / "stored" / "0.1" / f"{kind}.pickle").read_bytes())
-    assert result.as_dict()["goodness"] is None
+def test_a_couple_with_rows_at_the_start():
+    x, t = np.tile(np.linspace(-3, 5, 40), 3), np.repeat([0, 1.0, 4], 40)
+    u = 2 - 1.5 * special.ndtr((x - 1.05) / np.sqrt(np.maximum(t, 1e-12)))
+    result = fit_profile(x, t, np.random.default_rng(0).normal(u, 0.01), model="couple")
+    assert_recovers(result.best, D=0.5, amplitude=-1.5, background=2, centre=1.05)
+    assert result.verdict == "classical" and not result.as_dict()["left_out"]
+
+
+def test_a_bleached_spot_of_finite_width():
+    x, t = np.meshgrid(np.linspace(-6, 6, 40), np.arange(12) / 4)
+    u = 5 - 3 * stats.norm.pdf(x, scale=np.sqrt(0.7**2 + t))
+    u = np.random.default_rng(0).normal(u, 0.01)
+    result = fit_profile(x, t, u, free=["width", "background"])
+    assert_recovers(result, alpha=1, D=0.5, amplitude=-3, background=5, width=0.7)
+    assert "of 12 series" in result.plot().axes[0].get_title()
+    plain = fit_profile(x, t, u, free="background", compare=False)
+    assert list(plain.as_dict()["left_out"].values()) == [40] and not plain.rivals
+
+
+def test_a_varying_diffusivity_is_not_anomalous():
+    """Two populations keep the classical growth, with the shape of a fractional profile."""
+    u = sum(stats.norm.pdf(X, scale=np.sqrt(2 * D * T)) for D in (0.2, 1.0))
+    assert fit_profile(X, T, np.random.default_rng(0).normal(u, 0.01)).verdict == "undecided"
+
+
+def test_levy_flights_are_named_and_then_fitted():
+    rng, t = np.random.default_rng(0), np.resize([0.25, 1, 4], 900)
+    dx = levy_flight(rng, t, 0.7, 0.5, 1.5, 0.5)
+    assert_no_verdict(fit_displacements(dx, t), "Heavy tails explain")
+    result = fit_displacements(dx, t, free=["space_order", "skew"])
+    assert_recovers(result, alpha=0.7, D=0.5, space_order=1.5)
+    assert abs(result.params["skew"] - 0.5) < 3 * result.stderr["skew"] and result.plot().axes
+
+
+def test_a_profile_with_heavy_tails():
+    u = np.random.default_rng(0).normal(2 * stats.cauchy.pdf(X, scale=0.5 * T), 0.003)
+    result = fit_profile(X, T, u, free=["space_order"])
+    assert_recovers(result, alpha=1, D=0.5, amplitude=2, space_order=1)
+
+
+STORED = sorted((ROOT / "tests" / "stored").glob("*/*.pickle"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name} {path.stem}")
+def test_a_result_pickled_by_an_earlier_version_opens(path):
+    result = pickle.loads(path.read_bytes())
+    assert (result.as_dict()["goodness"] is None) == (path.parent.name == "0.1")
     assert result.classical.params["alpha"] == 1
-    assert result.summary().startswith("Fit to 12 ")
+    assert (result.best, result.rivals, result.verdict) == (result, {}, "undecided")
+    assert "Fit to 12 " in result.summary()
     assert result.plot().axes
 
 
@@ -148,7 +201,7 @@ def test_a_result_pickled_by_version_0_1_opens(kind):
         (lambda: fit_profile(X, T, np.where(X > 1, np.nan, X)), r"u\[5\] is NaN"),
         (lambda: fit_profile(X, T, np.ma.masked_greater(X, 1.1)), r"u\[5\] is NaN"),
         (lambda: fit_profile(X[1:], T, X), "Mismatched lengths: x"),
-        (lambda: fit_profile(X, T - 1, X), r"t\[0\] is -0.75, but must be positive"),
+        (lambda: fit_profile(X, T - 1, X), r"t\[0\] is -0.75, but must be positive or 0"),
         (lambda: fit_profile(X[:3], 1, X[:3]), "Too few points"),
         (lambda: fit_profile([], [], []), "Too few points"),
         (lambda: fit_profile(X, T, 0 * X), "nothing to fit"),
@@ -157,6 +210,9 @@ def test_a_result_pickled_by_version_0_1_opens(kind):
         (lambda: fit_profile(-X, T, X, model="signalling"), "x >= 0"),
         (lambda: fit_profile(X, T, X, fixed={"v": 1}), "the parameters are"),
         (lambda: fit_profile(X, T, X, free=["offset"]), "can add background and centre"),
+        (lambda: fit_profile(X, T, X, free=["skew"]), "without space_order"),
+        (lambda: fit_displacements(np.ones((9, 2)), 1, free="space_order"), "one dimension"),
+        (lambda: fit_breakthrough(T, X, x=1, model="storage", fixed={"alpha": 0.5}), "has 1"),
         (lambda: fit_breakthrough(T, X, x=1, slug=True, pulse=1), "has no pulse"),
         (lambda: fit_breakthrough(T, -X, x=1, residuals="log"), "no positive reading"),
         (lambda: fit_breakthrough(T, X, x=1, residuals="ln"), "one of absolute, log"),

@@ -1,7 +1,7 @@
 """Fits to tracer curves simulated without the library."""
 
 import numpy as np
-from scipy import signal, special
+from scipy import signal, special, stats
 
 from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
@@ -13,7 +13,9 @@ def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
     _, t, u = finite_differences(alpha, D, length, 4, inlet=True, v=v, cells=cells, steps=800)
     steps, step_curve = np.arange(20, 801, 20), u[:, round(x * cells / length)]
     c = step_curve[steps] - step_curve[np.maximum(steps - round(pulse / t[1]), 0)]
-    return fit_breakthrough(t[steps], np.random.default_rng(0).normal(c, 0.003), x=x, pulse=pulse)
+    return fit_breakthrough(
+        t[steps], np.random.default_rng(0).normal(c, 0.003), x=x, pulse=pulse, compare=False
+    )
 
 
 def test_pulse():
@@ -33,10 +35,10 @@ def test_a_second_optimum_is_reported_and_covered():
 def test_alpha_on_its_bound():
     t = np.arange(1, 41) / 10
     sharper_than_classical = (special.erf(4 * (t - 1)) - special.erf(4 * (t - 2.5))) / 2
-    result = fit_breakthrough(t, sharper_than_classical, x=1, pulse=1.5)
+    result = fit_breakthrough(t, sharper_than_classical, x=1, pulse=1.5, compare=False)
     assert result.converged
     assert result.params["alpha"] == 1
-    assert "sits on its bound" in result.summary()
+    assert "its limit, the classical model" in result.summary()
 
 
 def test_a_slug_in_a_long_record_with_a_baseline():
@@ -48,13 +50,18 @@ def test_a_slug_in_a_long_record_with_a_baseline():
     assert_recovers(result, alpha=0.9, v=0.3, D=0.1, amplitude=3e4, background=116)
     assert result.goodness > 0.01
     out_of_the_water = np.where(t > 2500, 3, c)
-    assert fit_breakthrough(t, out_of_the_water, x=50, slug=True, free="background").goodness < 1e-3
+    assert (
+        fit_breakthrough(
+            t, out_of_the_water, x=50, slug=True, free="background", compare=False
+        ).goodness
+        < 1e-3
+    )
 
 
 def test_no_dispersion():
     t = np.linspace(0.05, 6, 80)
     c = np.random.default_rng(0).normal(7 * tracer_curve(1, t, 0.8, 1, 0, slug=True), 0.01)
-    result = fit_breakthrough(t, c, x=1, slug=True)
+    result = fit_breakthrough(t, c, x=1, slug=True, compare=False)
     assert_recovers(result, alpha=0.8, v=1, amplitude=7)
     assert 0 <= result.params["D"] < 3 * result.stderr["D"] < 0.01
 
@@ -69,6 +76,59 @@ def test_mobile_immobile_with_log_residuals():
     assert list(result.as_dict()["left_out"].values()) == [2, 1]
     assert result.classical.params["capacity"] == 0
     assert result.p_value < 1e-6
+    assert (result.verdict, result.best) == ("anomalous", result)
+
+
+def test_a_store_is_classical():
+    t = np.linspace(0.3, 4, 90)
+    c = np.random.default_rng(0).normal(tracer_curve(1, t, None, 1, 0.02, 0.4, True, 2.0), 0.005)
+    result = fit_breakthrough(t, c, x=1, slug=True)
+    assert (result.model, result.best.model, result.verdict) == (
+        "fractional",
+        "storage",
+        "classical",
+    )
+    assert_recovers(result.best, v=1, D=0.02, capacity=0.4, rate=2, amplitude=1)
+    report = result.as_dict()
+    assert report["best"] == "storage" and report["rivals"]["storage"]["misfit"] < 0.01
+    assert all(abs(x) < 1e5 for fit in result.rivals.values() for x in fit.params.values())
+    assert result.summary().startswith("Classical: the storage model") and result.plot().axes
+
+
+def test_a_tempered_tail():
+    t = np.geomspace(0.7, 150, 90)
+    c = tracer_curve(1, t, 0.5, 1, 0.01, 0.2, True, 0.02) * np.random.default_rng(0).lognormal(
+        0, 0.03, 90
+    )
+    result = fit_breakthrough(t, c, x=1, slug=True, model="tempered", residuals="log")
+    assert (result.verdict, result.best) == ("anomalous", result)
+    assert_recovers(result, alpha=0.5, v=1, capacity=0.2, rate=0.02)
+
+
+def test_long_jumps():
+    t = np.linspace(0.6, 3, 40)
+    c = stats.levy_stable.pdf((1 - t) / (0.02 * t) ** (1 / 1.5), 1.5, -0.8) / (0.02 * t) ** (
+        1 / 1.5
+    )
+    c = np.random.default_rng(0).normal(c, 0.005)
+    result = fit_breakthrough(t, c, x=1, slug=True, model="space_fractional", compare=False)
+    assert_recovers(result, space_order=1.5, skew=-0.8, v=1, D=0.02, amplitude=1)
+
+
+def test_a_small_misfit_stands_and_a_limit_is_named():
+    t = np.linspace(0.05, 6, 600)
+    c = (
+        tracer_curve(1, t, 0.8, 1, 0.1)
+        + 0.004 * np.sin(3 * t)
+        + np.random.default_rng(0).normal(0, 3e-4, 600)
+    )
+    result = fit_breakthrough(t, c, x=1, compare=False)
+    assert result.goodness < 0.01 and 0.002 < result.misfit < 0.005
+    assert "misses the readings by 0.3" in result.summary()
+    assert abs(result.params["alpha"] - 0.8) < 3 * result.stderr["alpha"]
+    clean = tracer_curve(1, t[::10], 0.8, 1, 0.1)
+    limit = fit_breakthrough(t[::10], clean, x=1, model="mobile_immobile", compare=False)
+    assert "its limit, the fractional model" in limit.summary() and limit.params["v"] < 1e4
 
 
 def test_errors_allow_for_correlated_noise():
@@ -77,7 +137,9 @@ def test_errors_allow_for_correlated_noise():
         t > 1.5, tracer_curve(1, (t - 1.5).clip(1e-9), 0.8, 1, 0.1), 0
     )
     noises = signal.lfilter([1], [1, -0.85], rng.normal(0, 0.003, (12, 300)))[:, 100:]
-    results = [fit_breakthrough(t, clean + noise, x=1, pulse=1.5) for noise in noises]
+    results = [
+        fit_breakthrough(t, clean + noise, x=1, pulse=1.5, compare=False) for noise in noises
+    ]
     z = np.array([(r.params["alpha"] - 0.8) / r.stderr["alpha"] for r in results])
     assert 0.4 < np.sqrt(np.mean(z**2)) < 1.6  # errors for independent noise give 3.5
     assert sum(r.goodness < 0.01 for r in results) <= 1

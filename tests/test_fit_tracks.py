@@ -1,4 +1,4 @@
-"""Fits to tracks of walks in continuous time, and of motions that the model must refuse."""
+"""Fits to tracks of walks in continuous time, and of the motions that rival them."""
 
 import pickle
 
@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from examples import motions
 from examples.simulate import detections, paths
-from tests.helpers import assert_no_verdict, assert_recovers
+from tests.helpers import assert_recovers
 from wrightjax.fit import fit_tracks
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -18,15 +19,6 @@ def brownian(rng, count=200):
     return np.cumsum(rng.normal(size=(count, T.size, 2)), axis=1)
 
 
-def fractional_brownian(rng):
-    s, t = np.meshgrid(T + 1, T + 1)
-    return np.linalg.cholesky(s**0.5 + t**0.5 - abs(s - t) ** 0.5) @ rng.normal(size=(300, 30, 2))
-
-
-def confined(rng):
-    return abs((brownian(rng) + rng.uniform(0, 12, (200, 1, 2))) % 12 - 6)
-
-
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_recovery(dim):
     rng = np.random.default_rng(dim)
@@ -34,12 +26,15 @@ def test_recovery(dim):
     assert list(result.params) == ["alpha", "D", "noise"]
     assert_recovers(result, alpha=0.6, D=0.5, noise=0.3)
     assert result.p_value < 1e-6 and not result.warnings
+    assert (result.verdict, result.best) == ("anomalous", result)
     assert len(pickle.loads(pickle.dumps(result)).plot().axes) == 4
 
 
 def test_noisy_brownian_motion_is_seldom_called_fractional():
     rng = np.random.default_rng(0)
-    results = [fit_tracks(*detections(rng, brownian(rng, 50), T, 1.0)) for _ in range(30)]
+    results = [
+        fit_tracks(*detections(rng, brownian(rng, 50), T, 1.0), compare=False) for _ in range(30)
+    ]
     assert sum(r.p_value < 0.05 for r in results) <= 4
     assert sum(r.goodness < 0.05 for r in results) <= 4
 
@@ -49,9 +44,12 @@ def test_order_labels_units_gaps_and_lone_points():
     track, t, position = detections(rng, paths(rng, 100, T, 0.7, 0.5), T, 0.2)
     seen = (rng.random(t.size) < 0.8) & ((track > 2) | (t == 0)) | (t == 0)
     track, t, position = track[seen], t[seen], position[seen]
-    plain, order = fit_tracks(track, t, position), rng.permutation(t.size)
+    plain, order = fit_tracks(track, t, position, compare=False), rng.permutation(t.size)
     other = fit_tracks(
-        [f"cell {n}" for n in track[order]], t[order] / 100 + track[order], position[order] * 1e-6
+        [f"cell {n}" for n in track[order]],
+        t[order] / 100 + track[order],
+        position[order] * 1e-6,
+        compare=False,
     )
     alpha, D, noise = plain.params.values()
     assert_allclose(
@@ -63,26 +61,80 @@ def test_order_labels_units_gaps_and_lone_points():
 def test_drift_is_named_and_then_fitted():
     rng = np.random.default_rng(0)
     rows = detections(rng, brownian(rng) + np.outer(T, [0.2, -0.15]), T, 0.5)
-    assert_no_verdict(fit_tracks(*rows), "drift=True")
+    unasked = fit_tracks(*rows)
+    assert unasked.verdict == "classical" and "drift=True" in unasked.summary()
+    assert list(unasked.params) == ["alpha", "D", "noise"]
     result = fit_tracks(*rows, drift=True)
     assert_recovers(result, alpha=1, D=0.5, noise=0.5, vx=0.2, vy=-0.15)
     assert result.goodness > 0.01
 
 
+def filmed(motion, seed=0):
+    rng = np.random.default_rng(seed)
+    positions = motion(rng)
+    return fit_tracks(*detections(rng, positions, np.arange(positions.shape[1]), 0.2))
+
+
 @pytest.mark.parametrize(
-    ("motion", "advice"),
+    ("motion", "verdict", "best", "truth"),
     [
-        (fractional_brownian, "anticorrelated"),
-        (confined, "confinement"),
-        (lambda rng: brownian(rng) * (np.arange(200) % 3 > 0)[:, None, None], "stuck"),
-        (lambda rng: paths(rng, 300, T, 0.6, 0.5, age=1000), "long after they began"),
+        (
+            lambda rng: motions.trapped(rng, 100, 50, 5),
+            "classical",
+            "confined",
+            {"tau": 5, "D": 0.5},
+        ),
+        (lambda rng: motions.boxed(rng, 100, 50, 6), "classical", "confined", {}),
+        (lambda rng: motions.persistent(rng, 100, 50, 3), "classical", "persistent", {"tau": 3}),
+        (
+            lambda rng: motions.fractional_brownian(rng, 100, 50, 0.5),
+            "anomalous",
+            "fractional_brownian",
+            {"alpha": 0.5, "D": 0.5},
+        ),
+        (lambda rng: motions.slow_walk(rng, 200, 50, 0.8), "anomalous", "walk", {}),
     ],
 )
-def test_wrong_models_get_no_verdict(motion, advice):
+def test_each_motion_is_named(motion, verdict, best, truth):
+    result = filmed(motion)
+    assert (result.model, result.verdict, result.best.model) == ("walk", verdict, best)
+    assert_recovers(result.best, **truth)
+    assert result.summary().startswith(verdict.capitalize()) and result.plot().axes
+    assert ("unreliable" in result.summary()) == (best == "walk")
+
+
+@pytest.mark.parametrize(
+    ("motion", "seen"),
+    [
+        (lambda rng: paths(rng, 300, T, 0.6, 0.5, age=1000), "long after it began"),
+        (lambda rng: motions.scaled_brownian(rng, 100, 50, 0.6), "scaled Brownian motion"),
+        (lambda rng: motions.switching(rng, 100, 50), "pause and move by turns"),
+    ],
+)
+def test_other_motions_are_described(motion, seen):
+    result = filmed(motion)
+    assert result.verdict != "classical" and seen in result.summary().splitlines()[0]
+
+
+def test_unequal_mobility_blur_and_gaps_are_classical():
     rng = np.random.default_rng(0)
-    result = fit_tracks(*detections(rng, motion(rng), T, 0.1))
-    assert_no_verdict(result, advice)
-    assert "drift" not in result.summary()
+    D = 0.5 * rng.lognormal(0, 0.8, 300) * (np.arange(300) % 5 > 0)
+    positions = motions.filmed(motions.brownian(rng, 300, 30), 1.0) * np.sqrt(2 * D)[:, None, None]
+    seen = rng.random(9000) < 0.9
+    result = fit_tracks(*(x[seen] for x in detections(rng, positions, T, 0.1)), model="brownian")
+    assert (result.verdict, result.best) == ("classical", result) and result.p_value > 0.01
+    assert_recovers(result, D=0.5, noise=0.1, spread=0.8, stuck=0.2, blur=0.98)
+    report = result.as_dict()
+    assert set(report["rivals"]) == {"walk", "confined", "persistent", "fractional_brownian"}
+    assert f"{report['msd_slope']:.2f}" in result.summary()
+
+
+def test_one_long_track():
+    rng = np.random.default_rng(0)
+    position = motions.fractional_brownian(rng, 1, 1500, 0.6)[0]
+    result = fit_tracks(np.zeros(1500), np.arange(1500), position, model="fractional_brownian")
+    assert_recovers(result, alpha=0.6, D=0.5)
+    assert "1 2-dimensional track with 1500 detections" in result.summary()
 
 
 def test_few_tracks_get_a_warning():

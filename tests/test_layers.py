@@ -1,6 +1,7 @@
 """Imports point one way, and a layer is entered through its `__init__.py`."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -37,6 +38,19 @@ def imported_by(path):
         for name in names:
             if name.split(".")[0] == "wrightjax":
                 yield name.split(".")[1:] or ["__init__"]
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {}
+    for path in PACKAGE.rglob("*.py"):
+        name = ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__")
+        graph[name] = {".".join(parts) for parts in imported_by(path)}
+    # A module may take its siblings from their package, which is no dependence on that.
+    graph = {
+        name: {x for x in used if not f"{name}.".startswith(f"{x}.")}
+        for name, used in graph.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
-"""The value and the first two derivatives of every public function, against mpmath.
+"""The value and the first two derivatives of every public function, in both precisions.
 
-Each function has points at zeros of its argument, at the ends of its parameters' ranges and beside
-underflow or overflow, and seeded random ones.
+A row of `CASES` is one function. It is tried at the ends of its ranges, at whole and nearly whole
+parameters, and at seeded random points. For a long run, set SWEEP_SEED and SWEEP_COUNT.
 """
 
 import functools
@@ -14,175 +14,195 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from flint import arb, ctx
 from numpy.testing import assert_allclose
 
 import wrightjax
+from tests import precise
 from tests.helpers import in_batches
+from tests.precise import inverse, log_of, wright
 from wrightjax import diffusion, special, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 COUNT, SEED = (int(os.environ.get(f"SWEEP_{name}", n)) for name, n in (("COUNT", 2), ("SEED", 0)))
-BITS = 1200
-
-
-def wright(a, b, z):
-    """Sum the series in ball arithmetic, which is far faster than mpmath's."""
-    with ctx.workprec(BITS):
-        a, b, z = (arb(mpmath.mpf(x)) for x in (a, b, z))
-        total, power, small = arb(0), arb(1), 0
-        for k in range(1, 20_000):
-            term = power * (a * (k - 1) + b).rgamma()
-            total, power = total + term, power * z / k
-            small = small + 1 if abs(term).mid() <= abs(total).mid() * arb(10) ** -130 else 0
-            if small > 5:
-                return mpmath.mpf(tuple(map(int, total.mid().man_exp())))
-    raise ArithmeticError
-
-
-def green(dim):
-    def f(x, t, alpha, D):
-        length = mpmath.sqrt(D * t**alpha)
-        if dim == 1:
-            return wright(-alpha / 2, 1 - alpha / 2, -x / length) / (2 * length)
-        return wright(-alpha / 2, 1 - alpha, -x / length) / (4 * mpmath.pi * x * length**2)
-
-    return f
-
-
-def half_line(b):
-    return lambda x, t, alpha, D: wright(-alpha / 2, b, -x / (D * t**alpha) ** 0.5) * t ** (b - 1)
-
-
-def tweedie(y, mu, p, phi):
-    rate, a, scale = (
-        mu ** (2 - p) / (phi * (2 - p)),
-        (2 - p) / (p - 1),
-        phi * (p - 1) * mu ** (p - 1),
-    )
-    peak = y ** (2 - p) / (phi * (2 - p))
-    width = (float(peak * (p - 1))) ** 0.5
-    stride = max(int(width / 3), 1)
-    n = range(max(int(peak - 22 * width - 30), 1), int(peak + 22 * width + 90), stride)
-    logs = [
-        k * mpmath.log(rate)
-        + k * a * mpmath.log(y / scale)
-        - mpmath.loggamma(k + 1)
-        - mpmath.loggamma(k * a)
-        for k in n
-    ]
-    return mpmath.log(stride * mpmath.fsum(map(mpmath.exp, logs)) / y) - rate - y / scale
-
-
-def tweedie_cdf(y, mu, p, phi):
-    rate, a, scale = (
-        mu ** (2 - p) / (phi * (2 - p)),
-        (2 - p) / (p - 1),
-        phi * (p - 1) * mu ** (p - 1),
-    )
-    terms = (
-        rate**n / mpmath.factorial(n) * mpmath.gammainc(n * a, 0, y / scale, regularized=True)
-        for n in range(1, 50)
-    )
-    return (1 + mpmath.fsum(terms)) * mpmath.exp(-rate)
-
-
-def gaussian_derivative(n, x):
-    return wright(-0.5, (1 - n) / 2, x)
-
-
-def log_of(f):
-    return lambda *point: mpmath.log(f(*point))
-
-
-def mainardi(nu, x):
-    return wright(-nu, 1 - nu, -x)
-
-
-def mainardi_isf(q, nu):
-    x = mpmath.mpf(float(stats.mwright.isf(float(q), float(nu))))  # only a start for Newton
-    for _ in range(4):
-        x += (wright(-nu, 1, -x) - q) / mainardi(nu, x)
-    return x
+LONG = "SWEEP_COUNT" in os.environ
+SINGLE = np.array([2e-4, 3e-3, 5e-2])  # the tolerance of each order in float32
 
 
 class Case(NamedTuple):
-    ours: object
     theirs: object
     box: list  # the range of each argument, for the random points
-    special: list
+    special: tuple = ()
+    whole: tuple = ()  # the arguments that are also tried at and beside whole numbers
     tolerance: object = 1e-9  # or one for each order
+    ours: object = None  # if it is not the function that the row's first word names
+    thin: bool = False  # a step from another row's function: only a long run differentiates it
 
 
+def law(name, pdf, cdf, box, ends, quantile_ends=()):
+    """Return the rows of a distribution."""
+
+    def sf(*point):
+        return 1 - cdf(*point)
+
+    module, levels = getattr(stats, name), [(0.3, 0.95), *box[1:]]
+    rows = {
+        "logpdf": Case(log_of(pdf), box, ends),
+        "logcdf": Case(log_of(cdf), box, ends),
+        "logsf": Case(log_of(sf), box, ends, thin=True),
+        "pdf": Case(pdf, box, thin=True),
+        "cdf": Case(cdf, box, thin="logcdf" in module.__all__),
+        "sf": Case(sf, box, thin=True),
+        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends),
+        "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
+    }
+    return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
+
+
+def with_store(f):
+    return lambda *point: f(*point[:5], capacity=point[5], rate=point[6])
+
+
+WRIGHT = [(-0.7, 3), (-3, 3), (-6, 6)]
 SPACE = [(0.05, 3), (0.3, 3), (0.05, 1.4), (0.5, 2)]
 SPACE_ENDS = [(1e-9, 1, 0.5, 1), (1, 1, 1e-6, 1), (1, 1, 1, 1), (0.8, 1, 1.9, 1), (25, 1, 1, 1)]
-LAW, LAW_ENDS = [(0.05, 2), (0.02, 0.7)], [(1e-9, 0.5), (1, 1e-6), (0.5, 0.99), (25, 0.5)]
-STABLE_ENDS = [(1e12, 0.5), (1, 1e-4), (2, 0.99), (2e-3, 0.5)]
 BESSEL = [(-6, 6), (0.1, 30)]
 BESSEL_ENDS = [(1, 1e-16), (2, 1e-100), (0.5, 1e-8), (-2, 1e-3), (0, 1e-9), (40, 1e-3)]
+TRACER = [(0.5, 2), (0.5, 6), (0.2, 1), (0.3, 1.5), (0.3, 2)]
+STORE = [*TRACER, (0.1, 2), (0.05, 2)]
+TWEEDIE = [(0.1, 5), (1.5, 3), (1.1, 1.7), (1, 2)]
+MAINARDI = [(0.02, 0.7), (-2, 3)]
 CASES = {
-    "M": Case(wrightjax.M, mainardi, [(0.02, 0.7), (-2, 3)], [(0.5, 0), (1e-9, 1), (0.99, 0.5)]),
-    "bessel_j": Case(special.bessel_j, mpmath.besselj, BESSEL, BESSEL_ENDS),
-    "bessel_i": Case(special.bessel_i, mpmath.besseli, BESSEL, [*BESSEL_ENDS, (0, 713.9)]),
-    "log_bessel_i": Case(
-        special.log_bessel_i, log_of(mpmath.besseli), [(0, 6), (0.1, 30)], [*BESSEL_ENDS, (1, 1e4)]
+    "W": Case(wright, WRIGHT, [(0, 1, 1), (1, 0, 1e-20), (0.5, 1, 0), (-0.5, 0.5, -14)], (0, 1)),
+    "log_W": Case(log_of(wright), [(0, 3), (0.1, 3), (0.1, 40)], [(1, 1, 1e5), (2, 0, 1e-12)]),
+    "M": Case(precise.mainardi, MAINARDI, [(0.5, 0), (1e-9, 1), (0.99, 0.5)]),
+    "log_M": Case(log_of(precise.mainardi), [MAINARDI[0], (0, 3)], [(0.5, 25)], thin=True),
+    "special.bessel_j": Case(mpmath.besselj, BESSEL, BESSEL_ENDS, (0,)),
+    "special.bessel_i": Case(mpmath.besseli, BESSEL, [*BESSEL_ENDS, (0, 713.9)]),
+    "special.log_bessel_i": Case(
+        log_of(mpmath.besseli), [(0, 6), (0.1, 30)], [*BESSEL_ENDS, (1, 1e4)]
     ),
-    "airy_ai": Case(special.airy_ai, mpmath.airyai, [(-30, 30)], [(0,), (1e-12,), (-1,), (100,)]),
-    "gaussian_derivative": Case(
-        special.gaussian_derivative,
-        gaussian_derivative,
-        [(-3, 5), (-8, 8)],
-        [(1, 0), (2, 1e-9), (0, 9)],
+    "special.airy_ai": Case(mpmath.airyai, [(-30, 30)], [(0,), (1e-12,), (-1,), (100,)]),
+    "special.gaussian_derivative": Case(
+        precise.gaussian_derivative, [(-3, 5), (-8, 8)], [(1, 0), (2, 1e-9), (0, 9)]
     ),
-    "green": Case(diffusion.green, green(1), SPACE, SPACE_ENDS),
-    "log_green 3": Case(
-        functools.partial(diffusion.log_green, dim=3),
-        log_of(green(3)),
+    "special.mittag_leffler": Case(
+        precise.mittag_leffler,
+        [(0.6, 10), (-6, 8), (-12, 8)],
+        [(1, 1, -1e-17), (2, -20, 1), (10, 1, -1e9), (0.05, 1, 0.5), (1, 1, -20), (0.5, 1, 0)],
+        (0, 1),
+    ),
+    "diffusion.green": Case(precise.green(1), SPACE, SPACE_ENDS, (2,)),
+    "diffusion.green in space and time": Case(
+        precise.space_time,
+        [(-2.5, 2.5), (0.2, 0.8), (1.2, 1.95), (-1, 1)],
+        [
+            (1e-6, 0.5, 1.61803, 0.3),
+            (1, 0.99999, 1.61803, 1),
+            (0.3, 0.2, 0.61803, 1),
+            (2, 0.6, 1.9999, 0),
+        ],
+        tolerance=np.array(
+            [1e-10, 1e-7, 1e-2]
+        ),  # beside alpha = 1, the second one in alpha cancels
+        ours=lambda x, alpha, mu, skew: diffusion.green(x, 1, alpha, space_order=mu, skew=skew),
+    ),
+    "diffusion.log_green in space": Case(
+        log_of(precise.green(3)),
         [(0.05, 3), (0.3, 3), (0.05, 1), (0.5, 2)],
         [(1e-9, 1, 0.5, 1), (1, 1, 1, 1), (25, 1, 1, 1)],
+        ours=functools.partial(diffusion.log_green, dim=3),
     ),
-    "signalling": Case(diffusion.signalling, half_line(0), SPACE, SPACE_ENDS),
-    "step_response": Case(
-        diffusion.step_response, half_line(1), SPACE, [*SPACE_ENDS, (0, 1, 0.5, 1)]
+    "diffusion.signalling": Case(precise.half_line(0), SPACE, SPACE_ENDS),
+    "diffusion.step_response": Case(precise.half_line(1), SPACE, [*SPACE_ENDS, (0, 1, 0.5, 1)]),
+    "diffusion.slug": Case(
+        precise.tracer(0),
+        TRACER,
+        [(9134.5254, 5.1174247e12, 0.85164285, 1e-30, 0.061844837)],
+        (2,),
+        1e-7,
     ),
-    "mwright.logcdf": Case(
-        stats.mwright.logcdf,
-        log_of(lambda x, nu: 1 - wright(-nu, 1, -x)),
-        LAW,
-        [*LAW_ENDS[:3], (9, 0.5)],
+    "diffusion.breakthrough": Case(
+        precise.tracer(1), STORE, (), (), 1e-7, with_store(diffusion.breakthrough)
     ),
-    "mwright.isf": Case(
-        stats.mwright.isf, mainardi_isf, [(0.01, 0.99), (0.1, 0.7)], [(1e-30, 0.5)]
+    "diffusion.subordinate": Case(
+        lambda t, alpha: precise.mittag_leffler(alpha, 1, -(t**alpha)),
+        [(0.1, 4), (0.3, 0.95)],
+        ours=functools.partial(diffusion.subordinate, lambda tau: jnp.exp(-tau)),
     ),
-    "stable.logpdf": Case(
-        stats.one_sided_stable.logpdf,
-        log_of(lambda x, a: wright(-a, 0, -(x**-a)) / x),
-        [(0.3, 9), LAW[1]],
-        STABLE_ENDS,
+    **law(
+        "mwright",
+        lambda x, nu: precise.mainardi(nu, x),
+        lambda x, nu: 1 - wright(-nu, 1, -x),
+        [(0.05, 2), (0.02, 0.7)],
+        [(1e-9, 0.5), (1, 1e-6), (0.5, 0.99), (9, 0.5)],
+        [(1e-20, 0.5), (1 - 1e-6, 0.5)],
     ),
-    "tweedie.logpdf": Case(
-        stats.tweedie.logpdf,
-        tweedie,
+    **law(
+        "one_sided_stable",
+        lambda x, a: wright(-a, 0, -(x**-a)) / x,
+        lambda x, a: wright(-a, 1, -(x**-a)),
+        [(0.3, 9), (0.2, 0.7)],
+        [(1e12, 0.5), (1, 1e-4), (2, 0.99), (5e-3, 0.5)],
+        [(1e-20, 0.5)],
+    ),
+    **law(
+        "levy_stable",
+        precise.stable_pdf,
+        precise.stable_cdf,
+        [(-4, 4), (1.3, 2), (-1, 1)],
+        [
+            (1e12, 0.5, 0.3),
+            (2, 0.1, -0.5),
+            (0.05, 0.5, 1),
+            (-2, 1.5, 1),
+            (3, 2, 0),
+            (1e-9, 1.2, 0.5),
+        ],
+        [(1e-9, 0.6, 0.2)],
+    ),
+    **law(
+        "tweedie",
+        lambda *p: mpmath.exp(precise.tweedie_logpdf(*p)),
+        precise.tweedie_cdf,
+        TWEEDIE,
+        (),
+    ),
+    "stats.tweedie.logpdf": Case(
+        precise.tweedie_logpdf,
         [(0.1, 50), (0.1, 50), (1.05, 1.95), (0.5, 2)],
         [(3, 4, 1.9999999, 1), (1000, 1000, 1.1, 1), (1e7, 1.001e7, 1.01, 1), (1e-9, 1, 1.4, 1)],
-        np.array([1e-8, 1e-8, 2e-5]),  # beside p = 2, the second derivative in p cancels
-    ),
-    "tweedie.cdf": Case(
-        stats.tweedie.cdf, tweedie_cdf, [(0.1, 5), (0.5, 3), (1.1, 1.7), (1, 2)], []
+        tolerance=np.array([1e-8, 1e-8, 2e-5]),  # beside p = 2, the second derivative in p cancels
     ),
 }
+ELSEWHERE = {"Table", "tabulate", "sample"}  # these are no elementwise functions
 
 
-def to_second_order(f):
-    def at(*point):
-        def first(point):
-            value, slopes = jax.value_and_grad(lambda p: f(*p))(point)
-            return slopes, (value, slopes)
+def public_names(module, prefix=""):
+    for name in (
+        set(module.__all__) - ELSEWHERE - {"theorem"}
+    ):  # the paper's method promises nothing
+        member = getattr(module, name)
+        yield from [prefix + name] if callable(member) else public_names(member, f"{prefix}{name}.")
 
-        hessian, (value, slopes) = jax.jacfwd(first, has_aux=True)(jnp.stack(point))
-        return value, list(slopes), list(jnp.diag(hessian))
 
-    return jax.jit(at)
+def test_every_public_function_has_a_row():
+    assert set(public_names(wrightjax)) == {name.split()[0] for name in CASES}
+
+
+def points_of(case, dtype):
+    """Return the points. The random ones are floats of either precision."""
+    rng, (low, high) = np.random.default_rng(SEED), np.array(case.box).T
+    random = rng.uniform(low, high, (COUNT, low.size)).astype(np.float32).astype(float)
+    moved = np.isin(np.arange(low.size), case.whole)
+    beside = np.round(random) + rng.choice([0, -1, 1], random.shape) * 2.0 ** rng.integers(
+        -18, -8, random.shape
+    )
+    whole = np.where(moved & (beside >= low) & (beside <= high), beside, random)[
+        : COUNT * moved.any()
+    ]
+    points = np.array([*case.special, *random, *whole], float)
+    in_range = (points == 0) | (abs(points) > 1e-35)
+    return points.astype(dtype)[in_range.all(axis=1) | (dtype == np.float64)]
 
 
 def differences(f, point, axis):
@@ -198,24 +218,65 @@ def differences(f, point, axis):
     ]
 
 
+@functools.cache
+def expected(name, point, axis):
+    with mpmath.workdps(110):
+        return np.array(differences(CASES[name].theirs, point, axis))
+
+
+def to_second_order(f, points, moves):
+    """Return the value, the slope in both modes, and the second derivative, along each move.
+
+    The second is forward over reverse in float64, and reverse over forward in float32.
+    """
+
+    def along(slopes):
+        return sum(jnp.where(move > 0, slope, 0) for slope, move in zip(slopes, moves, strict=True))
+
+    def reverse(g, *at):
+        value, pull = jax.vjp(g, *at)
+        return value, along(pull(jnp.ones_like(value)))
+
+    if points[0].dtype == np.float64:
+        (value, backward), (forward, bend) = jax.jvp(functools.partial(reverse, f), points, moves)
+        return value, backward, forward, bend
+    (value, forward), pull = jax.vjp(lambda *at: jax.jvp(f, at, moves), *points)
+    one, zero = jnp.ones_like(value), jnp.zeros_like(value)
+    return value, along(pull((one, zero))), forward, along(pull((zero, one)))
+
+
+def allowed_errors(name, point, axis, want, dtype):
+    """A derivative that is small by chance is judged against the function over its scale."""
+    scales = max(abs(point[axis]), 1) ** np.arange(3)
+    single, absolute = dtype == np.float32, "log" in name or "cdf" in name or want[0] == 0
+    floor = abs(want[:2]).max() / scales * np.array([0, 1e-2, 1e-2]) * (10 if single else 1)
+    size = abs(want) + np.maximum(floor, (1e-1 if single else 1e-3) * absolute)
+    if not single:
+        return CASES[name].tolerance * size + 1e-300
+    # In float32, rounding the arguments matters too.
+    rounding = sum(abs(x * expected(name, point, n)[1]) for n, x in enumerate(point))
+    return np.where(abs(want) < 1e30, SINGLE * (size + 0.03 * rounding / scales) + 1e-30, np.inf)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("name", CASES)
-def test_value_and_two_derivatives(name):
+def test_value_and_two_derivatives(name, dtype):
     case, failures = CASES[name], []
-    ours, (low, high) = to_second_order(case.ours), np.array(case.box).T
-    for point in [
-        *case.special,
-        *np.random.default_rng(SEED).uniform(low, high, (COUNT, low.size)),
-    ]:
-        value, slopes, bends = ours(*np.array(point, float))
-        for axis, x in enumerate(point):
-            with mpmath.workdps(110):
-                want = np.array(differences(case.theirs, list(map(float, point)), axis))
-            # A derivative that is small by chance is judged against the function over its scale.
-            floor = abs(want[:2]).max() / max(abs(x), 1) ** np.arange(3) * [0, 1e-2, 1e-2]
-            floor = np.maximum(floor, 1e-3 * ("log" in name or "cdf" in name or float(value) == 0))
-            got = np.array([value, slopes[axis], bends[axis]])
-            if not (abs(got - want) <= case.tolerance * (abs(want) + floor) + 1e-300).all():
-                failures.append((tuple(point), axis, got, want))
+    ours = case.ours or functools.reduce(getattr, name.split("."), wrightjax)
+    points, count = points_of(case, dtype), len(case.box)
+    rows, axes = np.repeat(points, count, axis=0), np.tile(np.arange(count), len(points))
+    if case.thin and not LONG:
+        results = np.asarray(ours(*rows.T))[None]
+    else:
+        moves = tuple(jnp.asarray(axes == n, dtype) for n in range(count))
+        results = np.array(to_second_order(ours, tuple(map(jnp.asarray, rows.T)), moves))
+    assert results.dtype == dtype
+    orders = [0, 1, 1, 2][: len(results)]
+    for point, axis, got in zip(map(tuple, rows.tolist()), axes, results.T, strict=True):
+        want = expected(name, point, axis)
+        allowed = allowed_errors(name, point, axis, want, dtype)[orders]
+        if not ((abs(got - want[orders]) <= allowed) | np.isinf(allowed)).all():
+            failures.append((point, int(axis), got, want))
     assert not failures, "\n".join(map(str, failures))
 
 
@@ -250,5 +311,13 @@ def test_tweedie_in_single_precision():
     gradient = jax.jit(jax.grad(stats.tweedie.logpdf, (1, 2, 3)))
     for point in points:
         with mpmath.workdps(80):
-            want = [differences(tweedie, point.tolist(), axis)[1] for axis in (1, 2, 3)]
+            want = [
+                differences(precise.tweedie_logpdf, point.tolist(), axis)[1] for axis in (1, 2, 3)
+            ]
         assert_allclose(gradient(*point), want, rtol=5e-3, atol=5e-3)
+
+
+def test_slopes_that_underflow_on_the_way():
+    assert_allclose(jax.grad(stats.mwright.ppf)(1e-160, 0.5), math.sqrt(math.pi), rtol=1e-12)
+    in_scale = jax.grad(stats.one_sided_stable.logsf, 3)(*np.float32([1e24, 0.9, 0, 1]))
+    assert_allclose(in_scale, 0.9, rtol=1e-5)
