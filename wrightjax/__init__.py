@@ -7,7 +7,7 @@ from wrightjax import diffusion, special, stats, theorem
 from wrightjax._tabulate import Table, tabulate
 from wrightjax._wright import M, W, log_M, log_W
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "M",
     "Table",
@@ -23,6 +23,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "fit":  # imported on first use, because it loads optax
-        return importlib.import_module("wrightjax.fit")
+    if name in ("fit", "distributions"):  # imported on first use: they load optax and NumPyro
+        return importlib.import_module(f"wrightjax.{name}")
     raise AttributeError(f"module 'wrightjax' has no attribute {name!r}")

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import materialised, nan_unless, on_own_mesh
+from wrightjax._backend import nan_unless, on_own_mesh, settled
 from wrightjax._mathematics import (
     as_powers,
     chebyshev_terms,
@@ -102,7 +102,7 @@ def _fit_pieces(nodes: np.ndarray, log: Array, sign: Array) -> tuple[Array, Arra
     tails = [last_terms(lax.stop_gradient(series(x))) for x in (following, constant)]
     one_sign = sign.min(axis=0) == sign.max(axis=0)
     smooth = tails[0] < jnp.maximum(tails[1], 64 * eps_of(log) * (1 + abs(constant[0])))
-    exponent = materialised(jnp.where((one_sign & smooth)[None], following, constant))
+    exponent = settled(jnp.where((one_sign & smooth)[None], following, constant))
     return exponent, as_powers(series(exponent))
 
 
@@ -164,7 +164,7 @@ def _build(grid: _Grid, log: Array, sign: Array, tolerance: ArrayLike | None = N
     polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
     rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
     # Otherwise, under one `jit`, the last steps of the building are repeated for every lookup.
-    index, whole = materialised(index), materialised(jnp.concatenate(rows))
+    index, whole = settled(index), settled(jnp.concatenate(rows))
     return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, whole)
 
 

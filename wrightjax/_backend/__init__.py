@@ -30,13 +30,12 @@ from wrightjax._backend.devices import (
     varying_like,
 )
 from wrightjax._backend.kernels import (
-    fused,
+    in_one_kernel,
+    in_scalar_kernel,
     iterate,
-    materialised,
-    once,
     repeat,
+    reused,
     row_of,
-    shared,
 )
 from wrightjax._backend.masking import (
     chain,
@@ -47,6 +46,7 @@ from wrightjax._backend.masking import (
     with_slopes,
 )
 from wrightjax._backend.queues import Queue
+from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
 
 __all__ = [
@@ -63,25 +63,25 @@ __all__ = [
     "elementwise",
     "even_size",
     "flushed",
-    "fused",
     "home_of",
     "in_buckets",
     "in_chunks",
+    "in_one_kernel",
+    "in_scalar_kernel",
     "in_tiles",
     "iterate",
     "lenient_promotion",
     "maskable",
-    "materialised",
     "moved_only",
     "nan_unless",
     "on_a_shard",
     "on_own_mesh",
-    "once",
     "put",
     "repeat",
+    "reused",
     "rework",
     "row_of",
-    "shared",
+    "settled",
     "shared_axes",
     "suit_the_host",
     "take",

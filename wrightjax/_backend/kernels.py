@@ -1,4 +1,4 @@
-"""Control over how XLA cuts a computation into kernels.
+"""Hints on how XLA should cut a computation into kernels. They change its speed, not its result.
 
 Left alone, XLA compiles one kernel for each array that a loop carries or reads, and repeats shared
 arithmetic in every one. Both compile time and run time then grow several-fold. Stacking related
@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
+
+from wrightjax._backend.rounding import settled
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -37,7 +39,7 @@ def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
     return lax.concatenate(rows, 0), unstack
 
 
-def once(tree: T) -> T:
+def in_one_kernel(tree: T) -> T:
     """Compute a tree of float, complex or boolean arrays in one kernel, broadcast to one shape."""
     rows, unstack = _stacked(tree)
     return unstack(lax.optimization_barrier(rows))
@@ -50,27 +52,16 @@ def row_of(tree: T, index: Array) -> T:
     return unstack(lax.optimization_barrier(picked[:, 0]))
 
 
-@jax.jit
-def materialised(x: Array) -> Array:
-    """Return x, computed once for all its users: the CPU backend never repeats a division.
-
-    Every discrete choice that is used twice must pass through here. Repeated arithmetic may be
-    fused into multiply-adds in one copy and not in another, and the copies would then disagree.
-    """
-    one = lax.select(lax.eq(x, x), lax.full_like(x, 1), lax.full_like(x, 2))
-    return lax.optimization_barrier(lax.div(x, one))
+_reused = Primitive("wrightjax_reused")
+_reused.def_impl(lambda x: x)
+_reused.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_reused, lambda _, x: [x])
+mlir.register_lowering(_reused, mlir.lower_fun(settled, multiple_results=False), "cpu")
 
 
-_shared = Primitive("wrightjax_shared")
-_shared.def_impl(lambda x: x)
-_shared.def_abstract_eval(lambda x: x)
-mlir.register_lowering(_shared, lambda _, x: [x])
-mlir.register_lowering(_shared, mlir.lower_fun(materialised, multiple_results=False), "cpu")
-
-
-def shared(x: Array) -> Array:
-    """Return x, `materialised` on a CPU alone: on a GPU, arithmetic is cheaper than memory."""
-    return _shared.bind(x)
+def reused(x: Array) -> Array:
+    """Return x, computed once on a CPU. On a GPU, arithmetic is cheaper than memory."""
+    return _reused.bind(x)
 
 
 def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
@@ -80,10 +71,10 @@ def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
     def run(unroll: bool) -> Array:
         return lax.scan(lambda x, _: (step(x), None), start, length=count, unroll=unroll)[0]
 
-    return lax.platform_dependent(cpu=lambda: run(False), default=lambda: materialised(run(True)))
+    return lax.platform_dependent(cpu=lambda: run(False), default=lambda: settled(run(True)))
 
 
-def fused(f: Callable[..., T], *arguments: Any) -> T:
+def in_scalar_kernel(f: Callable[..., T], *arguments: Any) -> T:
     """Compute an elementwise function, with all its results, in one kernel.
 
     On a CPU it is a scalar one, which compiles several times faster than a vectorised kernel for
@@ -92,7 +83,7 @@ def fused(f: Callable[..., T], *arguments: Any) -> T:
     """
     f = jax.jit(f)
     return lax.platform_dependent(
-        *arguments, cpu=lambda *x: _reduced(f, x), default=lambda *x: once(f(*x))
+        *arguments, cpu=lambda *x: _reduced(f, x), default=lambda *x: in_one_kernel(f(*x))
     )
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised, take
+from wrightjax._backend import settled, take
 from wrightjax._mathematics.elementary import cos_pi, is_double, quick_log1p, sin_pi, split_horner
 
 # B_2n / (2n (2n - 1)), Stirling's series. From the pivot up, the ninth term is below 1e-16.
@@ -80,7 +80,7 @@ def _split_exponent(whole: Array, part: Array, shifted: Array) -> tuple[Array, A
     so r is small, and so is its rounding.
     """
     whole = jnp.where(shifted, whole + PIVOT, whole)
-    anchor = materialised(jnp.clip(whole + jnp.round(part.real), PIVOT, _LAST_ANCHOR))
+    anchor = settled(jnp.clip(whole + jnp.round(part.real), PIVOT, _LAST_ANCHOR))
     index = jnp.clip(anchor.astype(jnp.int32) - PIVOT, 0, _LAST_ANCHOR - PIVOT)
     twos, rest, log_anchor = (take(jnp.asarray(row, whole.dtype), index) for row in _anchors())
     offset = (whole - anchor) + part

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import materialised
+from wrightjax._backend import settled
 from wrightjax._mathematics.elementary import (
     eps_of,
     minus_multiple_of_ln2,
@@ -40,7 +40,7 @@ class Scaled(NamedTuple):
 def expand(mantissa: Array, exponent: Array, log_scale: Array) -> Array:
     """Return mantissa * 2**exponent * exp(log_scale), out of range only if the product is."""
     reach = 3 * (jnp.finfo(log_scale.dtype).maxexp - 3)
-    whole = jnp.round(materialised(log_scale / math.log(2) + exponent))
+    whole = jnp.round(settled(log_scale / math.log(2) + exponent))
     rest = minus_multiple_of_ln2(log_scale, whole - jnp.round(exponent))
     rest = jnp.where(abs(whole) < reach, rest + (exponent - jnp.round(exponent)) * math.log(2), 0)
     rest = jnp.where(jnp.isnan(whole), whole, jnp.clip(rest, -0.35, 0.35))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import materialised, repeat, shared
+from wrightjax._backend import repeat, reused, settled
 from wrightjax._mathematics import (
     Orders,
     Scaled,
@@ -93,14 +93,14 @@ def _nothing(x: Array) -> float:
 def _first_term(a: Array, b: Array, log_z: Array, copies: Array | int) -> Array:
     """Return the n at which a point's terms start, so that the largest is in their middle."""
     start = _largest_term(a, b, log_z) - (_TERMS * jnp.asarray(copies, a.dtype) / 2 - 1.5)
-    return jnp.clip(materialised(start).astype(jnp.int32), 0, _LATEST_START - COPIES * _TERMS)
+    return jnp.clip(settled(start).astype(jnp.int32), 0, _LATEST_START - COPIES * _TERMS)
 
 
 def _terms(
     a: Array, b: Array, z: Array, log_mantissa: Array, start: Array, orders: Orders
 ) -> _Terms:
     """Order (i, j, k) has the terms n**i z**(n - k) / (n - k)! times a derivative of 1 / Gamma."""
-    reused = shared if len(orders) > 1 else lambda x: x
+    if_reused = reused if len(orders) > 1 else lambda x: x
     n = start.astype(a.dtype)[:, None] + np.arange(_TERMS, dtype=a.dtype)[None]
     x = jnp.minimum(a[:, None] * n + b[:, None], -_nothing(a))
     slopes = gamma_factors(x, max(i + j for i, j, _ in orders))
@@ -109,32 +109,32 @@ def _terms(
     table = jnp.asarray(_log_factorials(_TERMS, depths.max())[depths], a.dtype)
     log_factorials = table.at[:, start].get(mode="promise_in_bounds", wrap_negative_indices=False)
     power = n[None] - depths.astype(a.dtype)[:, None, None]
-    logs = power * log_mantissa[:, None] - log_factorials - reused(gamma_exponent(x))
+    logs = power * log_mantissa[:, None] - log_factorials - if_reused(gamma_exponent(x))
     present = (factors != 0) & (logs > _nothing(a)) & ((z[:, None] > 0) | (power == 0))
-    logs = materialised(jnp.where(present, logs, _nothing(a)))
-    return _Terms(reused(factors), logs, power * frexp(z)[1][:, None])
+    logs = settled(jnp.where(present, logs, _nothing(a)))
+    return _Terms(if_reused(factors), logs, power * frexp(z)[1][:, None])
 
 
 def _on_one_scale(terms: _Terms, copies: Array | int) -> tuple[Array, Array]:
     """Return the terms over 2**top, and top, the binary exponent of a point's largest."""
     whole = jnp.round(terms.logs * (1 / math.log(2)))
     levels = whole + terms.twos
-    top = shared(levels + binary_exponent(abs(terms.factors))).max(axis=-1)
+    top = reused(levels + binary_exponent(abs(terms.factors))).max(axis=-1)
     top = pooled(jnp.maximum, top, copies)
     rest = jnp.clip(minus_multiple_of_ln2(terms.logs, whole), -0.35, 0.35)
     scaled = terms.factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
-    return shared(jnp.where(terms.logs > _nothing(rest), scaled, 0)), top
+    return reused(jnp.where(terms.logs > _nothing(rest), scaled, 0)), top
 
 
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     """Sum for real arguments."""
     # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
     mantissa, twos = frexp(z)
-    log_mantissa, own = shared(log(mantissa)), first_index(a, task.copies, _TERMS)
+    log_mantissa, own = reused(log(mantissa)), first_index(a, task.copies, _TERMS)
     start = _first_term(a, b, log_mantissa + twos * math.log(2), task.copies) + own
     terms, top = _on_one_scale(_terms(a, b, z, log_mantissa, start, task.orders), task.copies)
     ends = jnp.where(own == _TERMS * (task.copies - 1), abs(terms[..., -1]), 0)
     ends += jnp.where((own == 0) & (start > 0), abs(terms[..., 0]), 0)
-    sums, ends = pooled(jnp.add, shared(jnp.stack([node_sums(terms), ends])), task.copies)
+    sums, ends = pooled(jnp.add, reused(jnp.stack([node_sums(terms), ends])), task.copies)
     complete = (ends < _NEGLIGIBLE * eps_of(a)).all(axis=0) & suits(a, b, z)
     return Attempt(Scaled(jnp.zeros_like(a), sums, top), complete, complete)

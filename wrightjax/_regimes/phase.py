@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import fused
+from wrightjax._backend import in_scalar_kernel
 from wrightjax._mathematics import Planar, minus_multiple_of_ln2, power_of_two
 
 _STEPS = 32  # table entries to a unit of the argument
@@ -101,4 +101,6 @@ def exponentials(a: Array, z: Array, w: Planar) -> tuple[Planar, Planar]:
     """Return the rows A = exp(w) and B = z exp(-a w), each as an exact head and a small tail."""
     first = np.array([[True], [False]])
     factor = Planar(jnp.where(first, 1, z.real), jnp.where(first, 0, z.imag))
-    return fused(_product, factor, *fused(_reduced, jnp.where(first, 1, -a), w[None]))
+    return in_scalar_kernel(
+        _product, factor, *in_scalar_kernel(_reduced, jnp.where(first, 1, -a), w[None])
+    )

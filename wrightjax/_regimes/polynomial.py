@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import materialised
+from wrightjax._backend import settled
 from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
@@ -37,9 +37,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
         following = times_real((weights * latest).sum(axis=0), 1 / m)
         shifted = jnp.concatenate([following[None], latest[:-1]])
         shifted = jnp.where(lag <= -a, shifted, 0)
-        shift = materialised(
-            jnp.clip(binary_exponent(magnitude(shifted).max(axis=0)) + 6, -100, 1000)
-        )
+        shift = settled(jnp.clip(binary_exponent(magnitude(shifted).max(axis=0)) + 6, -100, 1000))
         shifted = times_real(shifted, power_of_two(-shift))
         going = m < targets
         return (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import materialised
+from wrightjax._backend import settled
 from wrightjax._mathematics import (
     Orders,
     ReciprocalGamma,
@@ -55,7 +55,7 @@ class _Wide(NamedTuple):
 
 def _normalised(mantissa: Array, exponent: Array) -> _Wide:
     size = magnitude(mantissa)
-    shift = materialised(jnp.minimum(binary_exponent(size), jnp.finfo(size.dtype).maxexp - 2))
+    shift = settled(jnp.minimum(binary_exponent(size), jnp.finfo(size.dtype).maxexp - 2))
     scaled = times_real(mantissa, power_of_two(-shift))
     return _Wide(scaled, jnp.where(size == 0, _NOTHING, exponent + shift))
 
@@ -98,7 +98,7 @@ def _vanishing_terms(a: Array, b: Array) -> Array:
     """
     count = jnp.floor((0.5 - b.real) / jnp.maximum(a, 0.5)) + 1
     drift = abs(b - jnp.round(b.real)) + count * abs(a - jnp.maximum(jnp.round(a), 1))
-    return materialised(jnp.where((b.real < 0.5) & (drift < _NEAR_POLES), count, 0))
+    return settled(jnp.where((b.real < 0.5) & (drift < _NEAR_POLES), count, 0))
 
 
 def _terms_keep_falling(series: _Series, n: Array) -> Array:
@@ -130,10 +130,8 @@ def _coefficient(series: _Series, n: Array) -> ReciprocalGamma:
     """Return 1 / Gamma(a n + b) with its derivatives, and with all its scale in `twos`."""
     count, b = max(i + j for i, j, _ in series.orders), series.b
     whole = jnp.round(jnp.maximum(series.a, 0))  # its multiples are exact
-    gamma = reciprocal_gamma(
-        b, whole * n, materialised((series.a - whole) * n).astype(b.dtype), count
-    )
-    shift = materialised(jnp.round(gamma.log / math.log(2)))
+    gamma = reciprocal_gamma(b, whole * n, settled((series.a - whole) * n).astype(b.dtype), count)
+    shift = settled(jnp.round(gamma.log / math.log(2)))
     rest = jnp.exp(jnp.clip(minus_multiple_of_ln2(gamma.log, shift), -1, 1))
     slopes = [times_real(x, rest) for x in gamma.derivatives]
     return ReciprocalGamma(gamma.twos + shift, jnp.zeros_like(rest), slopes, gamma.bound * rest)
@@ -201,7 +199,7 @@ def summed(a: Array, b: Array, z: Array, orders: Orders, factorial: bool) -> tup
     )
     mantissas, exponents = map(jnp.stack, zip(*end.sums, strict=True))
     result = Scaled(zero, without_neighbours(finite, mantissas, orders), exponents)
-    return result, materialised(_loss(a, end, orders))
+    return result, settled(_loss(a, end, orders))
 
 
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:

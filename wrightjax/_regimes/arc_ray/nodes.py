@@ -63,12 +63,12 @@ def _rows(table: np.ndarray, rule: Array, like: Array) -> Array:
 
 
 def exponent_at(
-    p: Terms, u: Array, X: Array, Y: Array, reused: Callable[[Array], Array] = lambda x: x
+    p: Terms, u: Array, X: Array, Y: Array, if_reused: Callable[[Array], Array] = lambda x: x
 ) -> tuple[Planar, Planar]:
     """Return phi less its value on the axis, and exp(-a (X + i Y)) - 1."""
     grown, angle = expm1(-p.a * X), -0.5 * p.a * Y
     sine = small_sin(angle)
-    change = expm1_of_parts(grown, sine, 2 * sine * small_cos(angle)).map(reused)
+    change = expm1_of_parts(grown, sine, 2 * sine * small_cos(angle)).map(if_reused)
     return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import materialised, repeat, shared
+from wrightjax._backend import repeat, reused, settled
 from wrightjax._mathematics import (
     eps_of,
     exp,
@@ -59,7 +59,7 @@ class Peak(NamedTuple):
 def _saddle(a: Array, b: Array, z: Array) -> Array:
     """Solve eps - a z eps**-a = max(b - 1, 1) for log eps: the real saddle, off the origin."""
     sign = jnp.sign(a) * jnp.sign(z)
-    logs = shared(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
+    logs = reused(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
     log_pull, log_az, log_gap = logs[0], jnp.where(sign == 0, -1e4, logs[1] + logs[2]), logs[3]
     free = log_az / (1 + a)
     # Near a = -1, A and a B cancel over a long stretch, whose length is a Lambert function.
@@ -88,7 +88,7 @@ def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Ar
         rest = jnp.clip((short - a) * x, -1, 1)
     exponent = -short * x - excess
     beyond = jnp.minimum(exponent + 0.75 * math.log(jnp.finfo(a.dtype).max), 0)
-    A, *factors = materialised(exp(jnp.stack([x - excess, exponent - beyond, beyond, rest])))
+    A, *factors = settled(exp(jnp.stack([x - excess, exponent - beyond, beyond, rest])))
     return x, A, functools.reduce(jnp.multiply, factors, z), excess
 
 
@@ -98,17 +98,17 @@ def locate_peak(a: Array, b: Array, z: Array) -> Peak:
     x = _saddle(a, b, z)
     x = jnp.where(steep, jnp.minimum(x, math.log(jnp.finfo(a.dtype).max) + _PAST_OVERFLOW), x)
     x, A, B, excess = _exponentials(a, z, x)
-    small = (materialised((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
+    small = (settled((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
     by_parts = small | ((b < _BY_PARTS_BELOW) & (A * eps_of(a) ** 2 < 1))
-    range_factor = shared(exp(excess))
+    range_factor = reused(exp(excess))
     c, pull = jnp.where(by_parts, -b, 1 - b) / range_factor, jnp.maximum(b - 1, 1) / range_factor
 
     # Near a = -1 the rounding of x would hide a sharp saddle. Its equation A - a B = pull gives B.
-    bend = materialised(jnp.where(steep, A * (1 + a) - a * pull, A + a * (a * B)))
+    bend = settled(jnp.where(steep, A * (1 + a) - a * pull, A + a * (a * B)))
     hidden, widening = steep & (bend > sharpest), jnp.minimum(sharpest / jnp.maximum(bend, 1), 1)
-    B = shared(jnp.where(hidden, (A - pull) / a, B))
+    B = reused(jnp.where(hidden, (A - pull) / a, B))
     gaussian = np.array([[sharpest], [0], [-sharpest]], a.dtype)
-    widened = Terms(a, *shared(jnp.where(hidden, gaussian, jnp.stack([A, B, c]) * widening)))
+    widened = Terms(a, *reused(jnp.where(hidden, gaussian, jnp.stack([A, B, c]) * widening)))
     level = jnp.where(hidden, (A * (1 + a) - pull) / a, A + B) + c * x
     log_scale = level * range_factor + (log(widening) - excess) / 2
     return Peak(x, A, B, range_factor, by_parts, widening, widened, log_scale)

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import materialised, shared
+from wrightjax._backend import reused, settled
 from wrightjax._mathematics import (
     Order,
     Orders,
@@ -67,22 +67,22 @@ def _small_factors(a: Array, b: Array, peak: Peak, orders: Orders) -> _Factors:
     half = jnp.floor(twos / 2)
     first, second = power_of_two(-half), power_of_two(half - twos)
     parts = jnp.stack([constant * first * second, (a * first) * (peak.B * second), twos])
-    return _Factors(
-        *materialised(jnp.where(applies, parts, np.array([[[1]], [[0]], [[0]]], a.dtype)))
-    )
+    return _Factors(*settled(jnp.where(applies, parts, np.array([[[1]], [[0]], [[0]]], a.dtype))))
 
 
-def _integrand(peak: Peak, nodes: Nodes, reused: Callable[[Array], Array]) -> tuple[Planar, Planar]:
+def _integrand(
+    peak: Peak, nodes: Nodes, if_reused: Callable[[Array], Array]
+) -> tuple[Planar, Planar]:
     """Return exp(phi) dw / (2 i dt), where dw/dt = 2 i exp(-i Y / 2); and exp(-a (X + i Y)) - 1."""
     terms = Terms(*(x[:, None] for x in peak.widened))
-    phi, change = exponent_at(terms, nodes.u, nodes.X, nodes.Y, reused)
-    size, half_turns = reused(exp(phi.real)), (phi.imag - 0.5 * nodes.Y) * (1 / math.pi)
-    return (Planar(cos_pi(half_turns), sin_pi(half_turns)) * size).map(reused), change
+    phi, change = exponent_at(terms, nodes.u, nodes.X, nodes.Y, if_reused)
+    size, half_turns = if_reused(exp(phi.real)), (phi.imag - 0.5 * nodes.Y) * (1 / math.pi)
+    return (Planar(cos_pi(half_turns), sin_pi(half_turns)) * size).map(if_reused), change
 
 
 def _integrate(peak: Peak, nodes: Nodes, factors: _Factors, orders: Orders) -> Array:
     """Return the sum for each order, with the weights that differentiation brings."""
-    value, change = _integrand(peak, nodes, shared if len(orders) > 1 else lambda x: x)
+    value, change = _integrand(peak, nodes, reused if len(orders) > 1 else lambda x: x)
     # Over a widened peak, the weights of the derivatives must vary as little as over the true one.
     narrow = peak.widening[:, None]
     w, growth = Planar(nodes.X, nodes.Y) * narrow + peak.x[:, None], change * narrow + 1
@@ -99,7 +99,7 @@ def _integrate(peak: Peak, nodes: Nodes, factors: _Factors, orders: Orders) -> A
         return weighted(undone if any(order[:2]) else value * factor, order, w, B, growth).real
 
     terms = jnp.stack([*map(term, orders, factors.constants, factors.multiples)])
-    return node_sums(shared(terms)) * (nodes.step * (2 / math.pi))
+    return node_sums(reused(terms)) * (nodes.step * (2 / math.pi))
 
 
 def _only_saddle(peak: Peak) -> Array:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._backend import materialised, repeat, shared
+from wrightjax._backend import repeat, reused, settled
 from wrightjax._mathematics import Planar, cos_pi, exp, log, sin_pi, unit_atan
 
 _SADDLE_STEPS = 5
@@ -52,9 +52,9 @@ class Phi(NamedTuple):
     def terms(self, w: Planar) -> tuple[Planar, Planar]:
         """Return A and B."""
         logs = self.log_z - w * self.a
-        sizes = shared(exp(jnp.stack([w.real, logs.real])))
+        sizes = reused(exp(jnp.stack([w.real, logs.real])))
         turns = jnp.stack([w.imag, logs.imag]) * (1 / math.pi)
-        waves = shared(sin_pi(jnp.stack([0.5 - turns, turns])))
+        waves = reused(sin_pi(jnp.stack([0.5 - turns, turns])))
         both = Planar(waves[0], waves[1]) * sizes
         return both[0], both[1]
 
@@ -70,10 +70,10 @@ class Curve(NamedTuple):
 
     def at(self, t: Array) -> tuple[Planar, Planar]:
         """Return X + i Y, and its derivative in t."""
-        e = shared(exp(-abs(t)))
+        e = reused(exp(-abs(t)))
         inverse = 1 / (1 + e * e)
-        X = materialised(2 * (abs(t) + log((1 + e * e) / 2)))
-        g = shared(jnp.copysign(math.pi / 2 - 2 * unit_atan(e), t))
+        X = settled(2 * (abs(t) + log((1 + e * e) / 2)))
+        g = reused(jnp.copysign(math.pi / 2 - 2 * unit_atan(e), t))
         step = 1 / (1 + exp(self.k * (X - self.X1)))
         dX, height = 2 * jnp.copysign((1 - e * e) * inverse, t), self.y0 + self.s * g
         dY = (2 + self.s * step) * (2 * e * inverse) - height * step * (1 - step) * self.k * dX
@@ -152,11 +152,11 @@ def _extent(phi: Phi, summit: _Summit) -> tuple[Array, Array]:
     half_cos = cos_pi(jnp.minimum(summit.y * (0.5 / math.pi), 0.499))
     room = jnp.maximum(summit.height, 0) + _START_B + pull / phi.nu
     sizes = jnp.stack([half_cos, pull + _START_A, room, _DEAD + 4 * abs(phi.c)])
-    log_cos, log_A, log_B, log_dead = shared(log(sizes))
+    log_cos, log_A, log_B, log_dead = reused(log(sizes))
     plain = jnp.maximum(x + 2 * log_cos, jnp.where(pull > 0, _LEFTMOST_AT_POLE, _LEFTMOST))
     sloped = jnp.minimum(log_A, (log_B - log_z) / phi.nu)
     sloped = jnp.where(summit.hidden | (pull > 0), sloped, jnp.minimum(sloped, x - _RUN_UP))
-    x0 = materialised(jnp.where(summit.two_slopes, sloped, plain))
+    x0 = settled(jnp.where(summit.two_slopes, sloped, plain))
 
     end = jnp.maximum(jnp.maximum(x, x0) + 1.5, log_dead)
     end = jnp.where(summit.two_slopes, jnp.maximum(end, phi.even + 1), end)
@@ -177,12 +177,12 @@ def plan(phi: Phi, symmetric: bool) -> tuple[Curve, Landmarks]:
     summit = _survey(phi, symmetric)
     (y0, s), (x0, last) = _valleys(phi, summit), _extent(phi, summit)
     # The saddle and the end, from sech t = exp(-X / 2).
-    sech = shared(exp(-jnp.clip(jnp.stack([summit.x, last]) - x0, 0, 60) / 2))
+    sech = reused(exp(-jnp.clip(jnp.stack([summit.x, last]) - x0, 0, 60) / 2))
     tanh = jnp.sqrt(1 - jnp.minimum(sech * sech, 1))
-    centre, end = shared(log((1 + tanh) / sech))
+    centre, end = reused(log((1 + tanh) / sech))
     k, middle = _return(phi, summit, y0, s, 2 * unit_atan(tanh[0] / (1 + sech[0])))
     negligible = summit.hidden | (summit.two_slopes & (summit.height < -40))
     width = jnp.where(negligible, 1, 1 / (2 * jnp.sqrt(summit.bend + 1)))
     rows = [y0, s, k, middle - x0, jnp.where(negligible, 0, centre), width]
-    y0, s, k, X1, centre, width = materialised(jnp.stack(rows))
+    y0, s, k, X1, centre, width = settled(jnp.stack(rows))
     return Curve(x0, y0, s, k, X1), Landmarks(centre, width, end)

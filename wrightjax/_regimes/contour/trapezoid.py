@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised, shared
+from wrightjax._backend import reused, settled
 from wrightjax._mathematics import (
     Planar,
     Scaled,
@@ -112,17 +112,17 @@ def _by_node(tree: T) -> T:
 
 def _phi(a: Array, b: Array, z: Array) -> Phi:
     angle = jnp.angle(z) if jnp.iscomplexobj(z) else jnp.where(z < 0, math.pi, 0).astype(a.dtype)
-    return Phi(a, Planar.of(1 - b), Planar(shared(log(abs(z))), shared(angle)))
+    return Phi(a, Planar.of(1 - b), Planar(reused(log(abs(z))), reused(angle)))
 
 
 def _anchor(phi: Phi, z: Array, curve: Curve, window: Window) -> _Anchor:
     """Evaluate phi there, with the extra digits that its phase needs."""
-    w = Planar(materialised(window.anchor.real + curve.x0), window.anchor.imag)
+    w = Planar(settled(window.anchor.real + curve.x0), window.anchor.imag)
     head, tail = exponentials(phi.a, z, w)
     linear, heads = phi.c * w, without_turns(head.imag)
     phase = heads[0] + heads[1] + (tail.imag[0] + tail.imag[1] + linear.imag)
     half_turns = jnp.stack([phase, -phi.a * w.imag]) * (1 / math.pi)
-    waves = Planar(*shared(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
+    waves = Planar(*reused(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
     level = (head.real[0] + head.real[1]) + (tail.real[0] + tail.real[1] + linear.real)
     return _Anchor(w, (head + tail)[0], (head + tail)[1], level, waves[0], waves[1])
 
@@ -139,16 +139,16 @@ def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) 
     )
     curve, window = _by_node((curve, window))
     place, direction = curve.at(window.low + step[:, None] * n)
-    d = Planar(place.real - window.anchor.real, materialised(place.imag - window.anchor.imag))
+    d = Planar(place.real - window.anchor.real, settled(place.imag - window.anchor.imag))
     return _Nodes(step, first, d, direction, (n > total - 1) | ((n < 1) & (window.low != 0)))
 
 
 def _changes(a: Array, d: Planar) -> Planar:
     """Return the rows exp(d) - 1 and exp(-a d) - 1."""
     rates = jnp.stack([jnp.ones_like(a), -a])
-    grown = shared(expm1(rates * d.real[None]))
+    grown = reused(expm1(rates * d.real[None]))
     return expm1_of_parts(
-        grown, *shared(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
+        grown, *reused(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
     )
 
 
@@ -166,9 +166,9 @@ def _sample(phi: Phi, anchor: _Anchor, nodes: _Nodes) -> _Samples:
     change = _changes(phi.a, nodes.d)
     parts = anchor.A * change[0], anchor.B * change[1], phi.c * nodes.d
     exponent, A, B = parts[0] + parts[1] + parts[2], anchor.A + parts[0], anchor.B + parts[1]
-    size, phase = shared(exp(exponent.real)), shared(exponent.imag * (1 / math.pi))
-    wave = Planar(*shared(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], phase.dtype))))
-    value = (wave * anchor.turn * Planar(direction.imag, -direction.real) * size).map(shared)
+    size, phase = reused(exp(exponent.real)), reused(exponent.imag * (1 / math.pi))
+    wave = Planar(*reused(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], phase.dtype))))
+    value = (wave * anchor.turn * Planar(direction.imag, -direction.real) * size).map(reused)
     noise = size * direction.norm() * _noise(parts, A - B * phi.a + phi.c, nodes)
     return _Samples(value, anchor.w + nodes.d, B, (change[1] + 1) * anchor.growth_turn, noise)
 
@@ -185,15 +185,15 @@ def _integrate(samples: _Samples, nodes: _Nodes, task: Task, symmetric: bool) ->
     """Add up over the nodes, and over the elements that share a point, all in one array."""
     value, w, B, growth, noise = samples
     terms = [weighted(value, order, w, B, growth) for order in task.orders[1:]]
-    terms = [value, *(term.map(shared) for term in (*terms, value * B, value * w))]
+    terms = [value, *(term.map(reused) for term in (*terms, value * B, value * w))]
     checks = [
         *_alternating_sums(value, nodes.first),
-        node_sums(shared(noise)),
+        node_sums(reused(noise)),
         node_sums(value.imag),
     ]
     parts = [x.real for x in terms] + ([] if symmetric else [x.imag for x in terms])
-    rows = pooled(jnp.add, shared(jnp.stack([*checks, *map(node_sums, parts)])), task.copies)
-    rows = shared(rows * (nodes.step / ((1 if symmetric else 2) * math.pi)))
+    rows = pooled(jnp.add, reused(jnp.stack([*checks, *map(node_sums, parts)])), task.copies)
+    rows = reused(rows * (nodes.step / ((1 if symmetric else 2) * math.pi)))
     (swing, moment, rounding, across), integrals = jnp.split(rows, [len(checks)])
     *by_order, z_slope, b_slope = integrals if symmetric else lax.complex(*jnp.split(integrals, 2))
     amplitude = magnitude(by_order[0]) + abs(across)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised, shared
+from wrightjax._backend import reused, settled
 from wrightjax._mathematics import Planar, cos_pi, exp, log
 from wrightjax._regimes.contour.curve import Curve, Landmarks, Phi
 from wrightjax._regimes.integrand import depth_of_floor
@@ -29,14 +29,14 @@ class Window(NamedTuple):
 def _probes(marks: Landmarks, symmetric: bool) -> Array:
     scale = _CROWDING * marks.width
     ends = jnp.stack([marks.centre, marks.end - marks.centre]) / scale
-    before, after = shared(log(ends + jnp.sqrt(1 + ends * ends)))[..., None]
+    before, after = reused(log(ends + jnp.sqrt(1 + ends * ends)))[..., None]
     shares = np.linspace(0, 1, _PROBES, dtype=scale.dtype)[None]
     sides = np.ones_like(shares)
     if not symmetric:
         shares = np.hstack([shares[:, ::-1], shares]) * (1 - 0.5 / _PROBES) + 0.5 / _PROBES
         sides = np.hstack([-sides, sides])
     e = exp(shares * (before + after) - before)
-    return shared(sides * abs(marks.centre[:, None] + scale[:, None] * (e - 1 / e) / 2))
+    return reused(sides * abs(marks.centre[:, None] + scale[:, None] * (e - 1 / e) / 2))
 
 
 def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Window:
@@ -53,7 +53,7 @@ def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Wi
         (phi.a > 1) & (turned > 1) & (abs(phi.a * w.imag) > math.pi), 1, cos_pi(turned)
     )
     level = exp(w.real) * cos_pi(w.imag * (1 / math.pi)) + exp(log_B.real) * wave + (phi.c * w).real
-    level = materialised(level)
+    level = settled(level)
     fall = level.max(axis=-1, keepdims=True) - level
 
     def beside(x: Array) -> tuple[Array, Array]:
@@ -66,13 +66,13 @@ def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Wi
     is_peak = (fall < left) & (fall < right)
     fall = jnp.where(is_peak, jnp.maximum(2 * fall - (left + right) / 2, 0), fall)
     # Interpolating the logarithm of the fall errs outwards, for a Gaussian and a DE tail alike.
-    excess = shared(log((fall + 1) * (1 / (depth + 1))))
+    excess = reused(log((fall + 1) * (1 / (depth + 1))))
     candidates = []
     for sign, other, there in zip((-1, 1), beside(excess), beside(t), strict=True):
         share = jnp.where(other > 0, excess / (excess - other), 1)
         candidates.append(jnp.where(excess < 0, sign * (t + share * (there - t)), -jnp.inf))
     summit = level == level.max(axis=-1, keepdims=True)
     candidates += [jnp.where(summit, x, -jnp.inf) for x in (place.real, place.imag)]
-    low, high, X, Y = shared(jnp.stack(candidates)).max(axis=-1)
+    low, high, X, Y = reused(jnp.stack(candidates)).max(axis=-1)
     closed = (excess[:, -1] > 0) & (symmetric | (excess[:, 0] > 0))
     return Window(jnp.where(symmetric & (excess[:, 0] < 0), 0, -low), high, Planar(X, Y), closed)

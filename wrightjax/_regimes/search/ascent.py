@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import iterate, materialised, once
+from wrightjax._backend import in_one_kernel, iterate, settled
 from wrightjax._mathematics import eps_of, magnitude, modulus, times_real
 from wrightjax._regimes.search.landscape import Landscape, phi_derivatives, trusted_step
 
@@ -41,7 +41,7 @@ def _ways_up(third: Array, w: Array) -> Array:
     """Return the two of a double saddle's three uphill angles that point most towards the hill."""
     towards, period = -jnp.arctan(w.imag / 2), 2 * math.pi / 3
     miss = (towards + jnp.arctan2(third.imag, third.real) / 3) / period
-    miss = materialised(miss - jnp.round(miss))
+    miss = settled(miss - jnp.round(miss))
     return towards - period * jnp.stack(
         [miss, miss - jnp.where(miss > 0, 1, -1).astype(miss.dtype)]
     )
@@ -55,7 +55,7 @@ def _setting_out(here: Landscape, saddles: Array) -> tuple[Array, Array, Array, 
     length = trusted_step(a, (second, third, A + times_real(aB, -(a**3))), A, times_real(aB, a))
     noise = jnp.minimum(jnp.sqrt(100 * eps_of(a) / magnitude(third)), 0.03 / (1 + abs(a)))
     near = jnp.maximum(noise, _MERGED / (1 + abs(a)))
-    merged = materialised(near * magnitude(third) - magnitude(second)) > 0
+    merged = settled(near * magnitude(third) - magnitude(second)) > 0
     angle = -0.5 * jnp.arctan2(second.imag, second.real)
     angles = jnp.where(merged, _ways_up(third, saddles), jnp.stack([angle, angle + math.pi]))
     length = jnp.where(merged, 4 * near, jnp.maximum(0.4 * length, math.sqrt(eps_of(a))))
@@ -106,7 +106,7 @@ def _climbed(
     slope, bend, twist = phi_derivatives(a, A, aB, c)
     length = 0.5 * trusted_step(a, (slope, bend, twist), A, aB)
     midway = slope + bend * times_real(_direction(slope), length / 2)
-    step, status = once((
+    step, status = in_one_kernel((
         jnp.where(climbing, times_real(_direction(midway), length), 0),
         jnp.where(climbing, _status(a, w, (A, aB, c), state, unit), state.status),
     ))  # fmt: skip

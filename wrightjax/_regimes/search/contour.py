@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised, once, row_of
+from wrightjax._backend import in_one_kernel, row_of, settled
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -54,7 +54,7 @@ def _landscape(a: Array, b: Array, z: Array) -> Landscape:
     log_az = jnp.log(jnp.maximum(abs(a), tiny)) + jnp.log(jnp.maximum(abs(z), tiny))
     span = jnp.where(a < 0, jnp.maximum(log_az - math.log(_FLAT / 2), 0) / -a, 0)
     least = _FLAT / (1 + jnp.minimum(span, 1e10))
-    c = materialised(jnp.where(magnitude(1 - b) < least, -least, 1 - b))
+    c = settled(jnp.where(magnitude(1 - b) < least, -least, 1 - b))
     log_c = lax.complex(jnp.log(abs(c)), jnp.angle(-c))
     angle_az = jnp.angle(jnp.where(a < 0, -z, z))
     return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
@@ -159,7 +159,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     Where rounding has erased the phase, the mantissas are NaN, though the scale may be known.
     """
     orders, symmetric, here = task.orders, not jnp.iscomplexobj(z), _landscape(a, b, z)
-    saddles = once(_survey(here, z, symmetric))
+    saddles = in_one_kernel(_survey(here, z, symmetric))
     top = _highest(saddles, saddles.crossed)
     relevant = saddles.crossed & ((saddles.height - top.height).real > -depth_of_floor(a))
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import iterate, once
+from wrightjax._backend import in_one_kernel, iterate
 from wrightjax._mathematics import Orders, divide, is_double, modulus, times_real
 from wrightjax._regimes.integrand import weighted
 from wrightjax._regimes.search.ascent import CLEARANCE
@@ -79,7 +79,7 @@ def _move(
     reach = jnp.minimum(_SLIT_SHARE * distance, _SLOPE_SHARE * trusted)
     # The root is the share of a step along a parabola that goes across its axis.
     across = heading * reach * jnp.sqrt(CLEARANCE / jnp.maximum(distance, CLEARANCE))
-    reach, across = once((reach, across))
+    reach, across = in_one_kernel((reach, across))
     level = (tips.real + CLEARANCE - (apart.imag + across) ** 2 / (4 * CLEARANCE)).max(axis=0)
     move, lands = (
         lax.complex(level - phi.real, across),
@@ -99,14 +99,14 @@ def _local_shape(course: Course, d: Array) -> tuple[Array, Array, Array, Array]:
     A, aB = course.A * growth_A, times_real(course.B * growth_B, -course.a)
     derivatives = phi_derivatives(course.a, A, aB, course.c)
     trusted = modulus(derivatives[0]) * trusted_step(course.a, derivatives, A, aB)
-    return once((phi, *derivatives[:2], trusted))
+    return in_one_kernel((phi, *derivatives[:2], trusted))
 
 
 def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tuple[Array, ...]:
     """Return the chord from where the legs stand, Im phi there, and their status after it."""
     phi, slope, bend, trusted = _local_shape(course, legs.d)
     move, reach, lands = _move(course, tips, phi, trusted, heading)
-    chord = once(divide(move * slope, slope * slope + 0.5 * move * bend))  # Halley's step
+    chord = in_one_kernel(divide(move * slope, slope * slope + 0.5 * move * bend))  # Halley's step
     miss = jnp.where(lands, (course.w + legs.d + chord).imag, 0)
     sound = jnp.isfinite(chord) & (abs(miss) * modulus(slope) <= reach)
     sharp = course.laplace_width != 0
@@ -115,7 +115,7 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
     status = jnp.where(sound, jnp.where(lands, DONE, WALKING), ASTRAY).astype(miss.dtype)
     status = jnp.where(sharp | (phi.real < course.floor), DONE, status)
     walking = legs.status == WALKING
-    return once((
+    return in_one_kernel((
         jnp.where(walking & (sharp | (phi.real >= course.floor)), chord, 0),
         jnp.where(walking & ~sharp, jnp.where(lands, course.axis, phi.imag), legs.phase),
         jnp.where(walking, status, legs.status),

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import materialised, once
+from wrightjax._backend import in_one_kernel, settled
 from wrightjax._mathematics import divide, eps_of, is_double, magnitude
 from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
 
@@ -91,7 +91,7 @@ def _curve(mu: Array, kappa: Array, angle: Array, rounding: Array) -> _Curve:
     tiny = _nudge(mu)
     angle = angle - tiny * jnp.minimum(mu, nu) - rounding
     tie = (abs(abs(angle) - math.pi * nu) < rounding).any(axis=0)
-    angle = materialised(angle - jnp.where(tie, 3 * rounding + 300 * eps_of(mu), 0))
+    angle = settled(angle - jnp.where(tie, 3 * rounding + 300 * eps_of(mu), 0))
     alpha = jnp.maximum(abs(angle), tiny * nu)
     beta = jnp.maximum(math.pi - alpha, tiny * mu)
     lead = beta * nu - alpha * mu
@@ -119,7 +119,7 @@ def _rough_saddles(here: Landscape, symmetric: bool) -> Array:
     # Angles cannot resolve a smaller |a|. Newton's method makes up the difference.
     size = jnp.maximum(abs(a), math.sqrt(eps_of(a)))
     a = jnp.where(first_kind, size, -size)
-    labels = once(_labels(a, log_az.imag, log_c.imag, symmetric))
+    labels = in_one_kernel(_labels(a, log_az.imag, log_c.imag, symmetric))
     total = jnp.where(first_kind, 1 + a, 1)
     mu = size / total
     log_u = jnp.where(first_kind, 1, -1) * (log_az.real - log_c.real)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import materialised
+from wrightjax._backend import settled
 from wrightjax._mathematics import (
     as_powers,
     binary_exponent,
@@ -54,14 +54,14 @@ def _fit(request: Request, values: Array) -> _Fit:
     nodes, limit = nodes_for(values), jnp.finfo(values.dtype).maxexp - 2
     twos = jnp.clip(binary_exponent(abs(values).max(axis=1, keepdims=True)), -limit, limit)
     plain = np.arange(request.size)[:, None, None] < 2 * request.logarithmic
-    twos = materialised(jnp.where(plain, 0, twos))
+    twos = settled(jnp.where(plain, 0, twos))
     values, ends = values * power_of_two(-twos), log(abs(values[:, :: len(nodes) - 1]))
     one_sign = abs(jnp.sign(values).sum(axis=1, keepdims=True)) == len(nodes)
-    slope = materialised(jnp.where(one_sign & ~plain, (ends[:, 1:] - ends[:, :1]) / 2, 0))
+    slope = settled(jnp.where(one_sign & ~plain, (ends[:, 1:] - ends[:, :1]) / 2, 0))
     both = jnp.stack([values, values * jnp.exp(-slope * nodes[:, None].astype(values.dtype))])
     terms = chebyshev_terms(nodes, both)
     errors = last_terms(terms) / abs(both).min(axis=2)
-    follows = materialised(errors[1] - errors[0])[:, None] < 0
+    follows = settled(errors[1] - errors[0])[:, None] < 0
     chosen = (jnp.where(follows, x[1], x[0]) for x in (both, terms))
     return _Fit(power_of_two(twos), jnp.where(follows, slope, 0), *chosen)
 

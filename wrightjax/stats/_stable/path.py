@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import change_of, fused, materialised, once
+from wrightjax._backend import change_of, in_one_kernel, in_scalar_kernel, settled
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -78,7 +78,7 @@ def _landmarks(E: Exponent, power: int, rule: _Rule) -> _Landmarks:
     turn = jnp.where(reachable, turn, jnp.inf)
     peak = jnp.minimum(peak, turn)
     places = jnp.stack([peak, jnp.where(reachable, turn, 0)])
-    at_peak, at_turn = materialised(E(_real(places)).real + power * places)
+    at_peak, at_turn = settled(E(_real(places)).real + power * places)
     at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
     reach = (rule.fall - 4) / (power + E.alpha) + power * jnp.sqrt(
@@ -165,7 +165,7 @@ def _panel_sums(
         return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag * weights
 
     rows = derivatives(integrand, orders, *E)
-    return jnp.where(walk.done, 0, jnp.stack([materialised(row).sum(axis=0) for row in rows]))
+    return jnp.where(walk.done, 0, jnp.stack([settled(row).sum(axis=0) for row in rows]))
 
 
 def method(power: int, *arguments: Array | Task) -> Attempt:
@@ -175,11 +175,13 @@ def method(power: int, *arguments: Array | Task) -> Attempt:
     E = Exponent(*coefficients)  # type: ignore[arg-type]
     rule, zero = _DOUBLE if is_double(E.p) else _SINGLE, jnp.zeros_like(E.p)
     highest = power + max(order[-1] for order in task.orders)  # each slope in p brings a factor r
-    marks = once(_landmarks(E, power, rule))
+    marks = in_one_kernel(_landmarks(E, power, rule))
 
     def advance(state: tuple[Array, _Walk, Array]) -> tuple[Array, _Walk, Array]:
         count, walk, sums = state
-        step, following = fused(functools.partial(_next_panel, highest, rule), E, marks, walk)
+        step, following = in_scalar_kernel(
+            functools.partial(_next_panel, highest, rule), E, marks, walk
+        )
         return (
             count + 1,
             following,
