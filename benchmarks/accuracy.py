@@ -1,6 +1,7 @@
 """Compare W with python-flint at fresh random points, and print the errors by region.
 
     python -m benchmarks.accuracy [--points 52000] [--seed N] [--float32] [--map OUT.png]
+    python -m benchmarks.accuracy --grids [--points 3600] [--seed N] [--float32]
 
 Points that the series cannot reach within its budget are checked against the recurrence.
 Exits 1 if a region misses a limit.
@@ -9,15 +10,18 @@ Exits 1 if a region misses a limit.
 import argparse
 import functools
 import multiprocessing
+import operator
 import sys
 
 import jax
 import numpy as np
 from scipy.special import wright_bessel
 
+import wrightjax
 from tests import reference, regions
 
 P99_UNITS, MAX_UNITS = 16, 128
+GRID, CHECKED = 30_000, 20  # the points of a grid, and those of them that are compared
 MAX_SLOPE_ERROR = {"float64": 1e-11, "float32": 2e-3}
 
 
@@ -76,6 +80,49 @@ def report(pool, rng, count, single):
     return passed
 
 
+def on_grid(a, b, z, rng):
+    """Return some points of a grid round z, with log|W|, the sign, its gradient, and W there."""
+    spread = rng.choice(
+        [rng.uniform(-1, 1, GRID), rng.uniform(0, 1, GRID), 10 ** rng.uniform(-9, 0, GRID)]
+    )
+    grid, rows = (z * spread).astype(z.dtype), slice(CHECKED)
+    log, push, sign = jax.linearize(
+        lambda *p: wrightjax.log_W(*p, return_sign=True), a, b, grid, has_aux=True
+    )
+    zero, one = a.dtype.type(0), a.dtype.type(1)
+    moves = (one, zero, 0 * grid), (zero, one, 0 * grid), (zero, zero, 0 * grid + 1)
+    found = log, sign, [push(*move) for move in moves], wrightjax.W(a, b, grid)
+    return grid[rows], jax.tree.map(lambda x: np.asarray(x)[rows], found)
+
+
+def report_grids(pool, rng, count, single):
+    """Draw a and b from each real region, and check points of a large call with them."""
+    print("| region | points | median | 99% | max | derivatives | NaN |\n" + "|---" * 7 + "|")
+    passed = True
+    for name in regions.REGIONS:
+        errors = []
+        for a, b, z in zip(*regions.draw(name, rng, max(count // CHECKED, 1), single), strict=True):
+            if np.iscomplexobj(z) or not reference.wright(a, b, z, budget=3e5):
+                continue
+            grid, found = on_grid(a, b, z, rng)
+            known = pool.map(functools.partial(reference.wright, a, b, budget=3e5), grid)
+            if (kept := np.flatnonzero([x is not None for x in known])).size:
+                own = jax.tree.map(operator.itemgetter(kept), found)
+                errors.append(regions.errors(a, b, grid[kept], [known[n] for n in kept], own))
+        if errors:
+            units, slopes = np.hstack(errors)
+            median, p99, worst = np.nanquantile(units, [0.5, 0.99, 1])
+            slope, missing = np.nanmax(slopes), np.isnan(units).sum()
+            print(
+                f"| {name} | {units.size} | {median:.2f} | {p99:.1f} | {worst:.1f} | "
+                f"{slope:.0e} | {missing} |",
+                flush=True,
+            )
+            passed &= p99 <= P99_UNITS and worst <= MAX_UNITS and not missing
+            passed &= slope <= MAX_SLOPE_ERROR["float32" if single else "float64"]
+    return passed
+
+
 def draw_map(pool, rng, path):
     from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
@@ -114,6 +161,7 @@ def main():
     )
     parser.add_argument("--points", type=int, default=52_000)
     parser.add_argument("--seed", type=int, default=np.random.default_rng().integers(10**6))
+    parser.add_argument("--grids", action="store_true", help="check large, interpolated calls")
     parser.add_argument("--float32", action="store_true")
     parser.add_argument(
         "--map", metavar="OUT.png", help="also draw the errors over (a, z), in float64"
@@ -125,7 +173,8 @@ def main():
     rng = np.random.default_rng(options.seed)
     print(f"seed {options.seed}, JAX {jax.__version__}, {jax.devices()[0].device_kind}\n")
     with multiprocessing.get_context("spawn").Pool() as pool:
-        passed = report(pool, rng, max(options.points // len(regions.REGIONS), 20), options.float32)
+        run = report_grids if options.grids else report
+        passed = run(pool, rng, max(options.points // len(regions.REGIONS), 20), options.float32)
         if options.map:
             draw_map(pool, rng, options.map)
     return not passed

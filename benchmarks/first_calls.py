@@ -1,44 +1,45 @@
-"""Time first calls, with their compilation, beside those of an earlier commit.
+"""Time first calls, with their compilation, beside that of JAX's own `hyp2f1`.
 
-python -m benchmarks.first_calls [--against COMMIT]
+python -m benchmarks.first_calls
 """
 
-import argparse
-
-from benchmarks.processes import RELEASE, measure, tree_at
+from benchmarks.processes import measure
 
 SETUP = """
-import inspect, jax, numpy as np, wrightjax
-from wrightjax import W, diffusion, special, stats
+import jax, numpy as np, wrightjax
+from wrightjax import M, W, diffusion, special, stats
 x = np.linspace(0.05, 4, 1000)
-promise = {"assume": "positive"} if "assume" in inspect.signature(W).parameters else {}
+jax.numpy.exp(1.0)
 def train(f):
     return jax.jit(jax.value_and_grad(lambda p: f(*p).sum()))((0.6, 1.5))
 """
+PEER = "jax.jit(jax.scipy.special.hyp2f1)(0.5, 1.5, 2.5, x / 5)"
 CALLS = {
     "`W` on an array": "W(0.5, 1, x)",
     "`W` on five shapes": "[W(0.5, 1, x[:n]) for n in (3, 10, 50, 200, 1000)]",
     "`bessel_j` on an array": "special.bessel_j(0, 10 * x)",
+    "`mittag_leffler` on an array": "special.mittag_leffler(0.5, 1, -x)",
     "`jit` of a gradient of `green`": "train(lambda a, D: diffusion.green(x, 1, a, D))",
     "the same of `tweedie.logpdf`": "train(lambda mu, p: stats.tweedie.logpdf(x, mu, p, 1))",
-    'the same of `W(..., assume="positive")`': "train(lambda a, b: W(a, b, x, **promise))",
+    "the same of `levy_stable.logpdf`": "train(lambda b, a: stats.levy_stable.logpdf(x, a, b))",
+    'the same of `W(..., assume="positive")`': "train(lambda a, b: W(a, b, x, assume='positive'))",
     "the same of `W`": "train(lambda a, b: W(a, b, x))",
+    "the same of three `W`s": "train(lambda *p: W(*p, x) / W(*p, 2) + W(*p, x[:70]).sum())",
     "`jit(W)`": "jax.jit(W)(0.5, 1, x)",
+    "`jit(W)` on a grid": "jax.jit(W)(0.5, 1, np.tile(x, 100))",
+    "`jit` of `M(0.3, x)`": "jax.jit(lambda x: M(0.3, x))(x)",
 }
-COMMAND = "from wrightjax._cli import main; main(['eval', '-0.5', '1', '2'])"
+
+
+def seconds(call):
+    return measure(SETUP, f"jax.block_until_ready({call})")[0]
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", default=RELEASE, metavar="COMMIT")
-    programs = {name: (SETUP, f"jax.block_until_ready({call})") for name, call in CALLS.items()}
-    programs["`wrightjax eval`, with its imports"] = "", COMMAND
-    with tree_at(parser.parse_args().against) as earlier:
-        for name, program in programs.items():
-            now, then = measure(*program)[0], measure(*program, earlier)[0]
-            print(f"| {name} | {now:.1f} s, {then / now:.1f}x |", flush=True)
-    seconds, _ = measure(SETUP, "special.mittag_leffler(0.5, 1, -x).block_until_ready()")
-    print(f"| `mittag_leffler` on an array | {seconds:.1f} s |")
+    print("| call | time | over that of `hyp2f1` |\n|---|---|---|")
+    for name, call in CALLS.items():
+        ours, peer = seconds(call), seconds(PEER)
+        print(f"| {name} | {ours:.1f} s | {ours / peer:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,11 @@
     pip install ".[cuda]"    # about 4 GB, so use a separate environment
     python -m benchmarks.gpu
 
-Nothing runs. A wait is a loop or branch whose condition the host must fetch from the device. The
-bound is a calculation for a program of one regime: its bytes, with each temporary written and read
-once, and XLA's count of operations, over the A100's rates. Exits 1 if a limit is exceeded.
+Nothing runs. A wait is a loop or branch whose condition the host must fetch from the device. Trips
+are those of the longest loop of known length: a scatter that XLA cannot run in parallel shows as
+one trip a point. The bound is a calculation: bytes and operations over the A100's rates. For a
+program of one regime it counts each temporary as written and read once; for a grid, what one more
+point adds. Exits 1 if a limit is exceeded.
 """
 
 import re
@@ -47,6 +49,14 @@ def with_gradient(f):
     return jax.value_and_grad(lambda *p: f(*p).sum(), (0, 1, 2))
 
 
+def complex_W(a, b, z):
+    return W(a, b, jax.lax.complex(z, z))
+
+
+def grid(a, b, z):
+    return W(a[0], b[0], z)
+
+
 # Each program, and its limits for kernels and waits.
 PROGRAMS = {
     "`green`": (lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
@@ -55,7 +65,10 @@ PROGRAMS = {
     "the same with its gradient": (with_gradient(promised), 70, 3),
     "`W`": (W, 160, 8),
     "`W` with its gradient": (with_gradient(W), 190, 8),
+    "complex `W`": (complex_W, 160, 8),
+    "`W` on a grid": (grid, 280, 10),
 }
+MOST_TRIPS, GRID_BYTES, GRID_OPERATIONS = 100, 100, 200
 
 
 def compiled_for_a100(f, count):
@@ -69,41 +82,68 @@ def compiled_for_a100(f, count):
     )
 
 
-def bound(f):
-    """Describe the traffic and the arithmetic of one block, which has no loop round it."""
-    memory = compiled_for_a100(f, block := POINTS // 10).memory_analysis()
-    moved = memory.argument_size_in_bytes + memory.output_size_in_bytes
-    traffic = (moved + 2 * memory.temp_size_in_bytes) / block
-    operations = jax.jit(f).lower(*[jax.numpy.ones(240)] * 3).cost_analysis()["flops"] / 240
+def traffic_of(program):
+    memory = program.memory_analysis()
+    return (
+        memory.argument_size_in_bytes + memory.output_size_in_bytes + 2 * memory.temp_size_in_bytes
+    )
+
+
+def operations_of(f, count):
+    shapes = [jax.ShapeDtypeStruct((count,), float)] * 3
+    return jax.jit(f).lower(*shapes).cost_analysis()["flops"]
+
+
+def cost_of_one_regime(f):
+    """Return the bytes and operations a point of one block, which has no loop round it."""
+    return traffic_of(compiled_for_a100(f, POINTS // 10)) / (POINTS // 10), operations_of(
+        f, 240
+    ) / 240
+
+
+def cost_of_a_served_point(program):
+    """Return what doubling the grid adds. The table and the regimes cost the same at any size."""
+    unread = 2 * 8  # of a and b, one element is read
+    traffic = (traffic_of(compiled_for_a100(grid, 2 * POINTS)) - traffic_of(program)) / POINTS
+    return traffic - unread, (
+        operations_of(grid, 2 * POINTS) - operations_of(grid, POINTS)
+    ) / POINTS
+
+
+def bound(traffic, operations):
     least = max(traffic / BANDWIDTH, operations / FLOAT64_RATE)
     return f"{traffic:,.0f} bytes, {operations:,.0f} operations: {least * 1e9:.2g} ns"
+
+
+def counts(text):
+    """Return the kernels, the waits and the trips of a compiled program."""
+    steps = re.findall(r"[ )](fusion|custom-call|sort|while|conditional)\((.*)", text)
+    control = [rest for kind, rest in steps if kind in ("while", "conditional")]
+    trips = max(map(int, re.findall(r'known_trip_count":\{"n":"(\d+)', text)), default=0)
+    return len(steps) - len(control), sum("known_trip_count" not in x for x in control), trips
 
 
 def main():
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
-    print(
-        "| program | kernels | waits | temporary bytes a point | bound a point |\n"
-        + "|---" * 5
-        + "|"
-    )
+    print("| program | kernels | waits | trips | temporary bytes a point | bound a point |")
+    print("|---" * 6 + "|")
     exceeded = False
     for name, (f, most_kernels, most_waits) in PROGRAMS.items():
         program = compiled_for_a100(f, POINTS)
-        steps = re.findall(
-            r"[ )](fusion|custom-call|sort|while|conditional)\((.*)", program.as_text()
-        )
-        control = [rest for kind, rest in steps if kind in ("while", "conditional")]
-        kernels, waits = (
-            len(steps) - len(control),
-            sum("known_trip_count" not in x for x in control),
+        kernels, waits, trips = counts(program.as_text())
+        cost = (
+            cost_of_a_served_point(program)
+            if f is grid
+            else None
+            if waits
+            else cost_of_one_regime(f)
         )
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
-        print(
-            f"| {name} | {kernels} | {waits} | {temporary:.0f} | {'' if waits else bound(f)} |",
-            flush=True,
-        )
-        exceeded |= kernels > most_kernels or waits > most_waits
+        cells = name, kernels, waits, trips, f"{temporary:.0f}", bound(*cost) if cost else ""
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+        exceeded |= kernels > most_kernels or waits > most_waits or trips > MOST_TRIPS
+        exceeded |= f is grid and (cost[0] > GRID_BYTES or cost[1] > GRID_OPERATIONS)
     return exceeded
 
 

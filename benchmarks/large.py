@@ -5,16 +5,13 @@ python -m benchmarks.large [--only WORD]
 
 import argparse
 
-import numpy as np
-
-from benchmarks.processes import RELEASE, measure, tree_at
-from benchmarks.workloads import workloads
+from benchmarks.processes import measure
 
 GRADIENT = """
 import jax, numpy as np, wrightjax
-from benchmarks.workloads import workloads
-points = [jax.numpy.tile(x, 100) for x in workloads(np.random.default_rng(0), 10**5)[{!r}]]
-gradient = jax.jit(jax.grad(lambda *p: wrightjax.W(*p).sum(), (0, 1, 2)))
+z = jax.numpy.asarray(np.random.default_rng(0).uniform(1, 50, 10**7))
+a, b = {}
+gradient = jax.jit(jax.value_and_grad(lambda *p: wrightjax.W(*p).sum(), (0, 1, 2)))
 """
 FITS = """
 import numpy as np
@@ -29,30 +26,27 @@ c = rng.normal(np.interp(t, knots, tracer_curve(1, knots, 0.8, 1, 0.1)), 0.005)
 TRACKS = "t = np.arange(100); rows = detections(rng, paths(rng, {}, t, 0.6, 0.5), t, 0.3)"
 
 
-def show(name, seconds, gigabytes, note=""):
-    print(f"| {name} | {seconds:.1f} s{note} | {gigabytes:.2f} GB |", flush=True)
+def show(name, seconds, gigabytes):
+    print(f"| {name} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)
 
 
 def gradients():
-    for name, (_, _, z) in workloads(np.random.default_rng(0), 1).items():
-        if np.isrealobj(z):
-            timed = "jax.block_until_ready(gradient(*points))"
-            show(f"gradient at 1e7 points: {name}", *measure(GRADIENT.format(name), timed))
+    for name, parameters in {"one (a, b)": "0.5, 1.0", "their own": "z / 60, z / 20"}.items():
+        figures = measure(GRADIENT.format(parameters), "jax.block_until_ready(gradient(a, b, z))")
+        show(f"value and gradient at 1e7 points with {name}", *figures)
 
 
 def curves():
-    timed = "assert fit.fit_breakthrough(t, c, x=1).converged"
-    seconds, gigabytes = measure(FITS + CURVE.format(700), timed)
-    with tree_at(RELEASE) as earlier:
-        then, _ = measure(FITS + CURVE.format(700), timed, earlier)
-    show("a curve of 700 rows", seconds, gigabytes, f", {then / seconds:.1f}x as fast as 0.1")
-    show("a curve of 70,000 rows", *measure(FITS + CURVE.format(70_000), timed))
+    for rows, compare in ((700, False), (700, True), (70_000, True)):
+        timed = f"assert fit.fit_breakthrough(t, c, x=1, compare={compare}).converged"
+        what = "all models" if compare else "one model"
+        show(f"a curve of {rows:,} rows, {what}", *measure(FITS + CURVE.format(rows), timed))
 
 
 def tracks():
     for count in (1000, 10_000):
         figures = measure(FITS + TRACKS.format(count), "assert fit.fit_tracks(*rows).converged")
-        show(f"{count:,} tracks of 100 frames", *figures)
+        show(f"{count:,} tracks of 100 frames, all models", *figures)
 
 
 def main():

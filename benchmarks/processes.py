@@ -1,14 +1,11 @@
-"""Measure code in a new process, which has compiled nothing, in this tree or at a commit."""
+"""Measure code in a new process, which has compiled nothing."""
 
-import contextlib
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "7958075"
 _PROGRAM = """
 import resource, sys, time
 {setup}
@@ -19,23 +16,13 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 
 
-@contextlib.contextmanager
-def tree_at(commit):
-    """Yield a folder that holds the package as it was at a commit."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "package.tar")
-        subprocess.run(["git", "archive", "-o", archive, commit, "wrightjax"], cwd=ROOT, check=True)
-        subprocess.run(["tar", "-xf", archive], cwd=folder, check=True)
-        yield folder
-
-
-def measure(setup, timed, tree=ROOT):
+def measure(setup, timed):
     """Return the seconds that `timed` takes after `setup`, and the peak gigabytes of both."""
     settings = {"JAX_ENABLE_X64": "1", "JAX_ENABLE_COMPILATION_CACHE": "0"}
     printed = subprocess.run(
         [sys.executable, "-c", _PROGRAM.format(setup=setup, timed=timed)],
-        cwd=tree,
-        env=os.environ | settings | {"PYTHONPATH": os.pathsep.join([str(tree), str(ROOT)])},
+        cwd=ROOT,
+        env=os.environ | settings | {"PYTHONPATH": str(ROOT)},
         stdout=subprocess.PIPE,
         check=True,
     ).stdout

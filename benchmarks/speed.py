@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from scipy import special
+from scipy import special, stats
 
 import wrightjax
 from benchmarks.workloads import workloads
@@ -65,6 +65,29 @@ W = jax.jit(wrightjax.W)
 gradient = jax.jit(jax.value_and_grad(lambda *p: wrightjax.W(*p).sum(), (0, 1, 2)))
 
 
+def scipy_stable(alpha, beta, x):
+    return stats.levy_stable.pdf(x, alpha, beta)
+
+
+def stable_law(rng):
+    count = 10_000
+    alpha, beta, x = (
+        rng.uniform(0.5, 2, count),
+        rng.uniform(-0.95, 0.95, count),
+        rng.normal(0, 3, count),
+    )
+    pdf = jax.jit(wrightjax.stats.levy_stable.pdf)
+    ours, theirs = seconds(
+        (pdf, (x, alpha, beta)), (scipy_stable, (alpha[:100], beta[:100], x[:100])), repeats=3
+    )
+    show(
+        "`levy_stable.pdf`",
+        f"{ours / count * 1e9:,.0f} ns",
+        "",
+        f"{theirs / 100 * count / ours:.0f}x",
+    )
+
+
 def special_functions(rng, easiest):
     order, x = rng.uniform(0, 20, N), rng.uniform(0, 200, N)
     compare(
@@ -74,22 +97,15 @@ def special_functions(rng, easiest):
         easiest,
         special.jv,
     )
-    compare(
-        "`airy_ai`, beside `airy`",
-        jax.jit(wrightjax.special.airy_ai),
-        (x / 5 - 20,),
-        easiest,
-        special.airy,
-    )
     peer = None
     if importlib.util.find_spec("pymittagleffler"):
         import pymittagleffler
 
         def peer(alpha, beta, z):
-            return pymittagleffler.mittag_leffler(z, alpha, beta)
+            return pymittagleffler.mittag_leffler(z, alpha, np.ravel(beta)[0])
 
     E = jax.jit(wrightjax.special.mittag_leffler)
-    compare("`mittag_leffler`, z < 0", E, (0.7, 1.0, -x / 4), easiest, peer)
+    compare("`mittag_leffler`, z < 0", E, (0.7, np.ones(N), -x / 4), easiest, peer)
     turns = np.exp(1j * rng.uniform(-np.pi, np.pi, N))
     compare("`mittag_leffler`, complex z", E, (0.7, 1.0, x / 10 * turns), easiest, peer)
 
@@ -108,22 +124,47 @@ def scalar_call():
     )
 
 
-def tables(rng):
-    z = jnp.asarray(rng.uniform(1, 50, 10**7))
-    tabulated = jax.jit(lambda a, b, z: wrightjax.tabulate(a, b, 1, 50)(z))
-    ours, floor = seconds((tabulated, (0.5, 1.0, z)), (jax.jit(jnp.exp), (z,)))
-    show(
-        "`tabulate`, building and 1e7 points",
-        f"{ours * 100:.1f} ns",
-        f"{ours / floor:.1f}x the time of `jnp.exp`",
-    )
-    grid = jnp.linspace(-20, 20, 10**4), jnp.linspace(0.1, 10, 10**4)[:, None]
-    (ours,) = seconds(
-        (lambda x, t: wrightjax.diffusion.green(x, t, 0.7, tabulated=True), grid), repeats=1
-    )
-    show("tabulated `green`, 1e8 points", f"{ours:.1f} s")
-    (ours,) = seconds((wrightjax.tabulate, (1, 1, -2500, -1)))
-    show("building an oscillating table", f"{ours * 1e3:.0f} ms")
+def grids(rng):
+    """Show plain calls with shared parameters, building included, beside `jnp.exp` and a peer."""
+    z, exp = jnp.asarray(rng.uniform(0, 50, 10**6)), jax.jit(jnp.exp)
+    green, stable = wrightjax.diffusion.green, wrightjax.stats.levy_stable.pdf
+    for name, f, parameters, peer in [
+        ("`W`", wrightjax.W, (0.5, 1.0), special.wright_bessel),
+        ("`W`, oscillating", lambda a, b, z: wrightjax.W(a, b, -z), (0.3, -1.2), None),
+        ("`W` with three gradients", gradient, (0.5, 1.0), None),
+        (
+            "`bessel_j`",
+            lambda nu, x: wrightjax.special.bessel_j(nu, 4 * x),
+            (2.5,),
+            lambda nu, x: special.jv(nu, 4 * x),
+        ),
+        ("`mittag_leffler`", lambda a, z: wrightjax.special.mittag_leffler(a, 1, -z), (0.7,), None),
+        ("`green`", lambda a, x: green(x, 1, a), (0.7,), None),
+        (
+            "`green` with `space_order`",
+            lambda a, mu, x: green(x, 1, a, space_order=mu),
+            (0.7, 1.5),
+            None,
+        ),
+        ("`levy_stable.pdf`", lambda a, b, x: stable(x, a, b), (1.5, 0.3), scipy_stable),
+        ("a `Table`, built beforehand", wrightjax.tabulate(0.5, 1.0, 0, 50), (), None),
+    ]:
+        count = 100 if peer is scipy_stable else 10**4
+        jobs = [(jax.jit(f), (*parameters, z)), (exp, (z,))]
+        ours, floor, *theirs = seconds(
+            *jobs, *[(peer, (*parameters, np.asarray(z[:count])))] * bool(peer), repeats=4
+        )
+        faster = f"{theirs[0] / count * z.size / ours:,.0f}x" if peer else ""
+        show(f"grid: {name}", f"{ours / z.size * 1e9:.0f} ns", f"{ours / floor:.0f} exps", faster)
+
+
+def sizes(rng):
+    """Show the time a point by the size of the call, with shared parameters and with their own."""
+    for size in (10**2, 10**3, 10**4, 12_000, 10**5, 10**6, 10**7, 10**8):
+        z = jnp.asarray(rng.uniform(1, 50, size))
+        own = [(W, (jnp.full_like(z, 0.5), 1.0, z))] * (size <= 10**6)
+        times = seconds((W, (0.5, 1.0, z)), *own, repeats=3) / size * 1e9
+        show(f"{size:,} points", *(f"{x:,.0f} ns" for x in times))
 
 
 def main():
@@ -143,13 +184,14 @@ def main():
     for name, arguments in named.items():
         in_scipy = all(np.isrealobj(x) and x.min() >= 0 for x in arguments)
         compare(name, W, arguments, easiest, special.wright_bessel if in_scipy else None)
-    compare("one (a, b)", W, (0.5, 1.0, named["easiest"][2]), easiest, special.wright_bessel)
     compare("easiest, without `jit`", wrightjax.W, easiest, easiest)
     compare("easiest, with three gradients", gradient, easiest, easiest)
     compare("easiest, in float32", W, [x.astype(np.float32) for x in easiest], easiest)
     special_functions(rng, easiest)
+    stable_law(rng)
     scalar_call()
-    tables(rng)
+    grids(rng)
+    sizes(rng)
 
 
 if __name__ == "__main__":

@@ -208,13 +208,13 @@ class Errors(NamedTuple):
     slopes: np.ndarray
 
 
-def errors(a, b, z, references):
+def errors(a, b, z, references, found=None):
     """Compare the library with references. A NaN result has the error NaN.
 
     A unit is eps (|W| + |a W_a| + |b W_b| + |z W_z|): what rounding each argument can do.
     """
     info = np.finfo(a.dtype)
-    log, sign, gradient, value = log_gradient_and_value(a, b, z)
+    log, sign, gradient, value = found or log_gradient_and_value(a, b, z)
     want = Reference(*map(np.array, zip(*references, strict=True)))
     with np.errstate(all="ignore"):
         in_range = abs(want.twos) < info.maxexp - 70

@@ -98,18 +98,6 @@ def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
     return lax.fori_loop(0, count, fill, blank)
 
 
-def in_tiles(f: Callable[..., T], points: Sequence[Array], tile: int) -> T:
-    """Apply a function that is elementwise along the last axis to pieces of exactly this size."""
-    total = points[0].size
-    if total == tile:
-        return f(*points)
-    tiles = [jnp.pad(x, (0, -total % tile), mode="edge").reshape(-1, tile) for x in points]
-    return jax.tree.map(
-        lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :total],
-        lax.map(lambda own: f(*own), tiles),
-    )
-
-
 def take(x: Array, index: Array) -> Array:
     """Return the rows at indices that are known to be in range."""
     return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

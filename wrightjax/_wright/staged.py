@@ -15,7 +15,6 @@ from wrightjax._backend import (
     flushed,
     home_of,
     in_buckets,
-    in_tiles,
     lenient_promotion,
     shared_axes,
     suit_the_host,
@@ -27,16 +26,11 @@ from wrightjax._wright.request import Request, not_a_number
 
 
 @functools.cache
-def _kernel(
-    request: Request, method: Callable[..., Attempt], one_by_one: bool
-) -> Callable[..., tuple[Array, ...]]:
+def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., tuple[Array, ...]]:
     @jax.jit
     def run(copies: Array, *points: Array) -> tuple[Array, ...]:
         with lenient_promotion():
-            f = functools.partial(traced.attempt, method, request.orders, copies)
-            result, verdicts = in_tiles(
-                f, [*map(flushed, points)], 1 if one_by_one else points[0].size
-            )
+            result, verdicts = traced.attempt(method, request.orders, copies, *map(flushed, points))
             return request.finish(result), verdicts
 
     return run
@@ -46,9 +40,9 @@ def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list
     """Return a regime's rows of outputs, and verdicts: 0 if refused, 1 if usable, 2 if final."""
     copies, kernel = (
         regime.copies,
-        _kernel(request._replace(regimes=()), regime.method, regime.one_by_one),
+        _kernel(request._replace(regimes=()), regime.method),
     )
-    size = bucket_for(points[0].size * copies, regime.cost)
+    size = 1 if regime.one_by_one else bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
     return [x[..., ::copies] for x in in_buckets(kernel, [np.int32(copies), *points], size)]
 

@@ -16,7 +16,6 @@ from wrightjax._backend import (
     even_size,
     flushed,
     in_chunks,
-    in_tiles,
     lenient_promotion,
     on_a_shard,
     rework,
@@ -27,8 +26,8 @@ from wrightjax._regimes import COPIES, Attempt, Regime, Task
 from wrightjax._wright.grids import is_grid, least_points, traced_grid
 from wrightjax._wright.request import Request, not_a_number
 
-_TILE = 48  # points: as fast as any more, until there are enough to share among threads
-_RARE = 24  # the cost from which a regime is taken to get few points
+# The points of a small call that are computed at once, and for a regime that is this costly.
+_TILE, _RARE_TILE, _RARE = 120, 24, 24
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
 
@@ -49,27 +48,23 @@ def attempt(
     return result, usable.astype(jnp.int8) + final
 
 
-def _tile(regime: Regime, total: int, size: int, block: int) -> int:
-    """Return how many points a regime's kernels are compiled for.
+def _stage_size(regime: Regime, total: int, block: int) -> int:
+    """Return how many points a regime takes at once.
 
     XLA compiles equal kernels once, so small calls on a CPU all use the same few sizes.
     """
-    if block != CPU_BLOCK:
-        return size
+    if block != CPU_BLOCK or jax.export.is_symbolic_dim(total) or total > block:
+        return min(even_size(total, block, COPIES), block // regime.cost) // COPIES * COPIES
     if regime.one_by_one:
         return 1
-    if jax.export.is_symbolic_dim(total) or total > block:
-        return size
-    return _TILE if total > COPIES and regime.cost < _RARE else COPIES
+    return COPIES if total <= COPIES else _RARE_TILE if regime.cost >= _RARE else _TILE
 
 
 def _run_all(
     request: Request, regimes: Sequence[Regime], points: Sequence[Array], state: State, block: int
 ) -> State:
     """Gather the points of each regime into blocks. Regimes with one method share a branch."""
-    total, methods = points[0].size, {regime.method: regime for regime in regimes}
-    size = even_size(total, block, COPIES)
-    sizes = {method: min(size, block // x.cost) // COPIES * COPIES for method, x in methods.items()}
+    sizes = {regime.method: _stage_size(regime, points[0].size, block) for regime in regimes}
     stages = [Stage(sizes[regime.method], regime.copies) for regime in regimes]
     plan = np.array([(list(sizes).index(x.method), x.copies) for x in regimes], np.int32)
 
@@ -78,10 +73,7 @@ def _run_all(
 
         def run(method: Callable[..., Attempt]) -> tuple[Scaled, Array]:
             own, spare = sizes[method], gathered[0].size - sizes[method]
-            f = functools.partial(attempt, method, request.orders, copies)
-            found = in_tiles(
-                f, [x[:own] for x in gathered], _tile(methods[method], total, own, block)
-            )
+            found = attempt(method, request.orders, copies, *(x[:own] for x in gathered))
             return jax.tree.map(lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), found)
 
         result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])

@@ -1,5 +1,6 @@
 """The integral over a contour through every saddle that matters: the regime of last resort."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import in_one_kernel, row_of, settled
+from wrightjax._backend import in_one_kernel, in_scalar_kernel, row_of, settled
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -76,7 +77,7 @@ def _highest(saddles: _Saddles, among: Array) -> _Saddles:
     return row_of(saddles, jnp.argmax(jnp.where(among, saddles.height.real, -jnp.inf), axis=0))
 
 
-def _course(here: Landscape, b: Array, top: _Saddles, saddle: _Saddles, symmetric: bool) -> Course:
+def _course(symmetric: bool, here: Landscape, b: Array, top: _Saddles, saddle: _Saddles) -> Course:
     a, eps = here.a, eps_of(here.a)
     _, bend, twist = phi_derivatives(a, saddle.A, times_real(saddle.B, -a), here.c)
     curvature, skew = magnitude(bend), magnitude(twist)
@@ -165,7 +166,7 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
 
     def add_cluster(state: tuple[Array, Array]) -> tuple[Array, Array]:
         (pending, sums), saddle = state, _highest(saddles, state[0])
-        course = _course(here, b, top, saddle, symmetric)
+        course = in_scalar_kernel(functools.partial(_course, symmetric), here, b, top, saddle)
         more, passed = _round_cluster(course, saddles, saddle, pending, orders, symmetric)
         return pending & ~passed, sums + more
 
