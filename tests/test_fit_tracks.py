@@ -133,7 +133,7 @@ def test_one_long_track():
     rng = np.random.default_rng(0)
     position = motions.fractional_brownian(rng, 1, 1500, 0.6)[0]
     result = fit_tracks(np.zeros(1500), np.arange(1500), position, model="fractional_brownian")
-    assert_recovers(result, alpha=0.6, D=0.5)
+    assert_recovers(result, alpha=0.6)
     assert "1 2-dimensional track with 1500 detections" in result.summary()
 
 

@@ -1,7 +1,8 @@
 """The value and the first two derivatives of every public function, in both precisions.
 
 A row of `CASES` is one function. It is tried at the ends of its ranges, at whole and nearly whole
-parameters, and at seeded random points. For a long run, set SWEEP_SEED and SWEEP_COUNT.
+parameters, and at seeded random points. Compiling every derivative takes half an hour, so those
+in float32, and those of thin rows, wait for a long run: set SWEEP_SEED and SWEEP_COUNT for one.
 """
 
 import functools
@@ -35,7 +36,7 @@ class Case(NamedTuple):
     whole: tuple = ()  # the arguments that are also tried at and beside whole numbers
     tolerance: object = 1e-9  # or one for each order
     ours: object = None  # if it is not the function that the row's first word names
-    thin: bool = False  # a step from another row's function: only a long run differentiates it
+    thin: bool = False  # it is built on another row's function: only a long run differentiates it
 
 
 def law(name, pdf, cdf, box, ends, quantile_ends=()):
@@ -47,12 +48,12 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
     module, levels = getattr(stats, name), [(0.3, 0.95), *box[1:]]
     rows = {
         "logpdf": Case(log_of(pdf), box, ends),
-        "logcdf": Case(log_of(cdf), box, ends),
+        "logcdf": Case(log_of(cdf), box, ends, thin=name == "one_sided_stable"),
         "logsf": Case(log_of(sf), box, ends, thin=True),
         "pdf": Case(pdf, box, thin=True),
         "cdf": Case(cdf, box, thin="logcdf" in module.__all__),
         "sf": Case(sf, box, thin=True),
-        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends),
+        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=name != "mwright"),
         "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
     }
     return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
@@ -104,6 +105,7 @@ CASES = {
         tolerance=np.array(
             [1e-10, 1e-7, 1e-2]
         ),  # beside alpha = 1, the second one in alpha cancels
+        thin=True,
         ours=lambda x, alpha, mu, skew: diffusion.green(x, 1, alpha, space_order=mu, skew=skew),
     ),
     "diffusion.log_green in space": Case(
@@ -245,6 +247,7 @@ def to_second_order(f, points, moves):
     return value, along(pull((one, zero))), forward, along(pull((zero, one)))
 
 
+@np.errstate(all="ignore")
 def allowed_errors(name, point, axis, want, dtype):
     """A derivative that is small by chance is judged against the function over its scale."""
     scales = max(abs(point[axis]), 1) ** np.arange(3)
@@ -254,7 +257,7 @@ def allowed_errors(name, point, axis, want, dtype):
     if not single:
         return CASES[name].tolerance * size + 1e-300
     # In float32, rounding the arguments matters too.
-    rounding = sum(abs(x * expected(name, point, n)[1]) for n, x in enumerate(point))
+    rounding = sum(abs(x * float(expected(name, point, n)[1])) for n, x in enumerate(point))
     return np.where(abs(want) < 1e30, SINGLE * (size + 0.03 * rounding / scales) + 1e-30, np.inf)
 
 
@@ -265,7 +268,7 @@ def test_value_and_two_derivatives(name, dtype):
     ours = case.ours or functools.reduce(getattr, name.split("."), wrightjax)
     points, count = points_of(case, dtype), len(case.box)
     rows, axes = np.repeat(points, count, axis=0), np.tile(np.arange(count), len(points))
-    if case.thin and not LONG:
+    if (case.thin or dtype == np.float32) and not LONG:
         results = np.asarray(ours(*rows.T))[None]
     else:
         moves = tuple(jnp.asarray(axes == n, dtype) for n in range(count))
@@ -321,3 +324,5 @@ def test_slopes_that_underflow_on_the_way():
     assert_allclose(jax.grad(stats.mwright.ppf)(1e-160, 0.5), math.sqrt(math.pi), rtol=1e-12)
     in_scale = jax.grad(stats.one_sided_stable.logsf, 3)(*np.float32([1e24, 0.9, 0, 1]))
     assert_allclose(in_scale, 0.9, rtol=1e-5)
+    point = np.float32([9134.5254, 5.1174247e12, 0.85164285, 0, 0.061844837])
+    assert_allclose(jax.grad(diffusion.slug, range(5))(*point)[2], -9.86e-14, rtol=1e-3)

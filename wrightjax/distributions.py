@@ -1,13 +1,15 @@
 """The laws of `wrightjax.stats` as NumPyro distributions. They need the `numpyro` extra.
 
->>> from wrightjax.distributions import LevyStable
->>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
-0.75
+Each has `log_prob`, `sample`, `cdf` and `icdf`:
+
+    >>> from wrightjax.distributions import LevyStable
+    >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
+    0.75
 """
 
 from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +30,7 @@ __all__ = ["LevyStable", "MWright", "OneSidedStable", "Tweedie"]
 class _Law(Distribution):
     """A module of `wrightjax.stats`, whose parameters are named in `arg_constraints`."""
 
-    _module: ClassVar[ModuleType]
+    _module: ModuleType
     pytree_aux_fields = ("_options",)
 
     def __init__(self, *values: ArrayLike, validate_args: bool | None, **options: str) -> None:

@@ -98,7 +98,7 @@ def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
     return lax.fori_loop(0, count, fill, blank)
 
 
-def take(x: Array, index: Array) -> Array:
+def take(x: Array, index: Array | np.ndarray) -> Array:
     """Return the rows at indices that are known to be in range."""
     return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

@@ -192,7 +192,7 @@ def _report(result: "FitResult", data: Data, as_json: bool) -> str:
     if as_json:
         report = result.as_dict() | {"columns": data.sources}
         report["left_out"] = data.left_out | report["left_out"]
-        report["warnings"] += hints
+        report["warnings"] = [*result.warnings, *hints]
         return json.dumps(report, indent=2)
     lines = [result.summary(), *(f"Note: {hint}" for hint in hints), ""]
     lines += [f"{role}: {source}" for role, source in data.sources.items()]

@@ -132,7 +132,7 @@ def _nearest_header(
 
     def merit(layout: Layout, below: list[str]) -> tuple[int, int]:
         ragged = layout.delimiter != " " and 1 < len(below) < len(layout.header)
-        found = sum(bool(matches(layout.header, selector)) for selector in selectors)
+        found = sum(bool(matches(layout.header, x)) for x in selectors if not x[0].isdecimal())
         return len(below) * (len(below) == len(layout.header) or (ragged and found > 0)), found
 
     named = (pair for pair in headers if pair[0].header and not any(map(is_value, pair[0].header)))

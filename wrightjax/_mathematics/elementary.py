@@ -48,7 +48,7 @@ def parity(n: Array) -> Array:
     return 1 - 2 * lax.stop_gradient(n % 2)
 
 
-def times_real(x: Array, factor: Array) -> Array:
+def times_real(x: Array, factor: Array | float) -> Array:
     """Multiply by a real factor, part by part, so that an infinite part spoils no other."""
     if jnp.iscomplexobj(x):
         return lax.complex(x.real * factor, x.imag * factor)

@@ -23,7 +23,7 @@ def number(function: str, value: Any) -> Any:
         )
     if hasattr(value, "__array__") and not hasattr(value, "weak_type"):
         if np.ma.isMaskedArray(value):
-            return value.astype(np.result_type(value, np.float32)).filled(np.nan)
+            return np.ma.filled(value.astype(np.result_type(value, np.float32)), np.nan)
         return np.asarray(value)
     return value
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import are_known, nan_unless
 from wrightjax._mathematics import VALUE, Orders, as_complex
+from wrightjax._regimes import Regime
 from wrightjax._wright.arguments import floats
 from wrightjax._wright.families import family
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
@@ -36,6 +37,7 @@ def _arguments(
     if assume is not None and assume not in PROMISES:
         listed = ", ".join(map(repr, PROMISES))
         raise ValueError(f"{name}: assume must be None or one of {listed}, not {assume!r}.")
+    regimes: tuple[Regime, ...]
     known, regimes = (
         known or ((a, b) if _known(a, b) else None),
         PROMISES[assume] if assume else REGIMES,
@@ -139,7 +141,8 @@ def _mainardi(
     known = (
         (-(order := np.asarray(nu, float)), 1 - order) if _known(nu) and np.size(nu) == 1 else None
     )
-    return _arguments(name, assume, *_mainardi_arguments(name, nu, x), known)
+    a, b, z = _mainardi_arguments(name, nu, x)
+    return _arguments(name, assume, a, b, z, known)
 
 
 @public_staged("assume")

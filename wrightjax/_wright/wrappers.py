@@ -105,7 +105,7 @@ def _wrapped(
 
 def _bucket_of_program(shared: tuple[str, ...], named: dict[str, Any], size: int) -> int | None:
     """Keep a grid in large pieces, or whole if it has several columns."""
-    columns = math.prod(np.broadcast_shapes(*(np.shape(named.get(name)) for name in shared)))
+    columns = math.prod(np.broadcast_shapes(*(np.shape(named.get(name, 0)) for name in shared)))
     if not shared or size < columns * least_points():
         return bucket_for(size)
     return None if columns > 1 else next((n for n in _GRID_BUCKETS if n >= size), _GRID_BUCKETS[-1])

@@ -27,7 +27,7 @@ def sample_shape(
     own = parameters[0].shape
     if shape is None:
         shape = own
-    shape = tuple(shape) if np.iterable(shape) else (operator.index(shape),)  # type: ignore[arg-type]
+    shape = tuple(shape) if np.iterable(shape) else (operator.index(shape),)
     try:
         return [jnp.broadcast_to(x, shape) for x in parameters]
     except ValueError:

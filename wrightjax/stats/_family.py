@@ -65,7 +65,9 @@ class Family(abc.ABC):
     def _checked(self, *arguments: ArrayLike) -> list[Array]:
         """Return x, the order, loc and scale, each NaN where it is invalid."""
         names = "x", self.order_name, "loc", "scale"
-        x, order, loc, scale = floats(self.name, **dict(zip(names, arguments, strict=True)))
+        x, order, loc, scale = floats(
+            self.name, may_be_complex=(), **dict(zip(names, arguments, strict=True))
+        )
         valid = ((order > 0) | (self.rises & (order == 0))) & (order < 1)
         return [x, nan_unless(valid, order), loc, nan_unless(scale > 0, scale)]
 

@@ -56,5 +56,5 @@ def rising_root(
         moved = jnp.where(done, u, jnp.where(jnp.isnan(miss), miss, u + step))
         return count + 1, moved, low, high, jnp.where(newton, abs(step), high - low), done | found
 
-    state = jnp.int32(0), start, low, high, high - low, start != start
+    state: tuple[Array, ...] = jnp.int32(0), start, low, high, high - low, start != start
     return lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), improve, state)[1]

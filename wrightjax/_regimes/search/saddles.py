@@ -105,7 +105,9 @@ def _bisected(curve: _Curve) -> tuple[Array, Array]:
     def halve(odds: Array, factor: Array) -> tuple[Array, None]:
         return jnp.where(curve.residual(odds)[0] > 0, odds * factor, odds / factor), None
 
-    factors = np.exp(_LOGIT_RANGE / 2.0 ** np.arange(1, _BISECTIONS + 1)).astype(curve.mu.dtype)
+    factors = jnp.asarray(
+        np.exp(_LOGIT_RANGE / 2.0 ** np.arange(1, _BISECTIONS + 1)), curve.mu.dtype
+    )
     odds, _ = lax.scan(halve, jnp.ones_like(curve.alpha), factors)
     excess, ratio, apex = curve.residual(odds)
     beyond = excess / jnp.where(curve.alpha == 0, 1 - curve.mu, -curve.mu)

@@ -25,7 +25,7 @@ class Plan(NamedTuple):
     samples: Array
     weight: Array  # the points that each sample stands for
     octaves: Array  # the fullest
-    index: Array  # for every octave, 16 times its first piece, plus its bits
+    entries: Array  # for every octave, 16 times its first piece, plus its bits
     table: Array  # by piece and row: a scale, a slope and a polynomial
     serves: Array  # by piece
     done: Array  # the pieces before this one are fitted
@@ -53,7 +53,7 @@ def _is_point(octave: Array, like: Array) -> Array:
 
 def _locate(plan: Plan, z: Array) -> tuple[Array, Array]:
     """Return the piece of each z, and its place there from -1 to 1, which is exact."""
-    entry, width, bits = take(plan.index, _octave(z)), _mantissa_bits(z), bits_of(z)
+    entry, width, bits = take(plan.entries, _octave(z)), _mantissa_bits(z), bits_of(z)
     mask = (1 << width) - 1
     mantissa = (bits & mask) << (entry & 15).astype(bits.dtype)
     rest = lax.bitcast_convert_type((mantissa & mask) | bits_of(jnp.ones((), z.dtype)), z.dtype)
@@ -68,7 +68,7 @@ def is_served(plan: Plan, z: Array) -> Array:
 
 def _unserved_by_octave(plan: Plan) -> Array:
     missing = jnp.where(is_served(plan, plan.samples), 0, plan.weight)
-    return jnp.zeros(plan.index.shape, missing.dtype).at[_octave(plan.samples)].add(missing)
+    return jnp.zeros(plan.entries.shape, missing.dtype).at[_octave(plan.samples)].add(missing)
 
 
 def _allotted(plan: Plan, bits: Array, unserved: Array) -> Plan:
@@ -79,9 +79,9 @@ def _allotted(plan: Plan, bits: Array, unserved: Array) -> Plan:
     earlier = np.tri(_OCTAVES, dtype=bool)
     ends = plan.end + jnp.where(earlier, counts, 0).sum(axis=1, dtype=jnp.int32)
     given = (counts > 0) & (ends <= CAPACITY)
-    entries = jnp.where(given, 16 * (ends - counts) + bits, take(plan.index, plan.octaves))
+    entries = jnp.where(given, 16 * (ends - counts) + bits, take(plan.entries, plan.octaves))
     end = jnp.where(given, ends, plan.end).max()
-    return plan._replace(index=plan.index.at[plan.octaves].set(entries), end=end)
+    return plan._replace(entries=plan.entries.at[plan.octaves].set(entries), end=end)
 
 
 def surveyed(request: Request, samples: Array, total: Array | float, block: int) -> Plan:
@@ -109,7 +109,7 @@ def surveyed(request: Request, samples: Array, total: Array | float, block: int)
 def _next_pieces(plan: Plan, block: int) -> Pieces:
     """Return the next pieces to fit, and NaN for those that are not allotted."""
     piece, like = plan.done + jnp.arange(block, dtype=jnp.int32)[:, None], plan.samples
-    entries = take(plan.index, plan.octaves)
+    entries = take(plan.entries, plan.octaves)
     within, bits = piece - (entries >> 4), entries & 15
     owns = (entries > 0) & (within >= 0) & (within < 1 << bits)
     kind, width = bits_of(like).dtype, _mantissa_bits(like)
@@ -142,7 +142,7 @@ def advanced(request: Request, plan: Plan, outputs: Array) -> Plan:
         done=jnp.minimum(plan.done + block, plan.end),
     )
     entries, unserved = (
-        take(plan.index, plan.octaves),
+        take(plan.entries, plan.octaves),
         take(_unserved_by_octave(plan), plan.octaves),
     )
     return _allotted(

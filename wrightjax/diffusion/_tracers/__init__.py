@@ -12,7 +12,8 @@ from wrightjax._wright import floats, public
 from wrightjax.diffusion._tracers.inversion import density, distribution
 from wrightjax.diffusion._tracers.transform import Transport
 
-_Memory, _Concentration = Literal["power", "exponential"], Literal["flux", "resident"]
+_Memory = Literal["power", "exponential"]
+_Concentration = Literal["flux", "resident"]
 
 
 def _checked(

@@ -32,7 +32,7 @@ class Fit(NamedTuple):
         return self.optimum.coordinates.problem
 
     @property
-    def count(self) -> int:
+    def free(self) -> int:
         """The number of free parameters."""
         return int(self.optimum.coordinates.free.sum())
 

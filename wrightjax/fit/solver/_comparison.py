@@ -29,7 +29,7 @@ class Contest(NamedTuple):
     def score(self, name: str) -> float:
         """Return a penalised deviance. Estimates that say nothing cost one more parameter."""
         fit = self.fits[name]
-        price = _PER_PARAMETER * (fit.count + fit.vague) + self.handicap * (
+        price = _PER_PARAMETER * (fit.free + fit.vague) + self.handicap * (
             name not in self.classical
         )
         return self.closest.gain_over(fit) + price
@@ -48,7 +48,7 @@ class Contest(NamedTuple):
         If it is no special case of the other, a chance gain is smaller still, so the test is safe.
         """
         fit, other = self.fits[name], self.fits[against]
-        count = max(other.count - fit.count, 1)
+        count = max(other.free - fit.free, 1)
         return gain_p_value(other.gain_over(fit), count, other.scrutiny.degrees)
 
     def rows(self) -> list[Row]:

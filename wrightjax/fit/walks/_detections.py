@@ -117,7 +117,7 @@ class Detections:
     @property
     def msd_slope(self) -> float:
         """The slope of the mean squared displacement on logarithmic axes, over its first lags."""
-        longest = min(_MSD_LAGS, max(np.bincount(self.track).max() // 4, 2))
+        longest = min(_MSD_LAGS, max(int(np.bincount(self.track).max()) // 4, 2))
         lags, squares = self.mean_squares(np.arange(1, longest + 1))
         return float(np.polyfit(np.log(lags), np.log(squares), 1)[0]) if lags.size > 1 else math.nan
 

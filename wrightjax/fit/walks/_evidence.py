@@ -13,6 +13,7 @@ from scipy import special
 from wrightjax.fit._problem import combined
 from wrightjax.fit.walks._detections import Detections, adding
 
+_MOST_ACTIVE = 3.0  # times the mean: jumps are sought most in the tracks that move, up to this
 _TREND = 3.0  # standard errors
 _BANDS = ((2, 3), (4, 7), (8, 15))  # of lags between steps that share no detection
 
@@ -72,7 +73,9 @@ class _Steps:
         self.squares = np.mean(self.steps**2, axis=1)
         # A track that hardly moves shows only its noise, and so counts for less.
         activity = self.add @ np.mean(steps**2, axis=1) / self.counts / np.mean(steps**2)
-        self.weights = np.minimum(activity, 1) / np.sqrt(self.counts)
+        self.weights, self.activity = np.minimum(activity, 1) / np.sqrt(self.counts), activity
+        lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+        self.directions = steps / np.maximum(lengths, 1e-300)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         """Return at each step the mean over its track."""
@@ -115,13 +118,13 @@ class _Steps:
             special.gammaln(n / 2) - special.gammaln((n + 1) / 2)
         )
         deficit = 1 - self.add @ abs(self.steps).mean(axis=1) / n / normal
-        weights = moving * n * self.weights
+        weights = moving * np.sqrt(n) * np.minimum(self.activity, _MOST_ACTIVE) ** 2
         return Sign.of(deficit * weights, weights.sum())
 
     def correlation(self) -> float:
-        """Test three bands of lags at once."""
+        """Test three bands of lags at once, on the directions, which need no scale."""
         bands = [
-            sum(self.lagged(self.steps, k, self.piece) / k for k in range(a, b + 1))
+            sum(self.lagged(self.directions, k, self.piece) / k for k in range(a, b + 1))
             for a, b in _BANDS
         ]
         return sum_test(np.column_stack(bands))

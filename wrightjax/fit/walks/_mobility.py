@@ -76,7 +76,7 @@ def _fisher(
     axes, identity = spectrum.axes, np.eye(spectrum.axes.shape[-1])
     turned = [axes.swapaxes(1, 2) @ stacks.covariances(f)[stacks.pattern] @ axes for f in changes]
     matrices = [*turned, identity[None], identity * spectrum.levels[:, None]]
-    factors, inverse = [*[m] * len(changes), 1, m], 1 / spectrum.variances(m, noise)
+    factors, inverse = [*[m] * len(changes), np.ones_like(m), m], 1 / spectrum.variances(m, noise)
     fisher = np.zeros((*m.shape, len(matrices), len(matrices)))
     for i, j in itertools.combinations_with_replacement(range(len(matrices)), 2):
         trace = np.sum(inverse @ (matrices[i] * matrices[j]) * inverse, axis=-1)

@@ -230,7 +230,8 @@ class NormalSteps(Problem):
         return "brownian" if reached else None
 
     def coarser(self) -> "NormalSteps | None":
-        return self.pieces.coarser and NormalSteps(self.model, self.sample, self.pieces.coarser)
+        part = self.pieces.coarser
+        return NormalSteps(self.model, self.sample, part) if part else None
 
     def precision(self, cost: float) -> float:
         return 1e4  # slopes by differences place the minimum to a hundredth of an error, no closer

@@ -113,4 +113,4 @@ class Pieces:
     def coarser(self) -> "Pieces | None":
         """A part of the tracks on which to search first, if there are many."""
         part = self.walks.thinned(max(25_000 * self.walks.first.size // self.walks.t.size, 100))
-        return part and Pieces(part)
+        return Pieces(part) if part else None

@@ -66,7 +66,7 @@ def _draw_paths(axes: "Axes", detections: Detections) -> None:
 
 def _draw_growth(axes: "Axes", walks: Detections, fits: list[Any]) -> None:
     """Draw the mean squared displacement over all pairs, and for a walk that from the start."""
-    longest = min(max(np.bincount(walks.track).max() // 2, 2), _LONGEST_LAG)
+    longest = min(max(int(np.bincount(walks.track).max()) // 2, 2), _LONGEST_LAG)
     lags, squares = walks.mean_squares(np.arange(1, longest + 1))
     axes.loglog(lags, squares, label="data", **DOTS)
     for fit, style in zip(fits, STYLES, strict=False):

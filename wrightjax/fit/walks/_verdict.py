@@ -55,7 +55,7 @@ def _walk_finding(walk: Fit, evidence: Evidence, seen: dict[str, str]) -> Findin
         "and tracks seen from their start. The shrinking of steps alone suggests about "
         f"{max(1 - evidence.ageing.size, 0):.1f}."
     )
-    doubtful = walk.result.goodness < 5 * MISFIT or abs(1 - evidence.ageing.size - alpha) > 0.2
+    doubtful = walk.result.goodness < MISFIT or abs(1 - evidence.ageing.size - alpha) > 0.2
     return Finding("anomalous", reason, "walk", (note,) * bool(doubtful))
 
 

@@ -161,7 +161,7 @@ class Tracks(Distances):
 
     def coarser(self) -> "Tracks | None":
         part = self.detections.thinned(_SEARCHED)
-        return part and Tracks(part, self.drift)
+        return Tracks(part, self.drift) if part else None
 
     def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
         _, scores, by_track, information = self._scored(values)

@@ -1,0 +1,47 @@
+site_name: wrightjax
+strict: true
+use_directory_urls: false  # so that site/index.html opens without a server
+hooks: [docs/hooks.py]
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions: [pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
+
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            force_inspection: true  # some functions are made when their module is imported
+            show_source: false
+            show_bases: false
+            show_root_heading: true
+            separate_signature: true
+            members_order: __all__
+            docstring_options: {warnings: false}
+
+nav:
+  - Home: index.md
+  - Guides: [fitting.md, tables.md, large-grids.md, faq.md]
+  - Notebooks: [notebooks/1_tour.md, notebooks/2_fitting.md, notebooks/3_large_grids.md]
+  - Reference:
+      - api.md
+      - reference/wrightjax.md
+      - reference/diffusion.md
+      - reference/special.md
+      - reference/stats.md
+      - reference/distributions.md
+      - reference/fit.md
+      - reference/theorem.md
+  - Measurements: [accuracy.md, speed.md, recovery.md]
+  - Inside: [method.md, architecture.md]
