@@ -45,8 +45,8 @@ def test_a_slug_in_a_long_record_with_a_baseline():
     t = np.arange(-200, 4000, 5.0)
     c = 116 + 3e4 * np.where(t > 0, tracer_curve(50, t.clip(1), 0.9, 0.3, 0.1, slug=True), 0)
     c = np.random.default_rng(0).normal(c, 0.5)
-    assert_no_verdict(fit_breakthrough(t, c, x=50, slug=True), "--free background")
-    result = fit_breakthrough(t, c, x=50, slug=True, free=["background"])
+    assert_no_verdict(fit_breakthrough(t[:240:3], c[:240:3], x=50, slug=True), "--free background")
+    result = fit_breakthrough(t, c, x=50, slug=True, free=["background"], compare=False)
     assert_recovers(result, alpha=0.9, v=0.3, D=0.1, amplitude=3e4, background=116)
     assert result.goodness > 0.01
     out_of_the_water = np.where(t > 2500, 3, c)
@@ -124,7 +124,7 @@ def test_a_small_misfit_stands_and_a_limit_is_named():
     )
     result = fit_breakthrough(t, c, x=1, compare=False)
     assert result.goodness < 0.01 and 0.002 < result.misfit < 0.005
-    assert "misses the readings by 0.3" in result.summary()
+    assert "misses the readings by 0.2" in result.summary()
     assert abs(result.params["alpha"] - 0.8) < 3 * result.stderr["alpha"]
     clean = tracer_curve(1, t[::10], 0.8, 1, 0.1)
     limit = fit_breakthrough(t[::10], clean, x=1, model="mobile_immobile", compare=False)

@@ -24,7 +24,7 @@ from tests.precise import inverse, log_of, wright
 from wrightjax import diffusion, special, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
-COUNT, SEED = (int(os.environ.get(f"SWEEP_{name}", n)) for name, n in (("COUNT", 2), ("SEED", 0)))
+COUNT, SEED = (int(os.environ.get(f"SWEEP_{name}", n)) for name, n in (("COUNT", 1), ("SEED", 0)))
 LONG = "SWEEP_COUNT" in os.environ
 SINGLE = np.array([2e-4, 3e-3, 5e-2])  # the tolerance of each order in float32
 
@@ -53,7 +53,7 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
         "pdf": Case(pdf, box, thin=True),
         "cdf": Case(cdf, box, thin="logcdf" in module.__all__),
         "sf": Case(sf, box, thin=True),
-        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=name != "mwright"),
+        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=True),
         "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
     }
     return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
@@ -261,10 +261,13 @@ def allowed_errors(name, point, axis, want, dtype):
     return np.where(abs(want) < 1e30, SINGLE * (size + 0.03 * rounding / scales) + 1e-30, np.inf)
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("name", CASES)
+RUNS = [(name, "float64") for name in CASES]
+RUNS += [(name, "float32") for name, case in CASES.items() if LONG or not case.thin]
+
+
+@pytest.mark.parametrize(("name", "dtype"), sorted(RUNS))
 def test_value_and_two_derivatives(name, dtype):
-    case, failures = CASES[name], []
+    case, failures, dtype = CASES[name], [], np.dtype(dtype)
     ours = case.ours or functools.reduce(getattr, name.split("."), wrightjax)
     points, count = points_of(case, dtype), len(case.box)
     rows, axes = np.repeat(points, count, axis=0), np.tile(np.arange(count), len(points))

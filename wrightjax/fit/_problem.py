@@ -172,6 +172,11 @@ class Problem(abc.ABC):
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
+    def patience(self) -> int:
+        """The most steps that the optimiser takes from one start."""
+        return 200
+
+    @property
     def held(self) -> Known:
         """The values that the model itself fixes."""
         return {}

@@ -17,11 +17,12 @@ from wrightjax.fit.curves._least_squares import AMPLITUDE, BACKGROUND, Curve
 from wrightjax.fit.curves._responses import Injection, Response
 from wrightjax.fit.curves._transport import MODELS, Front, Transport
 from wrightjax.fit.curves._verdict import HANDICAP, judge
-from wrightjax.fit.solver import Contest, Fit, checked, concluded, estimate, fitted, has_room
+from wrightjax.fit.solver import Contest, Fit, checked, concluded, estimate, rival_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_RIVAL_STEPS = 30  # a rival starts from a fitted front, and one that needs more is running off
 _POWER = 0.25  # the standard error of alpha at which 0.5 would be told from 1
 
 
@@ -52,6 +53,10 @@ class Breakthrough(Curve):
     @property
     def held(self) -> Known:
         return self._transport.held
+
+    @property
+    def patience(self) -> int:
+        return _RIVAL_STEPS if self.front else super().patience
 
     @property
     def classical(self) -> Known:
@@ -149,8 +154,10 @@ def _compared(
     fits, front = {problem.model: own}, _front_of(classical, float(problem.x.mean()))
     for name in (name for name, x in MODELS.items() if x.has_inlet or not problem.resident):
         rival = dataclasses.replace(problem, model=name, front=front)
-        if name not in fits and has_room(rival, held := _still_fixed(fixed, problem, rival)):
-            fits[name] = fitted(rival, held, progress)
+        if name not in fits and (
+            fit := rival_fit(rival, _still_fixed(fixed, problem, rival), progress)
+        ):
+            fits[name] = fit
     contest = Contest(fits, [name for name in fits if MODELS[name].is_classical], HANDICAP)
     return concluded(own, fits, contest.rows(), judge(contest, _has_power(contest), progress))
 

@@ -154,7 +154,7 @@ class _MobileImmobile(Transport):
     plain = {"alpha": 1.0, "capacity": 0.0}  # noqa: RUF012
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        for alpha in _tried(known, "alpha", 0.25, 0.5, 0.75):
+        for alpha in _tried(known, "alpha", 0.3, 0.7):
             for held in [0.0] if known.get("capacity") == 0 else [0.15, 1.0]:
                 moving = front.moving_at(front.x / front.arrival * (1 + held * alpha))
                 yield {"alpha": alpha, **moving, "capacity": held * front.arrival ** (alpha - 1)}

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from wrightjax.fit._comparison import Finding
 from wrightjax.fit._problem import MISFIT, Known, Progress
 from wrightjax.fit.curves._least_squares import Curve
-from wrightjax.fit.solver import LEVEL, Contest, Fit, fitted, has_room
+from wrightjax.fit.solver import LEVEL, Contest, Fit, rival_fit
 
 HANDICAP = 2.0
 """The deviance by which an anomalous model must lead, beyond the price of its parameters."""
 # An added parameter explains a misfit if it gains this much deviance, and either the model then
 # passes or this share of the cost goes.
 _CLEAR_GAIN, _LARGE_SHARE = 10.0, 0.5
-_HEAVY = "space_order"
+_HEAVY, _OUTSTANDING = "space_order", 3.0  # standard errors by which tails must stand out
 
 
 def _curve(fit: Fit) -> Curve:
@@ -20,12 +22,24 @@ def _curve(fit: Fit) -> Curve:
     return fit.problem
 
 
-def _widened(fit: Fit, progress: Progress | None, skip: str = "") -> Iterator[tuple[str, Fit]]:
-    """Refit with each optional parameter."""
+def _widened(fit: Fit, progress: Progress | None, heavy: bool = False) -> Iterator[tuple[str, Fit]]:
+    """Refit with each optional parameter: the one for heavy tails, or the others."""
     fixed: Known = {name: fit.result.params[name] for name in fit.result.fixed}
-    for name, wider in _curve(fit).extensions().items():
-        if name != skip and has_room(wider, fixed):
-            yield name, fitted(wider, fixed, progress)
+    for name, problem in _curve(fit).extensions().items():
+        if (name == _HEAVY) == heavy and (wider := rival_fit(problem, fixed, progress)):
+            yield name, wider
+
+
+def _leaves_tails(fit: Fit) -> bool:
+    """Tell whether the readings stand out from the background where the model hardly does."""
+    curve, p = _curve(fit), fit.result.params
+    fitted = curve.predict(fit.optimum.values, curve.x, curve.t)[0]
+    height, excess = (
+        abs(fitted - p.get("background", 0)),
+        (curve.y - fitted) * np.sign(p.get("amplitude", 1)),
+    )
+    outer = excess[height <= np.quantile(height, 0.3)]
+    return bool(outer.mean() * np.sqrt(outer.size) > _OUTSTANDING * outer.std())
 
 
 def _advice(name: str, wider: Fit) -> str:
@@ -38,9 +52,13 @@ def _advice(name: str, wider: Fit) -> str:
 
 def remedies(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
     """Name the optional parameter that best explains a misfit, if one does."""
+    tried = dict(_widened(fit, progress))
+    # Heavy tails take long to compile, so they are tried only when something points to them.
+    if all(wider.result.goodness < MISFIT for wider in tried.values()) and _leaves_tails(fit):
+        tried |= _widened(fit, progress, heavy=True)
     found = [
         (wider.optimum.deviance, _advice(name, wider))
-        for name, wider in _widened(fit, progress)
+        for name, wider in tried.items()
         if fit.optimum.deviance - wider.optimum.deviance > _CLEAR_GAIN
         and (
             wider.optimum.evaluation.cost < (1 - _LARGE_SHARE) * fit.optimum.evaluation.cost
@@ -52,7 +70,7 @@ def remedies(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
 
 def _excuse(classical: Fit, best: Fit, progress: Progress | None) -> tuple[str, ...]:
     """Name an optional parameter with which a classical model does as well as the best."""
-    for name, wider in _widened(classical, progress, skip=_HEAVY):
+    for name, wider in _widened(classical, progress):
         if Contest({"wider": wider, "best": best}, ()).p_value("wider", "best") >= LEVEL:
             return (_advice(name, wider),)
     return ()

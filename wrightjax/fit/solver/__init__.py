@@ -3,7 +3,7 @@
 from wrightjax.fit.solver._assessment import Fit
 from wrightjax.fit.solver._comparison import LEVEL, Contest, concluded
 from wrightjax.fit.solver._compiled import in_float64, with_slopes
-from wrightjax.fit.solver._estimate import checked, estimate, fitted, gain_p_value, has_room
+from wrightjax.fit.solver._estimate import checked, estimate, fitted, gain_p_value, rival_fit
 
 __all__ = [
     "LEVEL",
@@ -14,7 +14,7 @@ __all__ = [
     "estimate",
     "fitted",
     "gain_p_value",
-    "has_room",
     "in_float64",
+    "rival_fit",
     "with_slopes",
 ]

@@ -10,7 +10,7 @@ from scipy import special
 from wrightjax.fit._inputs import parameter_values
 from wrightjax.fit._problem import Known, Problem, Progress
 from wrightjax.fit.solver._assessment import Fit, assess
-from wrightjax.fit.solver._search import search
+from wrightjax.fit.solver._search import NoStartError, search
 
 
 def fitted(
@@ -30,9 +30,17 @@ def fitted(
     return assess(search(problem, fixed | problem.held, initial or {}, report, *starts))
 
 
-def has_room(problem: Problem, fixed: Known) -> bool:
+def _has_room(problem: Problem, fixed: Known) -> bool:
     """Tell whether there are more points than free parameters."""
     return problem.t.size > len(set(problem.names) - set(fixed | problem.held))
+
+
+def rival_fit(problem: Problem, fixed: Known, progress: Progress | None) -> Fit | None:
+    """Fit a model that the user did not ask for, unless the data do not allow that."""
+    try:
+        return fitted(problem, fixed, progress) if _has_room(problem, fixed) else None
+    except NoStartError:
+        return None
 
 
 def gain_p_value(gain: float, count: int, degrees: float) -> float:
@@ -54,7 +62,7 @@ def checked(
             raise ValueError(
                 f"fixed {name} is {fixed[name]:g}, but the {problem.name} model has {value:g}."
             )
-    if not has_room(problem, fixed):
+    if not _has_room(problem, fixed):
         count = len(set(problem.names) - set(fixed | problem.held))
         raise ValueError(
             f"Too few points: {count} free parameters need {count + 1}, not {problem.t.size}."

@@ -13,7 +13,6 @@ from wrightjax.fit._problem import Evaluation, Problem, Progress
 from wrightjax.fit.solver._compiled import in_float64
 from wrightjax.fit.solver._coordinates import Coordinates
 
-_MAX_STEPS = 200
 _LONGEST_STEP = 1.5
 # The damping starts at the first value. It eases after a step that gains half of what it promised,
 # and else stiffens, by more if the step gained nothing. Beyond `_STALLED`, rounding has won.
@@ -153,7 +152,7 @@ def _descend(
     """Take steps until the minimum is close. Also return whether they stalled short of that."""
     damping, converged, local = _FIRST_DAMPING, False, point.evaluation
     costs = [math.inf] * _FLAT_STEPS
-    for step in range(_MAX_STEPS):
+    for step in range(coordinates.problem.patience):
         theta, here = point
         costs.append(here.cost)
         report(f"step {step + 1}, alpha = {coordinates.values(theta)[0]:.4f}")

@@ -8,7 +8,12 @@ from wrightjax.fit._problem import Known, Problem, Progress
 from wrightjax.fit.solver._optimise import Optimum, minimise
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each alpha
+_MOST_REFINED = 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
+
+
+class NoStartError(ValueError):
+    """The model has no finite cost at any starting point."""
 
 
 def _best_guesses(problem: Problem, known: Known, report: Progress) -> list[np.ndarray]:
@@ -26,7 +31,7 @@ def _ranked(optima: list[Optimum]) -> list[Optimum]:
     """Among optima that differ by less than the tolerance, prefer one that converged."""
     finite = [optimum for optimum in optima if math.isfinite(optimum.evaluation.cost)]
     if not finite:
-        raise ValueError(
+        raise NoStartError(
             "The model is zero or not finite at these data for every starting point. "
             "Check the units of x and t, and any fixed values."
         )
@@ -40,7 +45,7 @@ def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
         distinct = all(abs(optimum.values[0] - values[0]) > 1e-3 for values in kept)
         if distinct and optimum.deviance < optima[0].deviance + _WORTH_REFINING:
             kept.append(optimum.values)
-    return kept
+    return kept[:_MOST_REFINED]
 
 
 def search(

@@ -19,7 +19,7 @@ from wrightjax.fit._problem import (
     Progress,
 )
 from wrightjax.fit._result import FitResult
-from wrightjax.fit.solver import LEVEL, Contest, Fit, checked, concluded, estimate, fitted, has_room
+from wrightjax.fit.solver import LEVEL, Contest, Fit, checked, concluded, estimate, rival_fit
 from wrightjax.fit.walks._displacements import Displacements
 
 _CLEAR = 1e-3  # the p-value at which a cause of misfit is named
@@ -33,9 +33,11 @@ def _heavy_tails(problem: Displacements, progress: Progress | None) -> str:
     skewed = problem.drift_p_value() < _CLEAR
     wider = dataclasses.replace(problem, added=("space_order", "skew")[: 1 + skewed])
     far = scaled.max() > _HEAVY * np.quantile(scaled, 0.75)
-    if problem.dim > 1 or wider.added == problem.added or not (far and has_room(wider, {})):
+    if problem.dim > 1 or wider.added == problem.added or not far:
         return ""
-    result = fitted(wider, {}, progress).result
+    if (fit := rival_fit(wider, {}, progress)) is None:
+        return ""
+    result = fit.result
     found = ", ".join(f"{name} = {result.params[name]:.3g}" for name in ("alpha", *wider.added))
     advice = f"Try free={list(wider.added)}, or --free {','.join(wider.added)}.".replace("'", '"')
     return f"Heavy tails explain the misfit, with {found}. {advice}" * (result.goodness >= MISFIT)
