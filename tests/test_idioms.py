@@ -37,7 +37,8 @@ def value_and_slopes(*point):
     return value, *pull(jnp.ones_like(value))
 
 
-def test_known_and_traced_values_agree_in_every_regime():
+def test_known_and_traced_values_agree_in_every_regime(monkeypatch):
+    monkeypatch.setattr("wrightjax._wright.staged._in_order", lambda regimes, _: regimes)
     points = np.array(list(POINTS.values()), float).T
     _, places = on_host(Request(((0, 0, 0),), REGIMES), *points)
     assert [REGIMES[n].name for n in places] == [x.name for x in REGIMES]

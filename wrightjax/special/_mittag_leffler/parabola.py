@@ -29,7 +29,7 @@ from wrightjax._mathematics import (
 NONE, AT_ONE, _AT_ZERO, _LARGE, _SMALL = 0.0, 1.0, 2.0, 3.0, 4.0
 _NEAR_WHOLE = 0.1
 _SMALL_RADIUS, _LARGE_RADIUS = 1.0, 3.0  # of the poles, beyond -beta, for the last two neighbours
-_NODES_DOUBLE, _NODES_SINGLE = 40, 20  # for each sign of u
+_NODES_DOUBLE, _NODES_SINGLE = 40, 28  # for each sign of u
 _LEAST_MU = 1.3  # cancellation costs exp(mu); a larger beta moves the saddle, and mu with it
 _FALL_MARGIN, _FALL_PER_POWER = 6.0, 3.2  # of Re s at the last node: past -log eps, and for s**n
 
