@@ -56,6 +56,12 @@ def test_closed_forms():
     )
 
 
+def test_every_depth_of_a_light_tail():
+    x = 0.5 / np.linspace(1, 120, 240)
+    assert_allclose(levy_stable.cdf(x, 0.5, 1), stats.levy.cdf(x), rtol=1e-12)
+    assert_allclose(levy_stable.pdf(x, 0.5, 1), stats.levy.pdf(x), rtol=1e-12)
+
+
 @pytest.mark.parametrize("alpha", [1, 1 + 1e-13, 1 - 1e-7, 1.001])
 def test_at_and_beside_one(alpha):
     x, beta = np.array([0.3, -2.0, 4.0, -1.5]), np.array([0, 0.4, 1e-9, 1])
@@ -77,7 +83,8 @@ def test_location_and_scale_follow_scipy():
     for form in (0, 1):
         own = rows[rows["param"] == form]
         point = (
-            np.ascontiguousarray(own[key], float) for key in ("x", "alpha", "beta", "loc", "scale")
+            np.ascontiguousarray(own[key], float)
+            for key in ("x", "alpha", "beta", "delta", "gamma")
         )
         assert_allclose(
             levy_stable.pdf(*point, parameterization=f"S{form}"), own["pdf"], rtol=1e-5, atol=1e-12

@@ -9,6 +9,6 @@ Its Fourier integral, turned onto r = i k and taken in w = log r, is
 
 from wrightjax.stats._stable.quantiles import quantile
 from wrightjax.stats._stable.sampling import draw
-from wrightjax.stats._stable.standard import log_density, log_tail, skew_shift
+from wrightjax.stats._stable.standard import log_density, log_tail, sine_and_cosine, skew_shift
 
-__all__ = ["draw", "log_density", "log_tail", "quantile", "skew_shift"]
+__all__ = ["draw", "log_density", "log_tail", "quantile", "sine_and_cosine", "skew_shift"]

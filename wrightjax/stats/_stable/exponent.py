@@ -2,8 +2,8 @@
 
 With s and c the sine and cosine of pi alpha / 2, and x in Nolan's form S0, either of these holds:
 
-    p = x + beta s / c,                 b = 0,                    q = beta s**2 / c - c + i (1 +
-    beta) s p = x + beta tan(pi (alpha-1) / 4), b = beta (alpha - 1) / c, q = (1 + beta) (i s - c)
+    p = x + beta s / c,   b = 0,   q = beta s**2 / c - c + i (1 + beta) s
+    p = x + beta tan(pi (alpha - 1) / 4),   b = beta (alpha - 1) / c,   q = (1 + beta) (i s - c)
 
 The second is smooth through alpha = 1. In both, Im q is exactly 0 where the tail is light.
 """

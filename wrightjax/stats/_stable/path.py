@@ -54,6 +54,7 @@ class _Landmarks(NamedTuple):
     turn: Array
     at_turn: Array  # the logarithm of the integrand there
     scale: Array
+    ceiling: Array  # the same size for the highest derivative, to which the second leg is held
 
 
 class _Walk(NamedTuple):
@@ -67,8 +68,8 @@ def _real(x: Array) -> Planar:
     return Planar(x, jnp.zeros_like(x))
 
 
-def _landmarks(E: Exponent, power: int, rule: _Rule) -> _Landmarks:
-    """`power` is that of r in the integrand."""
+def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks:
+    """`power` is that of r in the integrand, and `highest` that in any of its derivatives."""
     size = jnp.log(jnp.hypot(E.q_real, E.q_imag)) / E.alpha
     linear = -jnp.log(abs(E.p) + abs(E.b))
     peak = jnp.minimum(linear, -power * jnp.log(jnp.minimum(E.alpha, 1)) / E.alpha - size)
@@ -81,10 +82,10 @@ def _landmarks(E: Exponent, power: int, rule: _Rule) -> _Landmarks:
     at_peak, at_turn = settled(E(_real(places)).real + power * places)
     at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
-    reach = (rule.fall - 4) / (power + E.alpha) + power * jnp.sqrt(
-        2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0)
-    )
-    return _Landmarks(peak - reach, turn, at_turn, jnp.where(scale > -jnp.inf, scale, 0))
+    scale = jnp.where(scale > -jnp.inf, scale, 0)
+    spread = power * jnp.sqrt(2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0))
+    start = peak - (rule.fall - 4) / (power + E.alpha) - spread
+    return _Landmarks(start, turn, at_turn, scale, scale + (highest - power) * places[1])
 
 
 def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rule: _Rule) -> Array:
@@ -137,7 +138,8 @@ def _next_panel(
         | (turns & fallen & ~(marks.at_turn >= marks.scale - rule.fall))
     )
     w = Planar.where(done, walk.w, Planar.where(turns, _real(marks.turn), walk.w + step))
-    top = jnp.where(turns & fallen, -jnp.inf, top)
+    # The first leg's height says little of the result, since its sine may be tiny.
+    top = jnp.where(turns, jnp.where(fallen, -jnp.inf, jnp.minimum(top, marks.ceiling)), top)
     return Planar.where(~walk.done, step), _Walk(w, walk.turned | turns, top, done)
 
 
@@ -175,7 +177,7 @@ def method(power: int, *arguments: Array | Task) -> Attempt:
     E = Exponent(*coefficients)  # type: ignore[arg-type]
     rule, zero = _DOUBLE if is_double(E.p) else _SINGLE, jnp.zeros_like(E.p)
     highest = power + max(order[-1] for order in task.orders)  # each slope in p brings a factor r
-    marks = in_one_kernel(_landmarks(E, power, rule))
+    marks = in_one_kernel(_landmarks(E, power, highest, rule))
 
     def advance(state: tuple[Array, _Walk, Array]) -> tuple[Array, _Walk, Array]:
         count, walk, sums = state

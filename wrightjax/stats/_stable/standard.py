@@ -26,22 +26,21 @@ _LOG_INTEGRALS = [
 ]
 
 
-def _sine_and_cosine(alpha: Array) -> tuple[Array, Array]:
+def sine_and_cosine(alpha: Array) -> tuple[Array, Array]:
     """Return those of pi alpha / 2, each with its relative accuracy."""
-    return jnp.sin(math.pi / 2 * jnp.where(alpha > 1, 2 - alpha, alpha)), jnp.sin(
-        math.pi / 2 * (1 - alpha)
-    )
+    nearer = jnp.where(alpha > 1, 2 - alpha, alpha)
+    return jnp.sin(math.pi / 2 * nearer), jnp.sin(math.pi / 2 * (1 - alpha))
 
 
 def skew_shift(alpha: Array, beta: Array) -> Array:
     """Return x in S1 less x in S0: beta tan(pi alpha / 2), or 0 at alpha = 1."""
-    sine, cosine = _sine_and_cosine(alpha)
+    sine, cosine = sine_and_cosine(alpha)
     return jnp.where(alpha == 1, 0, beta * sine / jnp.where(alpha == 1, 1, cosine))
 
 
 def _exponent(alpha: Array, beta: Array, x0: Array, x1: Array) -> Exponent:
     """Choose the form in which nothing cancels. Beside the edge of the support, that is S1's."""
-    (sine, cosine), gap = _sine_and_cosine(alpha), alpha - 1
+    (sine, cosine), gap = sine_and_cosine(alpha), alpha - 1
     smooth = (abs(gap) < NEAR_ONE) & ((abs(x0) < 2) | (2 * abs(x1) > abs(x0)))
     plain = beta * sine**2 / jnp.where(smooth, 1, cosine) - cosine
     return Exponent(
