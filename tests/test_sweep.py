@@ -101,10 +101,9 @@ CASES = {
             (1, 0.99999, 1.61803, 1),
             (0.3, 0.2, 0.61803, 1),
             (2, 0.6, 1.9999, 0),
+            (-7, 0.64, 1.61803, 1),
         ],
-        tolerance=np.array(
-            [1e-10, 1e-7, 1e-2]
-        ),  # beside alpha = 1, the second one in alpha cancels
+        tolerance=np.array([1e-10, 1e-8, 1e-7]),
         thin=True,
         ours=lambda x, alpha, mu, skew: diffusion.green(x, 1, alpha, space_order=mu, skew=skew),
     ),

@@ -3,10 +3,12 @@
 from wrightjax._wright.arguments import broadcast_floats, floats, number
 from wrightjax._wright.formulas import (
     as_method,
+    attempt_of,
     derivatives,
     from_formula,
     from_regimes,
     interpolated,
+    with_first_slopes,
 )
 from wrightjax._wright.functions import (
     M,
@@ -23,6 +25,7 @@ __all__ = [
     "M",
     "W",
     "as_method",
+    "attempt_of",
     "broadcast_floats",
     "decaying_W",
     "decaying_log_W",
@@ -37,4 +40,5 @@ __all__ = [
     "public",
     "public_staged",
     "relative_derivatives",
+    "with_first_slopes",
 ]

@@ -33,9 +33,10 @@ def derivatives(f: _Function, orders: Orders, *arguments: Array) -> list[Array]:
 
 
 def _value(request: Request) -> _Function:
-    return lambda *arguments: family(request._replace(orders=((0,) * len(arguments),)), *arguments)[
-        0
-    ]
+    def f(*arguments: Array) -> Array:
+        return family(request._replace(orders=((0,) * len(arguments),)), *arguments)[0]
+
+    return f
 
 
 def from_formula(formula: Formula) -> _Function:
@@ -48,21 +49,38 @@ def from_regimes(*regimes: Regime, logarithmic: bool = False) -> _Function:
     return _value(Request((), regimes, logarithmic))
 
 
-def interpolated(f: _Function, staged: bool = False, broadcast: bool = True) -> _Function:
+def with_first_slopes(*regimes: Regime) -> Callable[..., list[Array]]:
+    """Like `from_regimes`, but the slope in each argument follows the value.
+
+    Outside `jit` this compiles the regimes that the points need, and nothing else.
+    """
+
+    def f(*arguments: Array) -> list[Array]:
+        value = (0,) * len(arguments)
+        orders = (value, *(stepped(value, n) for n in reversed(range(len(arguments)))))
+        result, *slopes = family(Request(orders, regimes), *arguments)
+        return [result, *reversed(slopes)]
+
+    return f
+
+
+def interpolated(f: _Function, staged: bool = False) -> _Function:
     """Let grids of a differentiable f(*parameters, x) be interpolated in x.
 
-    Args:
-        staged: leave f outside `jit`, so that W sees the values.
-        broadcast: give f arrays of one shape. Otherwise shared parameters come as scalars.
+    `staged` leaves f outside `jit`, so that W sees the values.
     """
 
     def formula(orders: Orders, *arguments: Array) -> Sequence[Array]:
         with lenient_promotion():
-            return derivatives(
-                f, orders, *(jax.jit(aligned)(*arguments) if broadcast else arguments)
-            )
+            return derivatives(f, orders, *jax.jit(aligned)(*arguments))
 
     return from_formula(formula if staged else jax.jit(formula, static_argnums=0))
+
+
+def attempt_of(rows: Array) -> Attempt:
+    """Return the attempt that serves wherever the first of these derivatives is not NaN."""
+    served, zeros = ~jnp.isnan(rows[0]), jnp.zeros_like(rows.real)
+    return Attempt(Scaled(zeros[0], rows, zeros), served, served)
 
 
 def as_method(f: _Function) -> Callable[..., Attempt]:
@@ -70,8 +88,6 @@ def as_method(f: _Function) -> Callable[..., Attempt]:
 
     def method(*arguments: Array | Task) -> Attempt:
         *points, task = arguments
-        rows = jnp.stack(derivatives(f, task.orders, *points))  # type: ignore[union-attr, arg-type]
-        served, zeros = ~jnp.isnan(rows[0]), jnp.zeros_like(rows.real)
-        return Attempt(Scaled(zeros[0], rows, zeros), served, served)
+        return attempt_of(jnp.stack(derivatives(f, task.orders, *points)))  # type: ignore[union-attr, arg-type]
 
     return method

@@ -1,4 +1,4 @@
-"""The Green function that is fractional in space too: a stable law, averaged over a random time.
+"""The Green function as a stable law, averaged over a random time.
 
 For t = D = 1, with f the stable density of order mu in the form S1,
 
@@ -8,25 +8,22 @@ The integrand is positive. In log s it has two features: the edge of M, and the 
 is the trapezoidal one in the sum of an asinh round each, so that both are resolved at any width.
 """
 
-import functools
 import math
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import gammaln
 
-from wrightjax._backend import CPU_BLOCK, aligned, nan_unless
+from wrightjax._backend import nan_unless
 from wrightjax._mathematics import is_double, quick_log
-from wrightjax._wright import decaying_log_W, interpolated
+from wrightjax._wright import decaying_log_W
 from wrightjax.diffusion._profiles import tail_start
+from wrightjax.diffusion._space_time.closed_forms import log_light
 from wrightjax.stats import _stable
 
 _NODES_DOUBLE, _NODES_SINGLE = 288, 128
-_FALL_DOUBLE, _FALL_SINGLE = (
-    30.0,
-    15.0,
-)  # of log s below both features; M's edge is followed twice as far
+# The fall of log s below both features. M's edge is followed twice as far.
+_FALL_DOUBLE, _FALL_SINGLE = 30.0, 15.0
 _GAP_DOUBLE, _GAP_SINGLE = 1e-6, 1e-3  # nearer to alpha = 1, the result is linear in alpha
 _NEGLIGIBLE = 60.0  # terms this far below the largest are dropped, as their slopes may overflow
 _HALF_RULE = 3e-3  # the error that half the nodes may have; that of all is about its cube or less
@@ -87,52 +84,15 @@ def _subordinated(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     return jnp.where(nearly, mixed, log)
 
 
-def _at_origin(alpha: Array, mu: Array, skew: Array) -> Array:
-    """Return log u(0): that of f, times the mean of s**(-1 / mu) if that is finite."""
-    finite = mu > 1
-    power = jnp.where(finite, 1 / mu, 0.5)
-    log = _stable.log_density(True)(mu, skew, jnp.zeros_like(mu))
-    mean = gammaln(1 - power) - gammaln(1 - alpha * power)
-    return jnp.where(finite | (alpha == 1), log + mean, jnp.inf)
-
-
-def _in_general(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
-    empty = (skew * jnp.sign(x) == -1) & (mu < 1)
-    log = _subordinated(alpha, mu, skew, jnp.where((x == 0) | empty, jnp.where(skew < 0, -1, 1), x))
-    return jnp.where(empty, -jnp.inf, jnp.where(x == 0, _at_origin(alpha, mu, skew), log))
-
-
-def _in_pieces(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
-    """Bound the memory that the nodes take. Shared parameters stay scalars, and so make grids."""
-    if not (alpha.ndim or mu.ndim or skew.ndim):
-        f, points = functools.partial(_in_general, alpha, mu, skew), [x]
-    else:
-        f, points = _in_general, aligned(alpha, mu, skew, x)  # type: ignore[assignment]
-    flat = [y.ravel() for y in points]
-    if flat[0].size <= CPU_BLOCK:
-        return f(*flat).reshape(points[0].shape)
-    count = -(-flat[0].size // CPU_BLOCK)
-    chunks = [jnp.resize(y, (count, CPU_BLOCK)) for y in flat]
-    return lax.map(lambda y: f(*y), chunks).ravel()[: flat[0].size].reshape(points[0].shape)
-
-
-def _log_light(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
-    """At order 2, and on the light side of a fully skewed law, u is a Mainardi function."""
-    mu = lax.stop_gradient(jnp.where(mu > 1, mu, 2))
-    scale = lax.stop_gradient(jnp.hypot(1, _stable.skew_shift(mu, skew)) ** (1 / mu))
-    return decaying_log_W(-alpha / mu, 1 - alpha / mu, -abs(x) / scale) - jnp.log(mu * scale)
-
-
-def _log_profile(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
+def log_profile(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
+    """Return log u. Where it is a Mainardi function, the integral gives only the slopes."""
     light = (mu == 2) | ((skew * jnp.sign(x) == -1) & (mu > 1))
-    closed = _log_light(alpha, mu, skew, jnp.where(light, x, 1))
+    order = lax.stop_gradient(jnp.where(light, mu, 2))
+    scale = jnp.hypot(1, _stable.skew_shift(order, lax.stop_gradient(skew))) ** (1 / order)
+    closed = log_light(alpha, order, scale, jnp.where(light, x, 1))
     # The integral may not resolve a far light tail, where a heavy one would be exp(30) larger.
     far = light & (closed < -_FALL_DOUBLE)
-    general = _in_pieces(alpha, mu, skew, jnp.where(far, 1, x))
+    general = _subordinated(alpha, mu, skew, jnp.where(far, 1, x))
     return jnp.where(
         far, closed, general + lax.stop_gradient(jnp.where(light, closed - general, 0))
     )
-
-
-log_space_time_profile = interpolated(_log_profile, broadcast=False)
-"""log u at t = D = 1, as a function of valid alpha, mu and skew, and a finite x."""

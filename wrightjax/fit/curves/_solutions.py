@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from wrightjax import diffusion
 from wrightjax.fit._problem import Known
 from wrightjax.fit.curves._responses import Response
-from wrightjax.fit.solver import with_slopes
+from wrightjax.fit.solver import space_time_slopes, with_slopes
 
 _KNOTS, _NODES = 480, 40  # of the spline of the Green function, and of its sum with a source
 _REACH, _FALL = 6.0, 22.0  # of the source, in widths, and of the Green function's logarithm
@@ -55,19 +55,29 @@ class Solution(NamedTuple):
         if "width" in p:
             return _from_a_wide_source(x, t, p["alpha"], D, p["width"])
         if "space_order" in p:
-            own = p["alpha"], D, p["space_order"], p.get("skew", 0.0)
-            value, *slopes = with_slopes(_in_space_and_time, t, x, *own, constants=1)
-            return value, dict(zip(("x", "alpha", "D", "space_order", "skew"), slopes, strict=True))
+            return _with_heavy_tails(x, t, p["alpha"], D, p["space_order"], p.get("skew", 0.0))
         value, in_x, in_alpha, in_D = with_slopes(
             self.function, t, np.maximum(x, self.lowest_x), p["alpha"], D, constants=1
         )
         return value, {"x": in_x * (x > self.lowest_x), "alpha": in_alpha, "D": in_D}
 
 
-def _in_space_and_time(
-    t: Array, x: Array, alpha: Array, D: Array, order: Array, skew: Array
-) -> Array:
-    return diffusion.green(x, t, alpha, D, space_order=order, skew=skew)
+def _with_heavy_tails(
+    x: np.ndarray, t: np.ndarray, alpha: float, D: np.ndarray, order: float, skew: float
+) -> Response:
+    """Scale the space-time Green function, whose length is (D t**alpha)**(1 / order)."""
+    log_length = (np.log(D) + alpha * np.log(t)) / order
+    s = x * np.exp(-log_length)
+    log, in_alpha, in_order, in_skew, in_s = space_time_slopes(alpha, order, skew, s)
+    value, in_log_D = np.exp(log - log_length), -(1 + s * in_s) / order
+    slopes = {
+        "x": in_s * np.exp(-log_length),
+        "alpha": in_alpha + in_log_D * np.log(t),
+        "D": in_log_D / D,
+        "space_order": in_order - in_log_D * log_length,
+        "skew": in_skew,
+    }
+    return value, {name: value * np.where(value > 0, slope, 0) for name, slope in slopes.items()}
 
 
 def _green_spline(alpha: float) -> CubicSpline:

@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from wrightjax import _backend
+from wrightjax.diffusion._space_time import log_space_time_slopes
 
 
 @functools.cache
@@ -48,3 +49,11 @@ def with_slopes(
     size = size or _backend.bucket_for(math.prod(shape))
     rows = in_float64(_backend.in_buckets, _program(f, constants), points, size)
     return np.asarray(rows).reshape(-1, *shape)
+
+
+def space_time_slopes(alpha: float, order: float, skew: float, s: np.ndarray) -> list[np.ndarray]:
+    """Return log u of the space-time Green function at a length of 1, and its four slopes.
+
+    It is called outside `jit`, since most fits then compile only the quickest of its regimes.
+    """
+    return list(in_float64(log_space_time_slopes, *map(np.float64, (alpha, order, skew)), s))

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
-from wrightjax.diffusion import _profiles, _space_time
+from wrightjax.diffusion import _profiles
 from wrightjax.fit._problem import Known
-from wrightjax.fit.solver import in_float64, with_slopes
+from wrightjax.fit.solver import in_float64, space_time_slopes, with_slopes
 
 _CHEBYSHEV_NODES = 64  # interpolates log G in log s to 1e-8 over twelve decades
 _GRID = 1920
@@ -28,10 +28,6 @@ def _log_green(dim: int) -> Callable[..., Array]:
     return lambda log_s, alpha: _profiles.log_profile(alpha, jnp.exp(log_s), dim)
 
 
-def _log_space_time(side: Array, log_s: Array, alpha: Array, order: Array, skew: Array) -> Array:
-    return _space_time.log_space_time_profile(alpha, order, skew, side * jnp.exp(log_s))
-
-
 def _in_the_plane(log_s: np.ndarray, alpha: float) -> np.ndarray:
     """Each value is an integral here, and so is interpolated."""
     middle, half = (log_s.max() + log_s.min()) / 2, np.ptp(log_s) / 2 + 0.01
@@ -45,10 +41,9 @@ def log_profile(p: Known, dim: int, s: np.ndarray) -> tuple[np.ndarray, dict[str
     """Return log G at a length of 1, and its slopes in log|s| and in the orders and the skew."""
     alpha, log_s = p["alpha"], np.log(np.maximum(abs(s), 1e-100))
     if "space_order" in p:
-        own = alpha, p["space_order"], p.get("skew", 0.0)
-        rows = with_slopes(
-            _log_space_time, np.copysign(1, s), log_s, *own, constants=1, size=_GRID // 2
-        )
+        signed = np.copysign(np.exp(log_s), s)
+        log, *slopes, in_s = space_time_slopes(alpha, p["space_order"], p.get("skew", 0.0), signed)
+        rows = np.stack([log, in_s * signed, *slopes])
     else:
         rows = (
             _in_the_plane(log_s, alpha) if dim == 2 else with_slopes(_log_green(dim), log_s, alpha)
