@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,8 @@ from wrightjax._wright.request import Request, not_a_number
 
 # The points of a small call that are computed at once, and for a regime that is this costly.
 _TILE, _RARE_TILE, _RARE = 120, 24, 24
+# Where it can, XLA optimises a regime once for all the calls in a program, and inlines it last.
+_LATE: Any = jax.Inline.XLA_LATE if hasattr(jax, "Inline") else False
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
 
@@ -39,7 +42,7 @@ def _untried(request: Request, points: Sequence[Array]) -> State:
     return jnp.stack([jnp.full_like(z, not_a_number(z))] * request.size), pending
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@functools.partial(jax.jit, static_argnums=(0, 1), inline=_LATE)
 def attempt(
     method: Callable[..., Attempt], orders: Orders, copies: Array, *points: Array
 ) -> tuple[Scaled, Array]:
@@ -118,10 +121,7 @@ def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list
         exact = functools.partial(_point_by_point, request, block)
         if is_grid(arrays[-1].shape, shared, arrays[-1].dtype, least_points(block)):
             return traced_grid(request, exact, block, shared, arrays)
-        *parameters, z = (x.ravel() for x in arrays)
-        if request.formula and len(shared) == arrays[-1].ndim:  # it may make a grid of its own
-            parameters = [x[0] for x in parameters]
-        return list(exact(*parameters, z))
+        return list(exact(*(x.ravel() for x in arrays)))
 
     if arrays[-1].size == 0:
         return [arrays[-1]] * request.size
