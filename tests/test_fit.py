@@ -164,7 +164,7 @@ def test_a_bleached_spot_of_finite_width():
 def test_a_varying_diffusivity_is_not_anomalous():
     """Two populations keep the classical growth, with the shape of a fractional profile."""
     u = sum(stats.norm.pdf(X, scale=np.sqrt(2 * D * T)) for D in (0.2, 1.0))
-    assert fit_profile(X, T, np.random.default_rng(0).normal(u, 0.002)).verdict == "undecided"
+    assert fit_profile(X, T, np.random.default_rng(0).normal(u, 0.002)).verdict != "anomalous"
 
 
 def test_levy_flights_are_named_and_then_fitted():

@@ -106,7 +106,7 @@ def test_each_motion_is_named(motion, verdict, best, truth):
 @pytest.mark.parametrize(
     ("motion", "seen"),
     [
-        (lambda rng: paths(rng, 300, T, 0.6, 0.5, age=1000), "long after it began"),
+        (lambda rng: paths(rng, 300, T, 0.6, 0.5, age=1000), "a walk"),
         (lambda rng: motions.scaled_brownian(rng, 100, 50, 0.6), "scaled Brownian motion"),
         (lambda rng: motions.switching(rng, 100, 50), "pause and move by turns"),
     ],
@@ -116,13 +116,19 @@ def test_other_motions_are_described(motion, seen):
     assert result.verdict != "classical" and seen in result.summary().splitlines()[0]
 
 
-def test_unequal_mobility_blur_and_gaps_are_classical():
-    rng = np.random.default_rng(0)
+def untidy_brownian_fit(seed):
+    rng = np.random.default_rng(seed)
     D = 0.5 * rng.lognormal(0, 0.8, 300) * (np.arange(300) % 5 > 0)
     positions = motions.filmed(motions.brownian(rng, 300, 30), 1.0) * np.sqrt(2 * D)[:, None, None]
     seen = rng.random(9000) < 0.9
-    result = fit_tracks(*(x[seen] for x in detections(rng, positions, T, 0.1)), model="brownian")
-    assert (result.verdict, result.best) == ("classical", result) and result.p_value > 0.01
+    return fit_tracks(*(x[seen] for x in detections(rng, positions, T, 0.1)), model="brownian")
+
+
+def test_unequal_mobility_blur_and_gaps_are_classical():
+    """A test at the 1% level errs on some seeds, so one of the five may differ."""
+    results = [untidy_brownian_fit(seed) for seed in range(5)]
+    assert sum((r.verdict, r.best) == ("classical", r) and r.p_value > 0.01 for r in results) >= 4
+    result = results[-1]
     assert_recovers(result, D=0.5, noise=0.1, spread=0.8, stuck=0.2, blur=0.98)
     report = result.as_dict()
     assert set(report["rivals"]) == {"walk", "confined", "persistent", "fractional_brownian"}

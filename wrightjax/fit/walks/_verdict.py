@@ -45,18 +45,19 @@ def _is_walk(evidence: Evidence, seen: dict[str, str]) -> bool:
 
 def _walk_finding(walk: Fit, evidence: Evidence, seen: dict[str, str]) -> Finding:
     alpha, error = walk.result.params["alpha"], walk.result.stderr["alpha"]
+    from_ageing = max(1 - evidence.ageing.size, 0)
     reason = (
         f"steps shrink as a track ages, and {seen.get('pausing') or seen['jumps']}, as in a walk "
-        f"with heavy-tailed waits; alpha = {alpha:.2f} +/- {error:.2f}."
+        "with heavy-tailed waits"
     )
+    if walk.result.goodness >= MISFIT and abs(from_ageing - alpha) <= 0.2:
+        return Finding("anomalous", f"{reason}; alpha = {alpha:.2f} +/- {error:.2f}.", "walk")
     note = (
         "The walk's alpha is unreliable: its law needs waits far shorter than a frame, one "
-        "mobility "
-        "and tracks seen from their start. The shrinking of steps alone suggests about "
-        f"{max(1 - evidence.ageing.size, 0):.1f}."
+        "mobility and tracks seen from their start. The shrinking of steps alone suggests about "
+        f"{from_ageing:.1f}."
     )
-    doubtful = walk.result.goodness < MISFIT or abs(1 - evidence.ageing.size - alpha) > 0.2
-    return Finding("anomalous", reason, "walk", (note,) * bool(doubtful))
+    return Finding("anomalous", f"{reason}.", "walk", (note,))
 
 
 def _unexplained(best: str, seen: dict[str, str], evidence: Evidence) -> Finding:
