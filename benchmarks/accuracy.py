@@ -128,11 +128,9 @@ def draw_map(pool, rng, path):
     from matplotlib.figure import Figure
 
     count = 7000
-    a, b, z = (
-        rng.uniform(-0.95, 4, count),
-        rng.uniform(0, 5, count),
-        np.sinh(rng.uniform(-9, 9, count)),
-    )
+    a = rng.uniform(-0.95, 4, count)
+    b = rng.uniform(0, 5, count)
+    z = np.sinh(rng.uniform(-9, 9, count))
     reached, references, (ours, _) = compare(pool, a, b, z)
     a, b, z = a[reached], b[reached], z[reached]
     theirs, defined = scipy_units(a, b, z, references)

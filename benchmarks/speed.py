@@ -71,11 +71,9 @@ def scipy_stable(alpha, beta, x):
 
 def stable_law(rng):
     count = 10_000
-    alpha, beta, x = (
-        rng.uniform(0.5, 2, count),
-        rng.uniform(-0.95, 0.95, count),
-        rng.normal(0, 3, count),
-    )
+    alpha = rng.uniform(0.5, 2, count)
+    beta = rng.uniform(-0.95, 0.95, count)
+    x = rng.normal(0, 3, count)
     pdf = jax.jit(wrightjax.stats.levy_stable.pdf)
     ours, theirs = seconds(
         (pdf, (x, alpha, beta)), (scipy_stable, (alpha[:100], beta[:100], x[:100])), repeats=3

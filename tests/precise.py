@@ -126,11 +126,9 @@ def half_line(b):
 
 
 def tweedie_logpdf(y, mu, p, phi):
-    rate, a, scale = (
-        mu ** (2 - p) / (phi * (2 - p)),
-        (2 - p) / (p - 1),
-        phi * (p - 1) * mu ** (p - 1),
-    )
+    rate = mu ** (2 - p) / (phi * (2 - p))
+    a = (2 - p) / (p - 1)
+    scale = phi * (p - 1) * mu ** (p - 1)
     peak = y ** (2 - p) / (phi * (2 - p))
     width = (float(peak * (p - 1))) ** 0.5
     stride = max(int(width / 3), 1)
@@ -146,11 +144,9 @@ def tweedie_logpdf(y, mu, p, phi):
 
 
 def tweedie_cdf(y, mu, p, phi):
-    rate, a, scale = (
-        mu ** (2 - p) / (phi * (2 - p)),
-        (2 - p) / (p - 1),
-        phi * (p - 1) * mu ** (p - 1),
-    )
+    rate = mu ** (2 - p) / (phi * (2 - p))
+    a = (2 - p) / (p - 1)
+    scale = phi * (p - 1) * mu ** (p - 1)
     terms = (
         rate**n / mpmath.factorial(n) * mpmath.gammainc(n * a, 0, y / scale, regularized=True)
         for n in range(1, 50)

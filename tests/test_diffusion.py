@@ -18,10 +18,8 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 
 green = {dim: with_gradient(functools.partial(diffusion.green, dim=dim)) for dim in (1, 2, 3)}
 log_green = {dim: in_batches(functools.partial(diffusion.log_green, dim=dim)) for dim in (1, 2)}
-signalling, step_response = (
-    with_gradient(diffusion.signalling),
-    with_gradient(diffusion.step_response),
-)
+signalling = with_gradient(diffusion.signalling)
+step_response = with_gradient(diffusion.step_response)
 ALPHAS = [0.1, 0.5, 0.9, 1.0]
 T, D = 1.7, 0.6
 

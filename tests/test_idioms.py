@@ -111,10 +111,8 @@ def test_export_with_a_symbolic_length():
 
 
 def test_blocks_suit_the_platform_compiled_for():
-    f, shape = (
-        jax.jit(lambda x: diffusion.green(1, 1, x)),
-        jax.ShapeDtypeStruct((24_000,), float),
-    )
+    f = jax.jit(lambda x: diffusion.green(1, 1, x))
+    shape = jax.ShapeDtypeStruct((24_000,), float)
     cpu, cuda = (jax.export.export(f, platforms=[x])(shape).mlir_module() for x in ("cpu", "cuda"))
     assert "24000x24x" in cuda
     assert "24000x24x" not in cpu

@@ -175,13 +175,12 @@ CASES = {
         tolerance=np.array([1e-8, 1e-8, 2e-5]),  # beside p = 2, the second derivative in p cancels
     ),
 }
-ELSEWHERE = {"Table", "tabulate", "sample"}  # these are no elementwise functions
+# These are no elementwise functions, and the paper's method promises nothing.
+ELSEWHERE = {"Table", "tabulate", "sample", "theorem"}
 
 
 def public_names(module, prefix=""):
-    for name in (
-        set(module.__all__) - ELSEWHERE - {"theorem"}
-    ):  # the paper's method promises nothing
+    for name in set(module.__all__) - ELSEWHERE:
         member = getattr(module, name)
         yield from [prefix + name] if callable(member) else public_names(member, f"{prefix}{name}.")
 

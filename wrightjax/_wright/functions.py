@@ -37,11 +37,8 @@ def _arguments(
     if assume is not None and assume not in PROMISES:
         listed = ", ".join(map(repr, PROMISES))
         raise ValueError(f"{name}: assume must be None or one of {listed}, not {assume!r}.")
-    regimes: tuple[Regime, ...]
-    known, regimes = (
-        known or ((a, b) if _known(a, b) else None),
-        PROMISES[assume] if assume else REGIMES,
-    )
+    known = known or ((a, b) if _known(a, b) else None)
+    regimes: tuple[Regime, ...] = PROMISES[assume] if assume else REGIMES
     a, b, z = floats(name, may_be_complex=("b", "z"), a=a, b=b, z=z)
     if jnp.iscomplexobj(b) or jnp.iscomplexobj(z):
         if assume:

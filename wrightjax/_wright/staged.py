@@ -38,10 +38,8 @@ def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., t
 
 def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list[np.ndarray]:
     """Return a regime's rows of outputs, and verdicts: 0 if refused, 1 if usable, 2 if final."""
-    copies, kernel = (
-        regime.copies,
-        _kernel(request._replace(regimes=()), regime.method),
-    )
+    copies = regime.copies
+    kernel = _kernel(request._replace(regimes=()), regime.method)
     size = 1 if regime.one_by_one else bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
     return [x[..., ::copies] for x in in_buckets(kernel, [np.int32(copies), *points], size)]

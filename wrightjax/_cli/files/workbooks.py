@@ -25,9 +25,8 @@ def _plain(value: Any) -> Any:
 def _reading() -> Iterator[None]:
     """Name the cause of a failure. A damaged file can make these libraries raise anything."""
     try:
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # of styles and extensions, which are not read
+        # The warnings are of styles and extensions, which are not read.
+        with warnings.catch_warnings(action="ignore"):
             yield
     except ImportError:
         raise

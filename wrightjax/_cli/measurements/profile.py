@@ -88,14 +88,12 @@ def _read_wide(lines: list[str], options: argparse.Namespace) -> Data:
     if len(table.header) != len(roles):
         raise ValueError(f"{wrong}, not {len(table.header)}.")
     x, *readings = table.numbers(roles).values()
-    table.lines, table.labels = (
-        table.lines * len(times),
-        {
-            "x": "column 1",
-            "u": f"columns 2 to {len(roles)}",
-            "t": "--times",
-        },
-    )
+    table.lines = table.lines * len(times)
+    table.labels = {
+        "x": "column 1",
+        "u": f"columns 2 to {len(roles)}",
+        "t": "--times",
+    }
     long = {
         "x": np.tile(x, len(times)),
         "t": np.repeat(times, x.size),

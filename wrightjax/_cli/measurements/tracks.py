@@ -106,10 +106,8 @@ def _unbranched(track: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarra
     twin = (np.diff(track[order]) == 0) & (np.diff(t[order]) == 0)
     branched, alone, stretch = np.r_[twin, False] | np.r_[False, twin], *np.empty((2, t.size), int)
     count = np.cumsum(branched)
-    alone[order], stretch[order] = (
-        ~branched,
-        count - count[np.searchsorted(track[order], track[order])],
-    )
+    alone[order] = ~branched
+    stretch[order] = count - count[np.searchsorted(track[order], track[order])]
     return alone > 0, stretch
 
 

@@ -74,10 +74,8 @@ def exponent_at(
 
 def choose_nodes(p: Terms) -> Nodes:
     """Pick the rule that ends where the integrand becomes negligible."""
-    depth, rules = (
-        1 - math.log(eps_of(p.a)),
-        _rules(_NODES_DOUBLE if is_double(p.a) else _NODES_SINGLE),
-    )
+    depth = 1 - math.log(eps_of(p.a))
+    rules = _rules(_NODES_DOUBLE if is_double(p.a) else _NODES_SINGLE)
 
     def rule_ending_at(log_end: Array) -> Array:
         index = (math.log(_WIDEST) - log_end) * (_RULES_PER_OCTAVE / math.log(2))

@@ -129,14 +129,10 @@ def _anchor(phi: Phi, z: Array, curve: Curve, window: Window) -> _Anchor:
 
 def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) -> _Nodes:
     kind = window.low.dtype
-    total, first = (
-        count * jnp.asarray(copies, kind),
-        first_index(window.low, copies, count).astype(kind),
-    )
-    step, n = (
-        (window.high - window.low) / total,
-        first[:, None] + np.arange(0.5, count, dtype=kind)[None],
-    )
+    total = count * jnp.asarray(copies, kind)
+    first = first_index(window.low, copies, count).astype(kind)
+    step = (window.high - window.low) / total
+    n = first[:, None] + np.arange(0.5, count, dtype=kind)[None]
     curve, window = _by_node((curve, window))
     place, direction = curve.at(window.low + step[:, None] * n)
     d = Planar(place.real - window.anchor.real, settled(place.imag - window.anchor.imag))

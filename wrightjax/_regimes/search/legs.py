@@ -81,10 +81,8 @@ def _move(
     across = heading * reach * jnp.sqrt(CLEARANCE / jnp.maximum(distance, CLEARANCE))
     reach, across = in_one_kernel((reach, across))
     level = (tips.real + CLEARANCE - (apart.imag + across) ** 2 / (4 * CLEARANCE)).max(axis=0)
-    move, lands = (
-        lax.complex(level - phi.real, across),
-        (heading < 0) & (phi.imag + across <= course.axis),
-    )
+    move = lax.complex(level - phi.real, across)
+    lands = (heading < 0) & (phi.imag + across <= course.axis)
     landing = lax.complex(jnp.zeros_like(level), course.axis - phi.imag)
     return (
         jnp.where(lands, landing, times_real(move, jnp.minimum(1, reach / modulus(move)))),

@@ -69,11 +69,9 @@ class _Curve(NamedTuple):
     def residual(self, odds: Array) -> tuple[Array, Array, Array]:
         """Return the root's equation, log|Y / X| and the angle between X and Y."""
         left = self.widest / (1 + odds)
-        at_y, at_x, apex = (
-            self.alpha + (1 - self.mu) * left,
-            self.beta + self.mu * left,
-            left * odds,
-        )
+        at_y = self.alpha + (1 - self.mu) * left
+        at_x = self.beta + self.mu * left
+        apex = left * odds
         x_side = jnp.sin(jnp.minimum(at_y, at_x + apex))
         ratio = jnp.log(jnp.sin(jnp.minimum(at_x, at_y + apex)) / x_side)
         log_x = jnp.log(x_side / jnp.sin(jnp.minimum(apex, at_x + at_y)))

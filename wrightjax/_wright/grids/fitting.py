@@ -68,10 +68,8 @@ def _fit(request: Request, values: Array) -> _Fit:
 
 def _is_accurate(request: Request, pieces: Pieces, fit: _Fit, outputs: Array) -> Array:
     """Compare the last terms with what rounding does at the node where it does least."""
-    nodes, (for_value, for_slopes) = (
-        nodes_for(outputs),
-        _UNITS_DOUBLE if is_double(outputs) else _UNITS_SINGLE,
-    )
+    nodes = nodes_for(outputs)
+    for_value, for_slopes = _UNITS_DOUBLE if is_double(outputs) else _UNITS_SINGLE
     change = slopes_at(nodes, fit.terms) + fit.slope * fit.values
     # A value far from 1 is the exponential of something large, and has the rounding of that.
     size = abs(fit.values) * (1 + abs(binary_exponent(fit.scale)) * (math.log(2) / 8))

@@ -141,10 +141,8 @@ def advanced(request: Request, plan: Plan, outputs: Array) -> Plan:
         serves=lax.dynamic_update_slice_in_dim(plan.serves, serves, plan.done, 0),
         done=jnp.minimum(plan.done + block, plan.end),
     )
-    entries, unserved = (
-        take(plan.entries, plan.octaves),
-        take(_unserved_by_octave(plan), plan.octaves),
-    )
+    entries = take(plan.entries, plan.octaves)
+    unserved = take(_unserved_by_octave(plan), plan.octaves)
     return _allotted(
         plan, (entries & 15) + _MORE_BITS, jnp.where(last & (entries > 0), unserved, 0)
     )

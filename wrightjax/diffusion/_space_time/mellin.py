@@ -118,7 +118,8 @@ def _own_side(x: Array, by_side: Array) -> Array:
 
 
 def _own_line(x: Array, y: Array, by_side_and_line: Array) -> Array:
-    return jnp.where(y > 0, *(_own_side(x, by_side_and_line[:, n]) for n in range(2)))
+    left, right = (_own_side(x, by_side_and_line[:, n]) for n in range(2))
+    return jnp.where(y > 0, left, right)
 
 
 def _is_accurate(

@@ -104,11 +104,9 @@ def _integrand(shape: _Shape, d: Array, resident: bool) -> Array:
 def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
     """Return the Bromwich integral over its integrand at the saddle, and unless `over_s`, h."""
     count = _NODES_DOUBLE if is_double(shape.time) else _NODES_SINGLE
-    u, sine, cosine = (
-        (np.arange(count) + 0.5) * _LAST_NODE / count,
-        math.sin(_ANGLE),
-        math.cos(_ANGLE),
-    )
+    u = (np.arange(count) + 0.5) * _LAST_NODE / count
+    sine = math.sin(_ANGLE)
+    cosine = math.cos(_ANGLE)
     places = sine * (1 - np.cosh(u)) + 1j * cosine * np.sinh(u)
     weights = (1j * cosine * np.cosh(u) - sine * np.sinh(u)) * _LAST_NODE / count
 

@@ -258,10 +258,8 @@ class Curve(Problem):
                 )
         if not p_values:
             warnings.append("There are too few points to test the model without sigma.")
-        goodness, tolerable = (
-            combined(p_values),
-            misfit < (_TOLERABLE_IN_LOG if self.logarithmic else _TOLERABLE),
-        )
+        goodness = combined(p_values)
+        tolerable = misfit < (_TOLERABLE_IN_LOG if self.logarithmic else _TOLERABLE)
         warnings += self._remark(misfit, goodness, tolerable, noise)
         return Scrutiny(goodness, scatter, noise.degrees, tuple(warnings), misfit, tolerable)
 

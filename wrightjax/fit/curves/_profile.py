@@ -132,10 +132,8 @@ def _compared(
     problem: Profile, own: Fit, classical: Fit, fixed: Known, progress: Progress | None
 ) -> FitResult:
     fits = {problem.model: own, "classical": classical.called("classical")}
-    contest, has_power = (
-        Contest(fits, ["classical"], HANDICAP),
-        0 < own.result.stderr["alpha"] < _POWER,
-    )
+    contest = Contest(fits, ["classical"], HANDICAP)
+    has_power = 0 < own.result.stderr["alpha"] < _POWER
     finding = judge(contest, has_power, progress, lambda: _doubt(problem, own, fixed, progress))
     return concluded(own, fits, contest.rows(), finding)
 

@@ -71,10 +71,8 @@ class _Spectrum:
         self.starts, self.count = starts, residuals.size
         lengths = np.diff([*starts, self.count])
         frequencies = np.concatenate([np.pi * np.maximum(np.arange(n), 0.4) / n for n in lengths])
-        self.order, self.length = (
-            np.argsort(frequencies, kind="stable"),
-            lengths @ lengths / self.count,
-        )
+        self.order = np.argsort(frequencies, kind="stable")
+        self.length = lengths @ lengths / self.count
         self.edges = np.unique(np.geomspace(1, self.count + 1, 80).round().astype(int) - 1)
         self.sizes = np.diff(self.edges)
         self.cosines = np.cos(

@@ -34,10 +34,8 @@ def _leaves_tails(fit: Fit) -> bool:
     """Tell whether the readings stand out from the background where the model hardly does."""
     curve, p = _curve(fit), fit.result.params
     fitted = curve.predict(fit.optimum.values, curve.x, curve.t)[0]
-    height, excess = (
-        abs(fitted - p.get("background", 0)),
-        (curve.y - fitted) * np.sign(p.get("amplitude", 1)),
-    )
+    height = abs(fitted - p.get("background", 0))
+    excess = (curve.y - fitted) * np.sign(p.get("amplitude", 1))
     outer = excess[height <= np.quantile(height, 0.3)]
     return bool(outer.mean() * np.sqrt(outer.size) > _OUTSTANDING * outer.std())
 

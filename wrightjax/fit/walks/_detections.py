@@ -71,10 +71,8 @@ class Detections:
         rows = self.rows_with(1)
         part = even_parts(self.track[rows], max(rows.size // _PARTS, _SHORTEST_PART))
         last = np.flatnonzero(np.diff(part, append=-1))
-        rows, part = (
-            np.insert(rows, last + 1, rows[last] + 1),
-            np.insert(part, last + 1, part[last]),
-        )
+        rows = np.insert(rows, last + 1, rows[last] + 1)
+        part = np.insert(part, last + 1, part[last])
         return Detections(part, self.t[rows], self.position[rows])
 
     def thinned(self, most: int) -> "Detections | None":

@@ -52,10 +52,8 @@ class NormalSteps(Problem):
 
     def __init__(self, model: str, sample: Sample, pieces: Pieces) -> None:
         self.model, self.sample, self.pieces = model, sample, pieces
-        self.t, self._ladder = (
-            np.array(pieces.walks.lags(pieces.walks.rows_with(1))),
-            _mobility.ladder_for(pieces),
-        )
+        self.t = np.array(pieces.walks.lags(pieces.walks.rows_with(1)))
+        self._ladder = _mobility.ladder_for(pieces)
 
     @property
     def variogram(self) -> Variogram:

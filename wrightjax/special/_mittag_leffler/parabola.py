@@ -69,10 +69,8 @@ def choose_neighbour(alpha: Array, beta: Array, z: Array) -> Neighbour:
         (near_whole & (alpha < _NEAR_WHOLE) & (abs(1 - z) > 0.5), _AT_ZERO, -whole),
         (near_whole & (abs(alpha - 1) < _NEAR_WHOLE), AT_ONE, 1 - whole),
     ]:
-        kind, n = (
-            jnp.where(applies & (power >= 0), which, kind),
-            jnp.where(applies & (power >= 0), power, n),
-        )
+        kind = jnp.where(applies & (power >= 0), which, kind)
+        n = jnp.where(applies & (power >= 0), power, n)
     return Neighbour(kind, n)
 
 
@@ -119,11 +117,9 @@ def integral(alpha: Array, beta: Array, z: Array, neighbour: Neighbour, rule: Ru
     """Return the trapezoidal sum for f - f0."""
     (kind, n), symmetric = neighbour, not jnp.iscomplexobj(z)
     size = lax.stop_gradient(jnp.maximum(abs(z), 1))
-    log_mu, log_size, whole = (
-        quick_log(rule.mu),
-        quick_log(size),
-        lax.stop_gradient(jnp.round(beta)),
-    )
+    log_mu = quick_log(rule.mu)
+    log_size = quick_log(size)
+    whole = lax.stop_gradient(jnp.round(beta))
     rest = n + whole  # alpha - beta - n, from differences that are exact where they are small
     shifts = (alpha - rest) - (beta - whole), whole - beta
     shrink = lax.stop_gradient(jnp.exp(-log_size))
