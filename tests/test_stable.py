@@ -12,6 +12,7 @@ import scipy
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from tests import precise
 from wrightjax import diffusion, special
 from wrightjax.stats import levy_stable, one_sided_stable
 
@@ -182,3 +183,18 @@ def test_green_at_the_ends_of_its_orders():
     ).all()
     with pytest.raises(ValueError, match="dim=1"):
         diffusion.green(1, 1, 1, dim=2, space_order=1.5)
+
+
+def test_slopes_of_green_in_a_light_tail_that_only_a_closed_form_reaches():
+    def log_mainardi(mu):
+        scale = mpmath.hypot(1, mpmath.tan(mpmath.pi * mu / 2)) ** (1 / mu)
+        return mpmath.log(precise.mainardi(0.995 / mu, 25.5 / scale) / (mu * scale))
+
+    def ours(mu, skew):
+        return diffusion.log_green(-25.5, 1, 0.995, space_order=mu, skew=skew)
+
+    in_order, in_skew = jax.grad(ours, (0, 1))(1.03, 1.0)
+    with mpmath.workdps(60):
+        expected = mpmath.diff(log_mainardi, 1.03, h=1e-15)
+    assert_allclose(in_order, float(expected), rtol=1e-10)
+    assert np.isnan(in_skew)

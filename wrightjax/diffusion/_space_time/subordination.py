@@ -84,15 +84,21 @@ def _subordinated(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     return jnp.where(nearly, mixed, log)
 
 
+def _without_slope(p: Array) -> Array:
+    """Return 0, with a slope in p that is NaN."""
+    return jnp.sqrt((p - lax.stop_gradient(p)) ** 2)
+
+
 def log_profile(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     """Return log u. Where it is a Mainardi function, the integral gives only the slopes."""
     light = (mu == 2) | ((skew * jnp.sign(x) == -1) & (mu > 1))
-    order = lax.stop_gradient(jnp.where(light, mu, 2))
-    scale = jnp.hypot(1, _stable.skew_shift(order, lax.stop_gradient(skew))) ** (1 / order)
+    order = jnp.where(light, mu, 2)
+    scale = jnp.hypot(1, _stable.skew_shift(order, skew)) ** (1 / order)
     closed = log_light(alpha, order, scale, jnp.where(light, x, 1))
     # The integral may not resolve a far light tail, where a heavy one would be exp(30) larger.
+    # The closed form then has every slope but the one that leaves its edge of the domain.
     far = light & (closed < -_FALL_DOUBLE)
+    across_edge = jnp.where(mu == 2, _without_slope(mu), _without_slope(skew))
     general = _subordinated(alpha, mu, skew, jnp.where(far, 1, x))
-    return jnp.where(
-        far, closed, general + lax.stop_gradient(jnp.where(light, closed - general, 0))
-    )
+    general += lax.stop_gradient(jnp.where(light, closed - general, 0))
+    return jnp.where(far, closed + across_edge, general)
