@@ -49,6 +49,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_has_every_public_name():
-    public = [wrightjax, *(module for module in MODULES if "._" not in module.__name__)]
+    private = re.compile(r"\._|\.fit\.")
+    public = [wrightjax, *(module for module in MODULES if not private.search(module.__name__))]
     words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert {name for module in public for name in module.__all__} <= words

@@ -1,4 +1,4 @@
-"""One optimiser, and one comparison of models, for every kind of data."""
+"""One optimiser, and one comparison of models, for every kind of data. None of it is public."""
 
 from wrightjax.fit.solver._assessment import Fit
 from wrightjax.fit.solver._comparison import LEVEL, Contest, concluded
