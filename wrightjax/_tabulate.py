@@ -136,36 +136,59 @@ def _grid(a: Array, z_min: Array, z_max: Array, pieces: int, degree: int) -> _Gr
     return _Grid(z_min, z_max, index, centre, half, t, centre[None] + half[None] * t)
 
 
+def _is_near_zero(exponent: Array) -> Array:
+    """Tell the pieces whose exponent is constant, as it is beside a zero of W."""
+    return exponent[1] == 0
+
+
+def _measured_errors(
+    t: Array, exponent: Array, polynomial: Array, log: Array, sign: Array
+) -> Array:
+    """Return each piece's largest error at the points t, where W is sign * exp(log)."""
+    top, terms = log.max(axis=0)[None], list(polynomial[:, None])
+    got = horner(t, terms) * jnp.exp(horner(t, list(exponent[:, None])) - top)
+    want = sign * jnp.exp(log - top)
+    # Relative error has no meaning at a zero. There the slope and bend give the local amplitude.
+    taylor = [[math.comb(n, k) * terms[n] for n in range(k, len(terms))] for k in (1, 2)]
+    swing = sum(abs(horner(t, [*derivative, 0])) for derivative in taylor)
+    amplitude = abs(want) + jnp.where(_is_near_zero(exponent)[None], swing, 0)
+    return jnp.where(got == want, 0, abs(got - want) / amplitude).max(axis=0)
+
+
+def _rounding_error(grid: _Grid, exponent: Array, log: Array) -> Array:
+    """Return the relative error that W itself may have on each piece."""
+    slope = jnp.where(_is_near_zero(exponent), 1, abs(exponent[1]) + 2 * abs(exponent[2]))
+    condition = abs(grid.centre) / grid.half * slope + abs(log.max(axis=0))
+    return _ROUNDINGS * eps_of(log) * condition
+
+
+def _out_of_range(exponent: Array, log: Array, sign: Array) -> tuple[Array, Array]:
+    """Tell the pieces that under- or overflow throughout, and give their value, 0 or inf."""
+    info = jnp.finfo(log.dtype)
+    under = log.max(axis=0) < math.log(info.tiny)
+    over = (log.min(axis=0) > math.log(info.max)) & ~_is_near_zero(exponent)
+    return under | over, jnp.where(under, 0, sign[0] * jnp.inf)
+
+
 @jax.jit
 def _build(grid: _Grid, log: Array, sign: Array, tolerance: ArrayLike | None = None) -> Table:
-    (z_min, z_max, index, centre, half, t, _), degree = grid, len(grid.t) - len(_CHECKS) - 1
     if tolerance is None:
-        tolerance = _TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE
-    exponent, polynomial = _fit_pieces(_nodes(degree), log[: degree + 1], sign[: degree + 1])
+        tolerance = _TOLERANCE_DOUBLE if is_double(log) else _TOLERANCE_SINGLE
+    count = len(grid.t) - len(_CHECKS)
+    exponent, polynomial = _fit_pieces(_nodes(count - 1), log[:count], sign[:count])
 
-    log, sign, fixed = lax.stop_gradient((log, sign, polynomial))
-    top, bottom = log.max(axis=0), log.min(axis=0)
-    got = horner(t, list(fixed[:, None])) * jnp.exp(horner(t, list(exponent[:, None])) - top[None])
-    want = sign * jnp.exp(log - top[None])
-    # Relative error has no meaning at a zero. There the exponent is constant, and the slope and
-    # bend of the polynomial give the local amplitude.
-    near_zero = exponent[1] == 0
-    taylor = [[math.comb(n, k) * fixed[n][None] for n in range(k, degree + 1)] for k in (1, 2)]
-    swing = sum(abs(horner(t, [*terms, 0])) for terms in taylor)
-    amplitude = abs(want) + jnp.where(near_zero[None], swing, 0)
-    errors = jnp.where(got == want, 0, abs(got - want) / amplitude).max(axis=0)
-    slope = jnp.where(near_zero, 1, abs(exponent[1]) + 2 * abs(exponent[2]))
-    condition = abs(centre) / half * slope + abs(top)
-    good = errors <= jnp.maximum(tolerance, _ROUNDINGS * eps_of(t) * condition)
-
-    info = jnp.finfo(t.dtype)
-    beyond = (top < math.log(info.tiny)) | ((bottom > math.log(info.max)) & ~near_zero)
-    saturated = jnp.zeros_like(polynomial).at[0].set(jnp.where(top < 0, 0, sign[0] * jnp.inf))
+    log, sign = lax.stop_gradient((log, sign))
+    errors = _measured_errors(grid.t, exponent, lax.stop_gradient(polynomial), log, sign)
+    good = errors <= jnp.maximum(tolerance, _rounding_error(grid, exponent, log))
+    beyond, limit = _out_of_range(exponent, log, sign)
+    saturated = jnp.zeros_like(polynomial).at[0].set(limit)
     polynomial = jnp.where(beyond[None], saturated, nan_unless((good | beyond)[None], polynomial))
-    rows = [centre[None], 1 / half[None], jnp.where(beyond[None], 0, exponent), polynomial]
-    # Otherwise, under one `jit`, the last steps of the building are repeated for every lookup.
-    index, whole = settled(index), settled(jnp.concatenate(rows))
-    return Table(z_min, z_max, jnp.where(beyond, 0, errors), index, whole)
+    exponent = jnp.where(beyond[None], 0, exponent)
+
+    rows = jnp.concatenate([grid.centre[None], 1 / grid.half[None], exponent, polynomial])
+    # Unless settled, under one `jit` the last steps of the building are repeated for every lookup.
+    index, rows = settled(grid.lookup), settled(rows)
+    return Table(grid.z_min, grid.z_max, jnp.where(beyond, 0, errors), index, rows)
 
 
 def tabulate(

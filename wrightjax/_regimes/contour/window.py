@@ -39,40 +39,55 @@ def _probes(marks: Landmarks, symmetric: bool) -> Array:
     return reused(sides * abs(marks.centre[:, None] + scale[:, None] * (e - 1 / e) / 2))
 
 
-def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Window:
-    """Probe Re phi along the contour. If `symmetric`, only t >= 0 counts."""
-    t, depth = _probes(marks, symmetric), depth_of_floor(phi.a)
-    phi, curve = jax.tree.map(lambda x: x[:, None], (phi, curve))
-    place = curve.at(t)[0]
-    w = place + curve.x0
+def _level(phi: Phi, w: Planar, symmetric: bool) -> Array:
+    """Return Re phi(w) = Re(exp(w) + B + c w), where B = z exp(-a w)."""
     log_B = phi.log_z - w * phi.a
     # For a > 1, B turns too fast for the probes. Past its first valley they see its envelope.
     angle_z = abs(phi.log_z.imag) if symmetric else phi.log_z.imag
     turned = abs(angle_z - phi.a * w.imag) * (1 / math.pi)
-    wave = jnp.where(
-        (phi.a > 1) & (turned > 1) & (abs(phi.a * w.imag) > math.pi), 1, cos_pi(turned)
-    )
-    level = exp(w.real) * cos_pi(w.imag * (1 / math.pi)) + exp(log_B.real) * wave + (phi.c * w).real
-    level = settled(level)
+    is_past = (phi.a > 1) & (turned > 1) & (abs(phi.a * w.imag) > math.pi)
+    real_B = exp(log_B.real) * jnp.where(is_past, 1, cos_pi(turned))
+    return settled(exp(w.real) * cos_pi(w.imag * (1 / math.pi)) + real_B + (phi.c * w).real)
+
+
+def _neighbours(x: Array) -> tuple[Array, Array]:
+    """Return each probe's left and right neighbour, or itself at an end."""
+    index = np.arange(x.shape[1])[None]
+    left, right = (lax.pad(x, np.zeros((), x.dtype), [(0, 0, 0), (n, -n, 0)]) for n in (1, -1))
+    return jnp.where(index == 0, x, left), jnp.where(index == index.max(), x, right)
+
+
+def _excess(level: Array) -> Array:
+    """Return log((1 + fall) / (1 + depth)), which is negative where the integrand matters.
+
+    Interpolating this logarithm errs outwards, for a Gaussian and a DE tail alike.
+    """
     fall = level.max(axis=-1, keepdims=True) - level
-
-    def beside(x: Array) -> tuple[Array, Array]:
-        index = np.arange(x.shape[1])[None]
-        left, right = (lax.pad(x, np.zeros((), x.dtype), [(0, 0, 0), (n, -n, 0)]) for n in (1, -1))
-        return jnp.where(index == 0, x, left), jnp.where(index == index.max(), x, right)
-
     # The summit of a lesser peak may stand above its highest probe.
-    left, right = beside(fall)
+    left, right = _neighbours(fall)
     is_peak = (fall < left) & (fall < right)
     fall = jnp.where(is_peak, jnp.maximum(2 * fall - (left + right) / 2, 0), fall)
-    # Interpolating the logarithm of the fall errs outwards, for a Gaussian and a DE tail alike.
-    excess = reused(log((fall + 1) * (1 / (depth + 1))))
-    candidates = []
-    for sign, other, there in zip((-1, 1), beside(excess), beside(t), strict=True):
+    return reused(log((fall + 1) * (1 / (depth_of_floor(level) + 1))))
+
+
+def _reaches(t: Array, excess: Array) -> list[Array]:
+    """Return how far the integrand matters from each probe: -t to the left, and t to the right."""
+    reaches = []
+    for sign, other, there in zip((-1, 1), _neighbours(excess), _neighbours(t), strict=True):
         share = jnp.where(other > 0, excess / (excess - other), 1)
-        candidates.append(jnp.where(excess < 0, sign * (t + share * (there - t)), -jnp.inf))
-    summit = level == level.max(axis=-1, keepdims=True)
-    candidates += [jnp.where(summit, x, -jnp.inf) for x in (place.real, place.imag)]
-    low, high, X, Y = reused(jnp.stack(candidates)).max(axis=-1)
+        reaches.append(jnp.where(excess < 0, sign * (t + share * (there - t)), -jnp.inf))
+    return reaches
+
+
+def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Window:
+    """Probe Re phi along the contour. If `symmetric`, only t >= 0 counts."""
+    t = _probes(marks, symmetric)
+    phi, curve = jax.tree.map(lambda x: x[:, None], (phi, curve))
+    place = curve.at(t)[0]
+    level = _level(phi, place + curve.x0, symmetric)
+    excess, is_summit = _excess(level), level == level.max(axis=-1, keepdims=True)
+    summit = [jnp.where(is_summit, x, -jnp.inf) for x in (place.real, place.imag)]
+    leftwards, high, X, Y = reused(jnp.stack([*_reaches(t, excess), *summit])).max(axis=-1)
+    low = jnp.where(symmetric & (excess[:, 0] < 0), 0, -leftwards)
     closed = (excess[:, -1] > 0) & (symmetric | (excess[:, 0] > 0))
-    return Window(jnp.where(symmetric & (excess[:, 0] < 0), 0, -low), high, Planar(X, Y), closed)
+    return Window(low, high, Planar(X, Y), closed)

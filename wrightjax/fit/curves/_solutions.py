@@ -91,19 +91,23 @@ def _green_spline(alpha: float) -> CubicSpline:
     return CubicSpline(s, [value, in_alpha], axis=1)
 
 
+def _overlap(x: np.ndarray, length: np.ndarray, width: float, end: float) -> tuple[np.ndarray, ...]:
+    """Return nodes and weights in distance / length, where neither factor is negligible."""
+    low, high = (
+        np.clip((abs(x) + k * _REACH * width) / np.maximum(length, 1e-300), 0, end) for k in (-1, 1)
+    )
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    return (high + low) / 2 + (high - low) / 2 * nodes, (high - low) / 2 * weights
+
+
 def _from_a_wide_source(
     x: np.ndarray, t: np.ndarray, alpha: float, D: np.ndarray, width: float
 ) -> Response:
-    """Convolve the Green function with a Gaussian, over the stretch where neither is negligible."""
+    """Convolve the Green function with a Gaussian."""
     x, t, D = (y[..., None] for y in np.broadcast_arrays(x, t, D))
     spline, length = _green_spline(alpha), np.sqrt(D * t**alpha)
-    low, high = (
-        np.clip((abs(x) + k * _REACH * width) / np.maximum(length, 1e-300), 0, spline.x[-1])
-        for k in (-1, 1)
-    )
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    s = (high + low) / 2 + (high - low) / 2 * nodes
-    green, in_alpha = spline(s) * weights * (high - low) / 2
+    s, weights = _overlap(x, length, width, spline.x[-1])
+    green, in_alpha = spline(s) * weights
     sides = np.array([1, -1]).reshape(2, *[1] * s.ndim)
     z = (x - sides * length * s) / width
     source = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * width)
