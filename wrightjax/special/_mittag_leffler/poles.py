@@ -101,9 +101,10 @@ def residues(
         wave = wave * jnp.where(poles.last | (poles.log_s.imag == 0), 1, 2)
     half = jnp.exp((level.real - excess) / 2)
     overflows = half * half == jnp.inf  # then only the largest residues count, so as not to cancel
-    counts &= (half > 0) & (~overflows | (level.real == level.real.max(axis=0)))
+    counts &= ~overflows | (level.real == level.real.max(axis=0))
+    adds = counts & (half > 0)  # one that underflows may have no phase
     parts = [
-        jnp.where(counts & ((x != 0) | (half < jnp.inf)), x * half * half, 0).sum(axis=0)
+        jnp.where(adds & ((x != 0) | (half < jnp.inf)), x * half * half, 0).sum(axis=0)
         for x in (wave.real, wave.imag)
     ]
     lost = jnp.where(_phase_is_lost(poles, level.real, counts), jnp.nan, jnp.ones_like(alpha))
