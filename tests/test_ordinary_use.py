@@ -23,6 +23,7 @@ GAUSSIAN = np.exp(-X * X / 4) / math.sqrt(math.pi)
 FUNCTIONS = {
     "M": (lambda x: wrightjax.M(0.5, x), GAUSSIAN),
     "green": (lambda x: diffusion.green(x, 1, 1), GAUSSIAN / 2),
+    "space_order": (lambda x: diffusion.green(x, 1, 1, space_order=2), GAUSSIAN / 2),
     "mittag_leffler": (lambda x: special.mittag_leffler(1, 1, x), np.exp(X)),
     "pdf": (lambda x: stats.mwright.pdf(x, 0.5), GAUSSIAN),
     "subordinate": (lambda t: diffusion.subordinate(jnp.square, t, 0.5), 2 * X),

@@ -134,7 +134,7 @@ def public(
     return decorate
 
 
-def public_staged(*options: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def public_staged(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Leave a formula outside `jit`, so that the driver sees the values and compiles less.
 
     The formula should jit its own steps before and after the driver, and see to its own masks.
@@ -144,7 +144,8 @@ def public_staged(*options: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
         return bucket_for(size) if size <= FEW else None  # many points are gathered better whole
 
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
-        prepare = functools.partial(_keeping_weak_types, label=f.__name__)
-        return _wrapped(f, f.__name__, options, prepare, bucket)
+        label = name or f.__name__
+        prepare = functools.partial(_keeping_weak_types, label=label)
+        return _wrapped(f, label, options, prepare, bucket)
 
     return decorate

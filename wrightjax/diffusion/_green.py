@@ -8,11 +8,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._mathematics import is_double, quick_log
+from wrightjax._mathematics import is_double
 from wrightjax._wright import decaying_W, floats, public
+from wrightjax.diffusion import _space_time
 from wrightjax.diffusion._profiles import log_profile, profile, tail_start
-from wrightjax.diffusion._space_time import log_space_time_profile
-from wrightjax.stats._common import probability
 
 
 class Scaling(NamedTuple):
@@ -65,36 +64,40 @@ def _bounded(p: Scaling) -> Scaling:
     )
 
 
-def _log_space_time(name: str, dim: int, **given: ArrayLike) -> Array:
-    """Return `log_green` for a given `space_order`."""
-    if dim != 1:
-        raise ValueError(f"{name}: space_order needs dim=1, not {dim!r}.")
-    x, t, alpha, D, mu, skew = floats(name, may_be_complex=(), **given)
-    in_range = (alpha > 0) & (alpha <= 1) & (mu > 0) & (mu <= 2) & (abs(skew) <= 1)
-    in_range &= (mu != 1) | (skew == 0)
-    alpha, ordinary = nan_unless(in_range, alpha), (t > 0) & (t < jnp.inf) & ~jnp.isinf(x)
-    log_length = (quick_log(D) + alpha * quick_log(jnp.where((t > 0) & (t < jnp.inf), t, 1))) / mu
-    s = jnp.where(ordinary, x, 1) * jnp.exp(-log_length)
-    log = log_space_time_profile(alpha, mu, skew, s) - log_length
-    limit = jnp.where((t == 0) & (x == 0), jnp.inf, -jnp.inf)
-    return nan_unless(
-        in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x), jnp.where(ordinary, log, limit)
-    )
-
-
-def _unskewed(skew: ArrayLike, value: Array) -> Array:
+def _unskewed(skew: ArrayLike | None, value: Array) -> Array:
     """At order 2 a skew has no effect, but it broadcasts and has its range."""
-    return (
-        value
-        if isinstance(skew, float) and skew == 0
-        else nan_unless(abs(jnp.asarray(skew)) <= 1, value)
-    )
+    return value if skew is None else nan_unless(abs(jnp.asarray(skew)) <= 1, value)
 
 
-_SHARED = "alpha", "space_order", "skew"
+@public("dim", name="green", shared=("alpha",))
+def _green(
+    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int, skew: ArrayLike | None
+) -> Array:
+    p = _bounded(scaling("green", x, t, alpha, D, dim))
+    value = jnp.where(p.late, 0, profile(p.alpha, p.s, dim) * p.inverse_length**dim)
+    if dim > 1:
+        pole = p.origin & ~p.late & (p.alpha != 1)
+        value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
+    return _unskewed(skew, nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value)))
 
 
-@public("dim", "tabulated", shared=_SHARED)
+@public("dim", name="log_green", shared=("alpha",))
+def _log_green(
+    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int, skew: ArrayLike | None
+) -> Array:
+    p = scaling("log_green", x, t, alpha, D, dim)
+    gone = p.unreached | p.late
+    s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
+    log = log_profile(p.alpha, s, dim) + dim * jnp.log(p.inverse_length)
+    pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
+    log = jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log))
+    return _unskewed(skew, nan_unless(p.valid, log))
+
+
+def _if_given(skew: ArrayLike) -> ArrayLike | None:
+    return None if isinstance(skew, float) and skew == 0 else skew
+
+
 def green(
     x: ArrayLike,
     t: ArrayLike,
@@ -127,20 +130,11 @@ def green(
         >>> print(f"{diffusion.green(0, 1, 1):.5f}")  # 1 / sqrt(4 pi)
         0.28209
     """
-    if space_order is not None:
-        log = _log_space_time(
-            "green", dim, x=x, t=t, alpha=alpha, D=D, space_order=space_order, skew=skew
-        )
-        return probability(log)
-    p = _bounded(scaling("green", x, t, alpha, D, dim))
-    value = jnp.where(p.late, 0, profile(p.alpha, p.s, dim) * p.inverse_length**dim)
-    if dim > 1:
-        pole = p.origin & ~p.late & (p.alpha != 1)
-        value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
-    return _unskewed(skew, nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value)))
+    if space_order is None:
+        return _green(x, t, alpha, D, dim, _if_given(skew))
+    return _space_time.green(x, t, alpha, D, dim, space_order, skew)
 
 
-@public("dim", shared=_SHARED)
 def log_green(
     x: ArrayLike,
     t: ArrayLike,
@@ -152,17 +146,9 @@ def log_green(
     skew: ArrayLike = 0.0,
 ) -> Array:
     """The logarithm of `green`, finite where that underflows and NaN where it is negative."""
-    if space_order is not None:
-        return _log_space_time(
-            "log_green", dim, x=x, t=t, alpha=alpha, D=D, space_order=space_order, skew=skew
-        )
-    p = scaling("log_green", x, t, alpha, D, dim)
-    gone = p.unreached | p.late
-    s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
-    log = log_profile(p.alpha, s, dim) + dim * jnp.log(p.inverse_length)
-    pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
-    log = jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log))
-    return _unskewed(skew, nan_unless(p.valid, log))
+    if space_order is None:
+        return _log_green(x, t, alpha, D, dim, _if_given(skew))
+    return _space_time.log_green(x, t, alpha, D, dim, space_order, skew)
 
 
 def _half_line_scaling(

@@ -1,13 +1,16 @@
-"""The Green function that is fractional in space too, as log u at t = D = 1.
+"""The Green function that is fractional in space too.
 
-Its arguments are alpha, the space order mu, the skew and a finite x.
+Its profile is log u at t = D = 1, whose arguments are alpha, the space order mu, the skew and a
+finite x.
 """
+
+from collections.abc import Callable
 
 from jax import Array
 
 from wrightjax._regimes import Regime
-from wrightjax._wright import as_method, from_regimes, with_first_slopes
-from wrightjax.diffusion._space_time import closed_forms, mellin, subordination
+from wrightjax._wright import as_method, floats, from_regimes, public_staged, with_first_slopes
+from wrightjax.diffusion._space_time import closed_forms, mellin, scaling, subordination
 
 
 def _is_ordinary(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
@@ -23,7 +26,28 @@ _REGIMES = (
     Regime("subordination", as_method(subordination.log_profile), _is_ordinary, cost=24),
 )
 
-log_space_time_profile = from_regimes(*_REGIMES)
+_log_profile = from_regimes(*_REGIMES)
 log_space_time_slopes = with_first_slopes(*_REGIMES)
 
-__all__ = ["log_space_time_profile", "log_space_time_slopes"]
+
+def _public(name: str, logarithmic: bool) -> Callable[..., Array]:
+    @public_staged("dim", name=name)
+    def f(
+        x: Array, t: Array, alpha: Array, D: Array, dim: int, space_order: Array, skew: Array
+    ) -> Array:
+        if dim != 1:
+            raise ValueError(f"{name}: space_order needs dim=1, not {dim!r}.")
+        x, t, alpha, D, mu, skew = floats(
+            name, x=x, t=t, alpha=alpha, D=D, space_order=space_order, skew=skew
+        )
+        alpha = scaling.checked_order(alpha, mu, skew)
+        log = _log_profile(alpha, mu, skew, scaling.scaled(x, t, alpha, D, mu))
+        return scaling.unscaled(log, x, t, alpha, D, mu, logarithmic=logarithmic)
+
+    return f
+
+
+green = _public("green", logarithmic=False)
+log_green = _public("log_green", logarithmic=True)
+
+__all__ = ["green", "log_green", "log_space_time_slopes"]

@@ -1,0 +1,46 @@
+"""From x, t and D to the profile at t = D = 1, and back.
+
+The profile stays outside `jit` between these steps, so that a plain call compiles only the regimes
+that its points need.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax._backend import nan_unless
+from wrightjax._mathematics import quick_log
+from wrightjax._wright import public
+from wrightjax.stats._common import probability
+
+
+def _log_length(t: Array, alpha: Array, D: Array, mu: Array) -> Array:
+    """Return the logarithm of l = (D t**alpha)**(1 / mu), with a stand-in for t = 0 and inf."""
+    return (quick_log(D) + alpha * quick_log(jnp.where((t > 0) & (t < jnp.inf), t, 1))) / mu
+
+
+def _is_ordinary(x: Array, t: Array) -> Array:
+    return (t > 0) & (t < jnp.inf) & ~jnp.isinf(x)
+
+
+@public()
+def checked_order(alpha: Array, mu: Array, skew: Array) -> Array:
+    """Return alpha, or NaN where the three are outside their domain."""
+    in_range = (alpha > 0) & (alpha <= 1) & (mu > 0) & (mu <= 2) & (abs(skew) <= 1)
+    return nan_unless(in_range & ((mu != 1) | (skew == 0)), alpha)
+
+
+@public(shared=("alpha", "mu"))
+def scaled(x: Array, t: Array, alpha: Array, D: Array, mu: Array) -> Array:
+    """Return x / l."""
+    return jnp.where(_is_ordinary(x, t), x, 1) * jnp.exp(-_log_length(t, alpha, D, mu))
+
+
+@public("logarithmic", shared=("alpha", "mu"))
+def unscaled(
+    log: Array, x: Array, t: Array, alpha: Array, D: Array, mu: Array, *, logarithmic: bool
+) -> Array:
+    """Return the Green function or its logarithm, given that of the profile."""
+    limit = jnp.where((t == 0) & (x == 0), jnp.inf, -jnp.inf)
+    log = jnp.where(_is_ordinary(x, t), log - _log_length(t, alpha, D, mu), limit)
+    log = nan_unless((alpha > 0) & (t >= 0) & (D > 0) & ~jnp.isnan(x), log)
+    return log if logarithmic else probability(log)
