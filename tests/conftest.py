@@ -5,6 +5,7 @@ import os
 import jax
 import pytest
 
+GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
 # The command would otherwise write to the cache of whoever runs the tests.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"
 jax.config.update("jax_enable_compilation_cache", False)
@@ -13,9 +14,19 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
+def compile_quickly(quick):
+    jax.config.update("jax_disable_most_optimizations", quick)
+    if jax.__version_info__ < (0, 11):  # it still has the older emitters, which take half the time
+        emitters = f"--xla_cpu_use_fusion_emitters={str(not quick).lower()}"
+        os.environ["XLA_FLAGS"] = f"{GIVEN_FLAGS} --xla_flags_reset=true {emitters}"
+
+
+compile_quickly(False)  # XLA rereads its flags only if it is told so the first time
+
+
 @pytest.fixture(scope="module")
 def quick_compile():
     """Halve the compile time of tests that are about formulas, not about the tuned kernels."""
-    jax.config.update("jax_disable_most_optimizations", True)
+    compile_quickly(True)
     yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    compile_quickly(False)
