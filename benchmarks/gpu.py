@@ -96,18 +96,16 @@ def operations_of(f, count):
 
 def cost_of_one_regime(f):
     """Return the bytes and operations a point of one block, which has no loop round it."""
-    return traffic_of(compiled_for_a100(f, POINTS // 10)) / (POINTS // 10), operations_of(
-        f, 240
-    ) / 240
+    block = POINTS // 10
+    return traffic_of(compiled_for_a100(f, block)) / block, operations_of(f, 240) / 240
 
 
 def cost_of_a_served_point(program):
     """Return what doubling the grid adds. The table and the regimes cost the same at any size."""
     unread = 2 * 8  # of a and b, one element is read
     traffic = (traffic_of(compiled_for_a100(grid, 2 * POINTS)) - traffic_of(program)) / POINTS
-    return traffic - unread, (
-        operations_of(grid, 2 * POINTS) - operations_of(grid, POINTS)
-    ) / POINTS
+    operations = (operations_of(grid, 2 * POINTS) - operations_of(grid, POINTS)) / POINTS
+    return traffic - unread, operations
 
 
 def bound(traffic, operations):
@@ -132,13 +130,10 @@ def main():
     for name, (f, most_kernels, most_waits) in PROGRAMS.items():
         program = compiled_for_a100(f, POINTS)
         kernels, waits, trips = counts(program.as_text())
-        cost = (
-            cost_of_a_served_point(program)
-            if f is grid
-            else None
-            if waits
-            else cost_of_one_regime(f)
-        )
+        if f is grid:
+            cost = cost_of_a_served_point(program)
+        else:
+            cost = None if waits else cost_of_one_regime(f)
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
         cells = name, kernels, waits, trips, f"{temporary:.0f}", bound(*cost) if cost else ""
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -27,8 +27,8 @@ from wrightjax._regimes import COPIES, Attempt, Regime, Task
 from wrightjax._wright.grids import is_grid, least_points, traced_grid
 from wrightjax._wright.request import Request, not_a_number
 
-# The points of a small call that are computed at once, and for a regime that is this costly.
-_TILE, _RARE_TILE, _RARE = 120, 24, 24
+_TILES = COPIES, 24, 120  # how many points of a small call are computed at once
+_RARE = 24  # a regime of this cost serves few points, and does without the largest tile
 # Where it can, XLA optimises a regime once for all the calls in a program, and inlines it last.
 _LATE: Any = jax.Inline.XLA_LATE if hasattr(jax, "Inline") else False
 State = tuple[Array, Array]
@@ -56,11 +56,12 @@ def _stage_size(regime: Regime, total: int, block: int) -> int:
 
     XLA compiles equal kernels once, so small calls on a CPU all use the same few sizes.
     """
-    if block != CPU_BLOCK or jax.export.is_symbolic_dim(total) or total > block:
+    if block != CPU_BLOCK or jax.export.is_symbolic_dim(total) or total > block // 2:
         return min(even_size(total, block, COPIES), block // regime.cost) // COPIES * COPIES
     if regime.one_by_one:
         return 1
-    return COPIES if total <= COPIES else _RARE_TILE if regime.cost >= _RARE else _TILE
+    tiles = _TILES[:-1] if regime.cost >= _RARE else _TILES
+    return next((tile for tile in tiles if tile >= total), tiles[-1])
 
 
 def _run_all(
