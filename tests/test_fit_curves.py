@@ -1,11 +1,14 @@
 """Fits to tracer curves simulated without the library."""
 
 import numpy as np
+import pytest
+from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 
 from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough
+from wrightjax.fit.curves._knots import through_knots
 
 
 def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
@@ -143,3 +146,19 @@ def test_errors_allow_for_correlated_noise():
     z = np.array([(r.params["alpha"] - 0.8) / r.stderr["alpha"] for r in results])
     assert 0.4 < np.sqrt(np.mean(z**2)) < 1.6  # errors for independent noise give 3.5
     assert sum(r.goodness < 0.01 for r in results) <= 1
+
+
+@pytest.mark.parametrize(("width", "floor"), [(300, 0.01), (30, 0), (0.05, 0.01)])
+def test_knots_follow_a_peak_of_any_width(width, floor):
+    computed = []
+
+    def peak(t):
+        computed.append(t.size)
+        value = np.exp(-(((t - 700.3) / width) ** 2))
+        return value, {"v": t * value}
+
+    t = np.random.default_rng(0).uniform(0, 2000, 100_000)
+    value, slopes = through_knots(peak, t, floor)
+    assert floor == 0 or sum(computed) < 5000
+    assert_allclose(value, peak(t)[0], rtol=1e-6, atol=1e-7 * floor + 1e-300)
+    assert_allclose(slopes["v"], peak(t)[1]["v"], rtol=1e-5, atol=1e-3 * floor + 1e-290)

@@ -1,6 +1,7 @@
 """Tracer curves, after a step, a pulse or a slug."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from wrightjax.fit._inputs import choice, columns, optional_names, real_array, r
 from wrightjax.fit._problem import Known, Parameter, Progress, Shown
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.curves import _plots
+from wrightjax.fit.curves._knots import through_knots
 from wrightjax.fit.curves._least_squares import AMPLITUDE, BACKGROUND, Curve
 from wrightjax.fit.curves._responses import Injection, Response
 from wrightjax.fit.curves._transport import MODELS, Front, Transport
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RIVAL_STEPS = 30  # a rival starts from a fitted front, and one that needs more is running off
+_FLOOR = 0.01  # of the peak: with absolute residuals, lower values need no relative accuracy
 _POWER = 0.25  # the standard error of alpha at which 0.5 would be told from 1
 
 
@@ -64,7 +67,12 @@ class Breakthrough(Curve):
 
     def shape(self, p: Known, x: np.ndarray, t: np.ndarray) -> Response:
         own = {parameter.name: p[parameter.name] for parameter in self._transport.parameters}
-        return self._transport.response(own, Injection(self.slug, self.pulse, self.resident), x, t)
+        injection = Injection(self.slug, self.pulse, self.resident)
+        response = functools.partial(self._transport.response, own, injection)
+        if np.ptp(x) > 0:
+            return response(x, t)
+        at_times = functools.partial(response, np.ravel(x)[:1])
+        return through_knots(at_times, t, floor=0 if self.logarithmic else _FLOOR)
 
     def _fronts_read_off(self) -> Iterator[Front]:
         running = self.t > 0
