@@ -14,6 +14,7 @@ import re
 import sys
 
 import jax
+import numpy as np
 from jax.experimental import topologies
 
 from wrightjax import W, diffusion
@@ -100,12 +101,15 @@ def cost_of_one_regime(f):
     return traffic_of(compiled_for_a100(f, block)) / block, operations_of(f, 240) / 240
 
 
-def cost_of_a_served_point(program):
-    """Return what doubling the grid adds. The table and the regimes cost the same at any size."""
+def cost_of_a_served_point():
+    """Return what one more point adds. The table and the regimes cost the same at any size."""
+    many = 16 * POINTS  # so that the grid's buffers cannot hide in those of the regimes
+    small, large = (traffic_of(compiled_for_a100(grid, n * many)) for n in (1, 2))
     unread = 2 * 8  # of a and b, one element is read
-    traffic = (traffic_of(compiled_for_a100(grid, 2 * POINTS)) - traffic_of(program)) / POINTS
-    operations = (operations_of(grid, 2 * POINTS) - operations_of(grid, POINTS)) / POINTS
-    return traffic - unread, operations
+    # The count is made before optimisation, when a running sum is still a quadratic window.
+    sizes = POINTS * np.arange(1, 4)
+    operations = np.polyfit(sizes, [operations_of(grid, int(n)) for n in sizes], 2)[1]
+    return (large - small) / many - unread, operations
 
 
 def bound(traffic, operations):
@@ -130,10 +134,11 @@ def main():
     for name, (f, most_kernels, most_waits) in PROGRAMS.items():
         program = compiled_for_a100(f, POINTS)
         kernels, waits, trips = counts(program.as_text())
+        cost = None
         if f is grid:
-            cost = cost_of_a_served_point(program)
-        else:
-            cost = None if waits else cost_of_one_regime(f)
+            cost = cost_of_a_served_point()
+        elif not waits:
+            cost = cost_of_one_regime(f)
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
         cells = name, kernels, waits, trips, f"{temporary:.0f}", bound(*cost) if cost else ""
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
