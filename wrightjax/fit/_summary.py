@@ -76,6 +76,16 @@ def _estimates(shown: Sequence[Entry]) -> list[str]:
     return _table([header, *([name, *(entry.estimate(name) for entry in shown)] for name in names)])
 
 
+def _shown(
+    best: Entry, own: Entry, entries: dict[str, Entry], comparison: Comparison
+) -> list[Entry]:
+    """Beside the best, show the model asked for, or a classical one that is still in the race."""
+    other = own
+    if own is best and comparison.finding.verdict == "undecided":
+        other = next((entries[row.name] for row in comparison.rows if row.classical), best)
+    return [best, other] if other is not best and other.is_usable else [best]
+
+
 def summary(name: str, entries: dict[str, Entry], comparison: Comparison) -> str:
     """Describe the fit called `name` among its rivals."""
     finding, own = comparison.finding, entries[name]
@@ -95,6 +105,6 @@ def summary(name: str, entries: dict[str, Entry], comparison: Comparison) -> str
         lines += ["", *_table([header, *models])]
     else:
         lines.append(f"Quality of the fit: {own.quality}")
-    lines += ["", *_estimates([best, own] if own is not best and own.is_usable else [best])]
+    lines += ["", *_estimates(_shown(best, own, entries, comparison))]
     notes = list(dict.fromkeys([*finding.notes, *best.result.warnings]))[:_MOST_NOTES]
     return "\n".join([*lines, *[""] * bool(notes), *(f"Note: {note}" for note in notes)])
