@@ -159,14 +159,20 @@ def _has_power(contest: Contest) -> bool:
 def _compared(
     problem: Breakthrough, own: Fit, classical: Fit, fixed: Known, progress: Progress | None
 ) -> FitResult:
-    fits, front = {problem.model: own}, _front_of(classical, float(problem.x.mean()))
-    for name in (name for name, x in MODELS.items() if x.has_inlet or not problem.resident):
+    def fitted(name: str, front: Front | None) -> dict[str, Fit]:
         rival = dataclasses.replace(problem, model=name, front=front)
-        if name not in fits and (
-            fit := rival_fit(rival, _still_fixed(fixed, problem, rival), progress)
-        ):
-            fits[name] = fit
+        fit = rival_fit(rival, _still_fixed(fixed, problem, rival), progress)
+        return {name: fit} if fit else {}
+
+    fits, front = {problem.model: own}, _front_of(classical, float(problem.x.mean()))
+    for name, model in MODELS.items():
+        if name not in fits and (model.has_inlet or not problem.resident):
+            fits |= fitted(name, front)
     contest = Contest(fits, [name for name in fits if MODELS[name].is_classical], HANDICAP)
+    leader = contest.preferred()
+    if front and leader != problem.model and not fits[leader].result.converged:
+        fits |= fitted(leader, None)  # it was cut short, and has earned a whole search
+        contest = contest._replace(fits=fits)
     return concluded(own, fits, contest.rows(), judge(contest, _has_power(contest), progress))
 
 
