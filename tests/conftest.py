@@ -30,3 +30,11 @@ def quick_compile():
     compile_quickly(True)
     yield
     compile_quickly(False)
+
+
+@pytest.fixture
+def full_compile(quick_compile):
+    """Compile as users do, for one test of rounding in a module that compiles quickly."""
+    compile_quickly(False)
+    yield
+    compile_quickly(True)

@@ -79,6 +79,7 @@ def test_gradients_match_the_series():
         assert (abs(got - slope) < 1e-10 * (abs(slope) + least)).all()
 
 
+@pytest.mark.usefixtures("full_compile")
 def test_single_precision():
     points = [x.astype(np.float32) for x in draw(np.random.default_rng(2), 100, float)]
     in_range = abs(points[2]) ** (1 / points[0]) < 50

@@ -63,8 +63,9 @@ def choose_neighbour(alpha: Array, beta: Array, z: Array) -> Neighbour:
     whole, near_whole = jnp.round(beta), abs(beta - jnp.round(beta)) < _NEAR_WHOLE
     log_radius, reach = quick_log(abs(z)) / alpha, jnp.maximum(-beta, 0)
     kind, n = jnp.full_like(alpha, NONE), jnp.round(alpha - beta)
+    first_term_is_small = abs(alpha - beta - n) < 0.25  # otherwise f0 would only add rounding
     for applies, which, power in [
-        (log_radius > quick_log(_LARGE_RADIUS + reach), _LARGE, n),
+        (first_term_is_small & (log_radius > quick_log(_LARGE_RADIUS + reach)), _LARGE, n),
         (log_radius < quick_log(_SMALL_RADIUS + reach), _SMALL, -whole),
         (near_whole & (alpha < _NEAR_WHOLE) & (abs(1 - z) > 0.5), _AT_ZERO, -whole),
         (near_whole & (abs(alpha - 1) < _NEAR_WHOLE), AT_ONE, 1 - whole),
