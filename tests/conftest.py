@@ -1,10 +1,12 @@
 """Every test runs in float64, with strict promotion of dtypes and ranks."""
 
+import gc
 import os
 
 import jax
 import pytest
 
+gc.set_threshold(50_000, 20)  # tracing makes millions of objects that live on
 GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
 # The command would otherwise write to the cache of whoever runs the tests.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"

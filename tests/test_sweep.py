@@ -36,7 +36,7 @@ class Case(NamedTuple):
     whole: tuple = ()  # the arguments that are also tried at and beside whole numbers
     tolerance: object = 1e-9  # or one for each order
     ours: object = None  # if it is not the function that the row's first word names
-    thin: bool = False  # it is built on another row's function: only a long run differentiates it
+    thin: bool = False  # built on another row's function, or slow: a long run differentiates it
 
 
 def law(name, pdf, cdf, box, ends, quantile_ends=()):
@@ -51,7 +51,7 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
         "logcdf": Case(log_of(cdf), box, ends, thin=name == "one_sided_stable"),
         "logsf": Case(log_of(sf), box, ends, thin=True),
         "pdf": Case(pdf, box, thin=True),
-        "cdf": Case(cdf, box, thin="logcdf" in module.__all__),
+        "cdf": Case(cdf, box, thin=True),
         "sf": Case(sf, box, thin=True),
         "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=True),
         "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
@@ -84,7 +84,7 @@ CASES = {
     ),
     "special.airy_ai": Case(mpmath.airyai, [(-30, 30)], [(0,), (1e-12,), (-1,), (100,)]),
     "special.gaussian_derivative": Case(
-        precise.gaussian_derivative, [(-3, 5), (-8, 8)], [(1, 0), (2, 1e-9), (0, 9)]
+        precise.gaussian_derivative, [(-3, 5), (-8, 8)], [(1, 0), (2, 1e-9), (0, 9)], thin=True
     ),
     "special.mittag_leffler": Case(
         precise.mittag_leffler,
@@ -308,6 +308,13 @@ def test_bessel_to_third_order_beside_zero(ours, theirs):
         expected = [[float(by_recurrence(*point, k)) for point in points] for k in (1, 2, 3)]
     got = in_batches(jax.vmap(derivatives))(*np.array(points).T)
     assert_allclose(got, expected, rtol=1e-11, atol=1e-307)
+
+
+def test_slopes_of_the_tweedie_cdf():
+    name = "stats.tweedie.cdf"
+    point = tuple(points_of(CASES[name], np.float64)[0].tolist())
+    want = [expected(name, point, axis)[1] for axis in range(4)]
+    assert_allclose(jax.grad(stats.tweedie.cdf, range(4))(*point), want, rtol=1e-8, atol=1e-11)
 
 
 def test_tweedie_in_single_precision():
