@@ -41,6 +41,7 @@ from wrightjax._backend.masking import (
     maskable,
     moved_only,
     nan_unless,
+    no_slope,
     total_change,
     with_slopes,
 )
@@ -72,6 +73,7 @@ __all__ = [
     "maskable",
     "moved_only",
     "nan_unless",
+    "no_slope",
     "on_a_shard",
     "on_own_mesh",
     "put",

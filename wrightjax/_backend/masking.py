@@ -71,6 +71,11 @@ nan_unless.defjvps(
 )
 
 
+def no_slope(where: Array, p: Array) -> Array:
+    """Return 0, with a slope in p that is NaN at these places."""
+    return chain(jnp.where(where, jnp.nan, 0).astype(p.dtype), p - jax.lax.stop_gradient(p))
+
+
 def with_slopes(
     f: Callable[..., T], arguments: Sequence[Array], places: Iterable[int]
 ) -> tuple[T, dict[int, T]]:

@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, chain, nan_unless
+from wrightjax._backend import aligned, nan_unless, no_slope
 from wrightjax._mathematics import Order, Orders, eps_of, parity
 from wrightjax._wright import (
     floats,
@@ -160,8 +160,7 @@ def _log_value(
     own, image = logs + orders * (jnp.log(jnp.where(points == 0, 2, abs(points))) - math.log(2))
     # Where the function's own terms are lost, the image has all but the slopes in the order.
     lost = mirrored & ~(abs(own - image) < 16 * eps_of(x) * (1 + abs(logs[0]) + abs(image)))
-    no_slope = chain(jnp.where(lost, jnp.nan, 0).astype(x.dtype), nu - lax.stop_gradient(nu))
-    log = jnp.where(lost, image + no_slope, own)
+    log = jnp.where(lost, image + no_slope(lost, nu), own)
     log = jnp.where(jnp.isinf((x / 2) ** 2), abs(x), log)  # there log I is x to rounding
     log = log - lax.stop_gradient(jnp.where((x == 0) & (nu == 0), log, 0))  # I_0(0) is exactly 1
     log = jnp.where((x == 0) & (nu != 0), jnp.where(mirrored | (nu > 0), -jnp.inf, jnp.inf), log)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import nan_unless
+from wrightjax._backend import nan_unless, no_slope
 from wrightjax._mathematics import is_double, quick_log
 from wrightjax._wright import decaying_log_W
 from wrightjax.diffusion._profiles import tail_start
@@ -84,11 +84,6 @@ def _subordinated(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     return jnp.where(nearly, mixed, log)
 
 
-def _without_slope(p: Array) -> Array:
-    """Return 0, with a slope in p that is NaN."""
-    return jnp.sqrt((p - lax.stop_gradient(p)) ** 2)
-
-
 def log_profile(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     """Return log u. Where it is a Mainardi function, the integral gives only the slopes."""
     light = (mu == 2) | ((skew * jnp.sign(x) == -1) & (mu > 1))
@@ -98,7 +93,7 @@ def log_profile(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     # The integral may not resolve a far light tail, where a heavy one would be exp(30) larger.
     # The closed form then has every slope but the one that leaves its edge of the domain.
     far = light & (closed < -_FALL_DOUBLE)
-    across_edge = jnp.where(mu == 2, _without_slope(mu), _without_slope(skew))
+    across_edge = no_slope(mu == 2, mu) + no_slope(mu != 2, skew)
     general = _subordinated(alpha, mu, skew, jnp.where(far, 1, x))
     general += lax.stop_gradient(jnp.where(light, closed - general, 0))
     return jnp.where(far, closed + across_edge, general)
