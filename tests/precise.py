@@ -125,10 +125,13 @@ def half_line(b):
     return lambda x, t, alpha, D: wright(-alpha / 2, b, -x / (D * t**alpha) ** 0.5) * t ** (b - 1)
 
 
+def _poisson_gamma(mu, p, phi):
+    """Return the Poisson rate, and the shape and scale of each gamma term."""
+    return mu ** (2 - p) / (phi * (2 - p)), (2 - p) / (p - 1), phi * (p - 1) * mu ** (p - 1)
+
+
 def tweedie_logpdf(y, mu, p, phi):
-    rate = mu ** (2 - p) / (phi * (2 - p))
-    a = (2 - p) / (p - 1)
-    scale = phi * (p - 1) * mu ** (p - 1)
+    rate, a, scale = _poisson_gamma(mu, p, phi)
     peak = y ** (2 - p) / (phi * (2 - p))
     width = (float(peak * (p - 1))) ** 0.5
     stride = max(int(width / 3), 1)
@@ -144,9 +147,7 @@ def tweedie_logpdf(y, mu, p, phi):
 
 
 def tweedie_cdf(y, mu, p, phi):
-    rate = mu ** (2 - p) / (phi * (2 - p))
-    a = (2 - p) / (p - 1)
-    scale = phi * (p - 1) * mu ** (p - 1)
+    rate, a, scale = _poisson_gamma(mu, p, phi)
     terms = (
         rate**n / mpmath.factorial(n) * mpmath.gammainc(n * a, 0, y / scale, regularized=True)
         for n in range(1, 50)
