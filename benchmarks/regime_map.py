@@ -12,9 +12,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from wrightjax._driver import Request
+from wrightjax._driver.staged import on_host
 from wrightjax._wright.regimes import REGIMES
-from wrightjax._wright.request import Request
-from wrightjax._wright.staged import on_host
 
 
 def main():

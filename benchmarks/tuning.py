@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 from benchmarks.workloads import workloads
-from wrightjax._regimes import Task, contour
+from wrightjax._driver import Task
+from wrightjax._regimes import contour
 from wrightjax._regimes.contour import curve
 
 TUNED = [

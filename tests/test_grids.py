@@ -12,7 +12,7 @@ from scipy import special as scipy
 from tests import reference
 from wrightjax import M, W, diffusion, log_W, special, stats
 from wrightjax._backend import Queue
-from wrightjax._wright import interpolated
+from wrightjax._driver import interpolated
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 SIZE = 40_000

@@ -11,6 +11,7 @@ PACKAGE = ROOT / "wrightjax"
 LAYERS = [
     ["_backend"],
     ["_mathematics"],
+    ["_driver"],
     ["_regimes"],
     ["_wright"],
     ["theorem", "_tabulate"],

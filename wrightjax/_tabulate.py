@@ -12,6 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless, on_own_mesh, settled
+from wrightjax._driver import floats
 from wrightjax._mathematics import (
     as_powers,
     chebyshev_terms,
@@ -22,7 +23,7 @@ from wrightjax._mathematics import (
     piece_value,
     times_matrix,
 )
-from wrightjax._wright import floats, log_W
+from wrightjax._wright import log_W
 
 _DEGREE = 12
 _MAX_DEGREE = 20  # beyond it the monomial form loses the digits that the degree would gain

@@ -20,8 +20,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
+from wrightjax._driver import broadcast_floats, public
 from wrightjax._mathematics import exp_sinh, reciprocal_gamma, sum_over_nodes, tanh_sinh
-from wrightjax._wright import broadcast_floats, public
 
 __all__ = ["I_r", "I_u", "P", "W"]
 

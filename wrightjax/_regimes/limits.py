@@ -7,15 +7,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from wrightjax._driver import Attempt, Points, Task, namespace
 from wrightjax._mathematics import PIVOT, Scaled, gamma_exponent
-from wrightjax._regimes.interface import (
-    Attempt,
-    Points,
-    Task,
-    in_main_domain,
-    is_polynomial,
-    namespace,
-)
+from wrightjax._regimes.domain import in_main_domain, is_polynomial
 
 
 def _is_odd(n: Array) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from wrightjax._backend import repeat, reused, settled
+from wrightjax._driver import COPIES, Attempt, Points, Task, first_index, namespace, pooled
 from wrightjax._mathematics import (
     Orders,
     Scaled,
@@ -28,17 +29,8 @@ from wrightjax._mathematics import (
     power_of_two,
     small_expm1,
 )
+from wrightjax._regimes.domain import in_main_domain
 from wrightjax._regimes.integrand import node_sums
-from wrightjax._regimes.interface import (
-    COPIES,
-    Attempt,
-    Points,
-    Task,
-    first_index,
-    in_main_domain,
-    namespace,
-    pooled,
-)
 
 _TERMS = 16
 _FEW_TERMS = (3.3, -2.3)  # for a > 1, that many suffice while log z is below this line in a

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import settled
+from wrightjax._driver import Attempt, Points, Task
 from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
@@ -11,7 +12,7 @@ from wrightjax._mathematics import (
     power_of_two,
     times_real,
 )
-from wrightjax._regimes.interface import Attempt, Points, Task, is_polynomial, without_neighbours
+from wrightjax._regimes.domain import is_polynomial, without_neighbours
 
 _MAX_STEP, _MAX_DEGREE = 16, 100_000  # of n and m: the recurrence's memory and number of steps
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import settled
+from wrightjax._driver import Attempt, Points, Task
 from wrightjax._mathematics import (
     Orders,
     ReciprocalGamma,
@@ -24,14 +25,7 @@ from wrightjax._mathematics import (
     reciprocal_gamma,
     times_real,
 )
-from wrightjax._regimes.interface import (
-    Attempt,
-    Points,
-    Task,
-    in_main_domain,
-    is_polynomial,
-    without_neighbours,
-)
+from wrightjax._regimes.domain import in_main_domain, is_polynomial, without_neighbours
 
 # The contour integral fails only if the terms peak within about one step, which happens before
 # term 6a. Points that need more terms than this are left to it.

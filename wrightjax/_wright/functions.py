@@ -10,13 +10,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import are_known, nan_unless
+from wrightjax._driver import Regime, Request, family, floats, public_staged
 from wrightjax._mathematics import VALUE, Orders, as_complex
-from wrightjax._regimes import Regime
-from wrightjax._wright.arguments import floats
-from wrightjax._wright.families import family
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
-from wrightjax._wright.request import Request
-from wrightjax._wright.wrappers import public_staged
 
 Promise = Literal["positive"] | None
 

@@ -7,17 +7,8 @@ is NaN.
 
 import numpy as np
 
-from wrightjax._regimes import (
-    COPIES,
-    Regime,
-    arc_ray,
-    contour,
-    limits,
-    peak_series,
-    polynomial,
-    search,
-    series,
-)
+from wrightjax._driver import COPIES, Regime
+from wrightjax._regimes import arc_ray, contour, limits, peak_series, polynomial, search, series
 
 REGIMES = (
     # For a large a only a few terms of the series matter, and nothing is faster than their sum.

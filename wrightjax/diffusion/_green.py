@@ -8,8 +8,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
+from wrightjax._driver import floats, public
 from wrightjax._mathematics import is_double
-from wrightjax._wright import decaying_W, floats, public
+from wrightjax._wright import decaying_W
 from wrightjax.diffusion import _space_time
 from wrightjax.diffusion._profiles import log_profile, profile, tail_start
 

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax, nn
 
 from wrightjax._backend import aligned
+from wrightjax._driver import interpolated
 from wrightjax._mathematics import gauss_legendre, sum_over_nodes
-from wrightjax._wright import decaying_log_W, decaying_W, interpolated
+from wrightjax._wright import decaying_log_W, decaying_W
 
 # The line of sight is cut where s cosh u passes these values. Below the first the integrand is
 # constant to ten digits, and beyond the second it starts to fall. Each part has its own rule.

@@ -19,8 +19,9 @@ from wrightjax._backend import (
     on_own_mesh,
     suit_the_host,
 )
+from wrightjax._driver import floats
 from wrightjax._mathematics import is_double, sum_over_nodes
-from wrightjax._wright import decaying_W, floats
+from wrightjax._wright import decaying_W
 
 # The trapezoidal rule for q up to _SPAN, with log s falling by _WIDTH a unit away from the peak.
 # Half of the default nodes resolve a front of relative width 0.045 to 1e-9.

@@ -9,7 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._wright import W, floats, interpolated, public_staged
+from wrightjax._driver import floats, interpolated, public_staged
+from wrightjax._wright import W
 
 
 @jax.jit

@@ -20,15 +20,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, nan_unless, no_slope
+from wrightjax._driver import floats, from_formula, interpolated, public_staged
 from wrightjax._mathematics import Order, Orders, eps_of, parity
-from wrightjax._wright import (
-    floats,
-    from_formula,
-    interpolated,
-    log_W,
-    public_staged,
-    relative_derivatives,
-)
+from wrightjax._wright import log_W, relative_derivatives
 
 _LOG_ZERO = -1e9  # stands for log 0, so that the most singular term still decides a sign
 _Derivatives = dict[Order, Array]

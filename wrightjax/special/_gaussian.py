@@ -9,8 +9,9 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from wrightjax._backend import custom_jvp, total_change
+from wrightjax._driver import broadcast_floats, public_staged
 from wrightjax._mathematics import parity
-from wrightjax._wright import W, broadcast_floats, public_staged
+from wrightjax._wright import W
 
 
 @jax.jit

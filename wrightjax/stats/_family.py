@@ -11,8 +11,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, change_of, nan_unless
+from wrightjax._driver import floats, interpolated, public
 from wrightjax._mathematics import quick_log
-from wrightjax._wright import floats, interpolated, public
 from wrightjax.stats import _mainardi
 from wrightjax.stats._common import probability, sample_shape, standardised
 from wrightjax.stats._quantiles import with_implicit_slopes

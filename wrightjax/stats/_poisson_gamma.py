@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wrightjax._driver import interpolated
 from wrightjax._mathematics import (
     NEAR_MEAN,
     deviance_factor,
@@ -24,7 +25,6 @@ from wrightjax._mathematics import (
     stirling_ratio,
     sum_with_slopes,
 )
-from wrightjax._wright import interpolated
 
 # From this m and this standard deviation of n on, the sum equals the integral over n, and the
 # nodes move with the peak. Short of either, this many whole n hold every term that matters.

@@ -23,7 +23,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, lenient_promotion, nan_unless
-from wrightjax._wright import floats, public
+from wrightjax._driver import floats, public
 from wrightjax.stats import _stable
 from wrightjax.stats._common import probability, sample_shape, standardised
 

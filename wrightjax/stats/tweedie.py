@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._wright import broadcast_floats, floats, interpolated, public
+from wrightjax._driver import broadcast_floats, floats, interpolated, public
 from wrightjax.stats._common import probability, sample_shape
 from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
 from wrightjax.stats._poisson_gamma_cdf import tails

@@ -21,6 +21,7 @@ import numpy as np
 from jax import Array
 
 from wrightjax._backend import reused, settled
+from wrightjax._driver import Attempt, Points, Task, namespace
 from wrightjax._mathematics import (
     Order,
     Orders,
@@ -34,8 +35,8 @@ from wrightjax._mathematics import (
 )
 from wrightjax._regimes.arc_ray.nodes import Nodes, choose_nodes, exponent_at
 from wrightjax._regimes.arc_ray.peak import Peak, Terms, locate_peak
+from wrightjax._regimes.domain import in_main_domain
 from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
-from wrightjax._regimes.interface import Attempt, Points, Task, in_main_domain, namespace
 
 _MAX_SLOPE = 2.1  # phi' where the contour starts, in peak widths: just admits b = 0 at small z
 _MAX_OPPOSITION = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle leaves the axis

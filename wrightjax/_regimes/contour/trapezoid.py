@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import reused, settled
+from wrightjax._driver import Attempt, Points, Task, first_index, namespace, pooled
 from wrightjax._mathematics import (
     Planar,
     Scaled,
@@ -24,16 +25,8 @@ from wrightjax._mathematics import (
 )
 from wrightjax._regimes.contour.curve import Curve, Phi, plan
 from wrightjax._regimes.contour.window import Window, find_window
+from wrightjax._regimes.domain import in_main_domain
 from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
-from wrightjax._regimes.interface import (
-    Attempt,
-    Points,
-    Task,
-    first_index,
-    in_main_domain,
-    namespace,
-    pooled,
-)
 from wrightjax._regimes.phase import exponentials, without_turns
 
 T = TypeVar("T")

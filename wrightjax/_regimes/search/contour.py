@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import in_one_kernel, in_scalar_kernel, row_of, settled
+from wrightjax._driver import Attempt, Task
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -20,7 +21,6 @@ from wrightjax._mathematics import (
     times_real,
 )
 from wrightjax._regimes.integrand import depth_of_floor, weight_exponents
-from wrightjax._regimes.interface import Attempt, Task
 from wrightjax._regimes.phase import exponentials
 from wrightjax._regimes.search.ascent import ascend
 from wrightjax._regimes.search.landscape import Landscape, phi_derivatives

@@ -8,8 +8,14 @@ from collections.abc import Callable
 
 from jax import Array
 
-from wrightjax._regimes import Regime
-from wrightjax._wright import as_method, floats, from_regimes, public_staged, with_first_slopes
+from wrightjax._driver import (
+    Regime,
+    as_method,
+    floats,
+    from_regimes,
+    public_staged,
+    with_first_slopes,
+)
 from wrightjax.diffusion._space_time import closed_forms, mellin, scaling, subordination
 
 

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from wrightjax._regimes import Attempt, Task
-from wrightjax._wright import as_method, decaying_log_W
+from wrightjax._driver import Attempt, Task, as_method
+from wrightjax._wright import decaying_log_W
 from wrightjax.stats import _stable
 
 

@@ -21,6 +21,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from wrightjax._backend import nan_unless
+from wrightjax._driver import Attempt, Task, attempt_of, derivatives
 from wrightjax._mathematics import (
     Orders,
     eps_of,
@@ -29,8 +30,6 @@ from wrightjax._mathematics import (
     is_double,
     quick_log,
 )
-from wrightjax._regimes import Attempt, Task
-from wrightjax._wright import attempt_of, derivatives
 from wrightjax.diffusion._space_time.closed_forms import log_light
 from wrightjax.stats import _stable
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import nan_unless
+from wrightjax._driver import public
 from wrightjax._mathematics import quick_log
-from wrightjax._wright import public
 from wrightjax.stats._common import probability
 
 

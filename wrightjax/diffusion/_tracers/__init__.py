@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, nan_unless
-from wrightjax._wright import floats, public
+from wrightjax._driver import floats, public
 from wrightjax.diffusion._tracers.inversion import density, distribution
 from wrightjax.diffusion._tracers.transform import Transport
 

@@ -14,9 +14,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from wrightjax._driver import (
+    Attempt,
+    Points,
+    Regime,
+    Task,
+    as_method,
+    floats,
+    from_regimes,
+    namespace,
+    public_staged,
+)
 from wrightjax._mathematics import as_complex
-from wrightjax._regimes import Attempt, Points, Regime, Task, namespace, series
-from wrightjax._wright import as_method, floats, from_regimes, public_staged
+from wrightjax._regimes import series
 from wrightjax.special._mittag_leffler.parabola import choose_neighbour, choose_rule, integral
 from wrightjax.special._mittag_leffler.poles import MAX_ALPHA, residues
 

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import change_of, in_one_kernel, in_scalar_kernel, settled
+from wrightjax._driver import Attempt, Task, derivatives
 from wrightjax._mathematics import (
     Orders,
     Planar,
@@ -23,8 +24,6 @@ from wrightjax._mathematics import (
     planar_exp,
     rough_log,
 )
-from wrightjax._regimes import Attempt, Task
-from wrightjax._wright import derivatives
 from wrightjax.stats._stable.exponent import Exponent, Local, highest_log
 
 _TURN = 1.5

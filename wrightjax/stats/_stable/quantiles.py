@@ -7,7 +7,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._wright import interpolated
+from wrightjax._driver import interpolated
 from wrightjax.stats._quantiles import rising_root, with_implicit_slopes
 from wrightjax.stats._stable.standard import (
     NEAR_ONE,

@@ -7,9 +7,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wrightjax._driver import Regime, from_regimes, interpolated
 from wrightjax._mathematics import is_double, log1mexp, quick_log, sinc
-from wrightjax._regimes import Regime
-from wrightjax._wright import from_regimes, interpolated
 from wrightjax.stats._stable import path
 from wrightjax.stats._stable.exponent import Exponent
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from wrightjax._backend import CPU_BLOCK
-from wrightjax._wright.grids.plan import CAPACITY
+from wrightjax._driver.grids.plan import CAPACITY
 
 _LEAST_BLOCKS = 4  # a grid takes one block for its nodes and one for what is left
 

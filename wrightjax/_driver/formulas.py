@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import aligned, lenient_promotion, with_slopes
+from wrightjax._driver.families import family
+from wrightjax._driver.interface import Attempt, Regime, Task
+from wrightjax._driver.request import Formula, Request
 from wrightjax._mathematics import Order, Orders, Scaled, stepped
-from wrightjax._regimes import Attempt, Regime, Task
-from wrightjax._wright.families import family
-from wrightjax._wright.request import Formula, Request
 
 _Function = Callable[..., Array]
 

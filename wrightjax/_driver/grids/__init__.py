@@ -6,7 +6,7 @@ computed at a piece's nodes by the other regimes. A piece that fails its own che
 An octave in which that loses many points is cut finer, and what is still left goes down the list.
 """
 
-from wrightjax._wright.grids.columns import is_grid, least_points
-from wrightjax._wright.grids.loops import staged_grid, traced_grid
+from wrightjax._driver.grids.columns import is_grid, least_points
+from wrightjax._driver.grids.loops import staged_grid, traced_grid
 
 __all__ = ["is_grid", "least_points", "staged_grid", "traced_grid"]

@@ -27,8 +27,8 @@ from wrightjax._backend import (
     on_own_mesh,
     suit_the_host,
 )
-from wrightjax._wright.arguments import common_shape, number
-from wrightjax._wright.grids import least_points
+from wrightjax._driver.arguments import common_shape, number
+from wrightjax._driver.grids import least_points
 
 _GRID_BUCKETS = (2**15, 2**17, 2**19)
 P = ParamSpec("P")

@@ -19,10 +19,10 @@ from wrightjax._backend import (
     shared_axes,
     suit_the_host,
 )
-from wrightjax._regimes import Attempt, Regime
-from wrightjax._wright import traced
-from wrightjax._wright.grids import is_grid, least_points, staged_grid
-from wrightjax._wright.request import Request, not_a_number
+from wrightjax._driver import traced
+from wrightjax._driver.grids import is_grid, least_points, staged_grid
+from wrightjax._driver.interface import Attempt, Regime
+from wrightjax._driver.request import Request, not_a_number
 
 
 @functools.cache

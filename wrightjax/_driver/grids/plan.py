@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import take
+from wrightjax._driver.grids.fitting import Pieces, fitted, nodes_for
+from wrightjax._driver.request import Request
 from wrightjax._mathematics import bits_of, horner, piece_value
-from wrightjax._wright.grids.fitting import Pieces, fitted, nodes_for
-from wrightjax._wright.request import Request
 
 CAPACITY = 3840
 """The most pieces that a grid gets."""

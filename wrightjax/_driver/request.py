@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from wrightjax._driver.interface import Regime
 from wrightjax._mathematics import Orders, Scaled, as_logarithm, as_values
-from wrightjax._regimes import Regime
 
 Formula = Callable[..., Sequence[Array]]
 """formula(orders, *arguments) gives one array for each order. Its arguments broadcast."""

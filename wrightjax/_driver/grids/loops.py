@@ -18,11 +18,11 @@ from wrightjax._backend import (
     take,
     varying_like,
 )
-from wrightjax._wright.grids import plan as plans
-from wrightjax._wright.grids.columns import Columns
-from wrightjax._wright.grids.fitting import nodes_for
-from wrightjax._wright.grids.plan import Plan
-from wrightjax._wright.request import Request
+from wrightjax._driver.grids import plan as plans
+from wrightjax._driver.grids.columns import Columns
+from wrightjax._driver.grids.fitting import nodes_for
+from wrightjax._driver.grids.plan import Plan
+from wrightjax._driver.request import Request
 
 _Exact = Callable[..., Any]
 """The other regimes: the rows of outputs, for scalar parameters and a one-dimensional z."""

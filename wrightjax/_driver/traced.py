@@ -22,10 +22,10 @@ from wrightjax._backend import (
     rework,
     with_block,
 )
+from wrightjax._driver.grids import is_grid, least_points, traced_grid
+from wrightjax._driver.interface import COPIES, Attempt, Regime, Task
+from wrightjax._driver.request import Request, not_a_number
 from wrightjax._mathematics import Orders, Scaled
-from wrightjax._regimes import COPIES, Attempt, Regime, Task
-from wrightjax._wright.grids import is_grid, least_points, traced_grid
-from wrightjax._wright.request import Request, not_a_number
 
 _TILES = COPIES, 24, 120  # how many points of a small call are computed at once
 _RARE = 24  # a regime of this cost serves few points, and does without the largest tile

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import are_known, chain, custom_jvp, moved_only, total_change
+from wrightjax._driver import staged, traced
+from wrightjax._driver.request import Request
 from wrightjax._mathematics import Order, stepped
-from wrightjax._wright import staged, traced
-from wrightjax._wright.request import Request
 
 
 @functools.partial(custom_jvp, static=1)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from wrightjax._backend import settled
+from wrightjax._driver.request import Request
 from wrightjax._mathematics import (
     as_powers,
     binary_exponent,
@@ -19,7 +20,6 @@ from wrightjax._mathematics import (
     power_of_two,
     slopes_at,
 )
-from wrightjax._wright.request import Request
 
 _NODES_DOUBLE, _NODES_SINGLE = 12, 8
 # The last Chebyshev terms may be this many roundings of |f| + |z f'|: for the function, and for
