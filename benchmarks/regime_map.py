@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wrightjax._driver import Request
-from wrightjax._driver.staged import on_host
+from wrightjax._driver.eager import on_host
 from wrightjax._wright.regimes import REGIMES
 
 

@@ -13,7 +13,7 @@ import wrightjax
 from tests import reference
 from wrightjax import W, diffusion, log_W, stats
 from wrightjax._driver import Request
-from wrightjax._driver.staged import on_host
+from wrightjax._driver.eager import on_host
 from wrightjax._wright.regimes import REGIMES
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -38,7 +38,7 @@ def value_and_slopes(*point):
 
 
 def test_known_and_traced_values_agree_in_every_regime(monkeypatch):
-    monkeypatch.setattr("wrightjax._driver.staged._in_order", lambda regimes, _: regimes)
+    monkeypatch.setattr("wrightjax._driver.eager._in_order", lambda regimes, _: regimes)
     points = np.array(list(POINTS.values()), float).T
     _, places = on_host(Request(((0, 0, 0),), REGIMES), *points)
     assert [REGIMES[n].name for n in places] == [x.name for x in REGIMES]

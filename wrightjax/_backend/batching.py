@@ -112,7 +112,7 @@ def put(x: Array, index: Array, keep: Array, values: Array | int) -> Array:
     return place.set(values, mode="drop", wrap_negative_indices=False)
 
 
-def rework(
+def run_stages(
     method: Callable[..., tuple[Array, Array, Array]],
     stages: Sequence[Stage],
     points: Sequence[Array],

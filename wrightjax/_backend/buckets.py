@@ -18,7 +18,7 @@ def are_known(values: Sequence[Any]) -> bool:
     return not traced and not isinstance(jax.device_put(False), jax.core.Tracer)
 
 
-def suit_the_host(values: Sequence[Any], size: int) -> bool:
+def can_use_numpy(values: Sequence[Any], size: int) -> bool:
     """Tell whether known values are on one device, and either on a CPU or few."""
     arrays = [x for x in values if isinstance(x, jax.Array)]
     meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(x).sharding.mesh for x in arrays)]

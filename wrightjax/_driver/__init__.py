@@ -25,7 +25,7 @@ from wrightjax._driver.interface import (
     pooled,
 )
 from wrightjax._driver.request import Request
-from wrightjax._driver.wrappers import public, public_staged
+from wrightjax._driver.wrappers import public, public_eager
 
 __all__ = [
     "COPIES",
@@ -48,6 +48,6 @@ __all__ = [
     "number",
     "pooled",
     "public",
-    "public_staged",
+    "public_eager",
     "with_first_slopes",
 ]

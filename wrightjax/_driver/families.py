@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import are_known, chain, custom_jvp, moved_only, total_change
-from wrightjax._driver import staged, traced
+from wrightjax._driver import eager, traced
 from wrightjax._driver.request import Request
 from wrightjax._mathematics import Order, stepped
 
@@ -18,7 +18,7 @@ from wrightjax._mathematics import Order, stepped
 def family(request: Request, *arguments: Array) -> list[Array]:
     """Return the arrays that the request names, differentiable in arguments that broadcast."""
     if are_known(arguments):
-        return staged.evaluate(request, *arguments)
+        return eager.evaluate(request, *arguments)
     return traced.kernel(request)(*arguments)
 
 

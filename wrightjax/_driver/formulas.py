@@ -64,17 +64,17 @@ def with_first_slopes(*regimes: Regime) -> Callable[..., list[Array]]:
     return f
 
 
-def interpolated(f: _Function, staged: bool = False) -> _Function:
+def interpolated(f: _Function, jit: bool = True) -> _Function:
     """Let grids of a differentiable f(*parameters, x) be interpolated in x.
 
-    `staged` leaves f outside `jit`, so that W sees the values.
+    Without `jit`, W inside f sees the values and compiles only the regimes that they need.
     """
 
     def formula(orders: Orders, *arguments: Array) -> Sequence[Array]:
         with lenient_promotion():
             return derivatives(f, orders, *jax.jit(aligned)(*arguments))
 
-    return from_formula(formula if staged else jax.jit(formula, static_argnums=0))
+    return from_formula(jax.jit(formula, static_argnums=0) if jit else formula)
 
 
 def attempt_of(rows: Array) -> Attempt:

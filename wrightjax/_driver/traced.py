@@ -19,7 +19,7 @@ from wrightjax._backend import (
     in_chunks,
     lenient_promotion,
     on_a_shard,
-    rework,
+    run_stages,
     with_block,
 )
 from wrightjax._driver.grids import is_grid, least_points, traced_grid
@@ -83,7 +83,7 @@ def _run_all(
         result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])
         return request.finish(result), verdict > 0, verdict > 1
 
-    return rework(run_block, stages, points, state)
+    return run_stages(run_block, stages, points, state)
 
 
 def _run_one(request: Request, *points: Array) -> Array:

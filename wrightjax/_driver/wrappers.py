@@ -19,13 +19,13 @@ from wrightjax._backend import (
     FEW,
     are_known,
     bucket_for,
+    can_use_numpy,
     flushed,
     home_of,
     in_buckets,
     lenient_promotion,
     maskable,
     on_own_mesh,
-    suit_the_host,
 )
 from wrightjax._driver.arguments import common_shape, number
 from wrightjax._driver.grids import least_points
@@ -64,7 +64,7 @@ def _on_known(run: _Program, named: dict[str, Any], shape: tuple[int, ...], buck
     numbers, size = list(named.values()), math.prod(shape)
     weak_array = any(jax.typeof(x).weak_type and np.ndim(x) for x in numbers)
     piece = bucket(named, size) if shape and size and not weak_array else None
-    if piece is None or not suit_the_host(numbers, size):
+    if piece is None or not can_use_numpy(numbers, size):
         return run(*numbers)
     points = [np.broadcast_to(np.asarray(x), shape).ravel() if np.ndim(x) else x for x in numbers]
     results = in_buckets(run, points, piece)
@@ -134,7 +134,7 @@ def public(
     return decorate
 
 
-def public_staged(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+def public_eager(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Leave a formula outside `jit`, so that the driver sees the values and compiles less.
 
     The formula should jit its own steps before and after the driver, and see to its own masks.

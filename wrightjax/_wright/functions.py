@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import are_known, nan_unless
-from wrightjax._driver import Regime, Request, family, floats, public_staged
+from wrightjax._driver import Regime, Request, family, floats, public_eager
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
 
@@ -58,7 +58,7 @@ def _with_sign(log: Array, sign: Array) -> tuple[Array, Array]:
     return log, sign
 
 
-@public_staged("assume")
+@public_eager("assume")
 def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Array:
     """The Wright function, the sum over k >= 0 of z**k / (k! Gamma(a k + b)).
 
@@ -100,7 +100,7 @@ def log_W(
 def log_W(
     a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: Literal[True], assume: Promise = ...
 ) -> tuple[Array, Array]: ...
-@public_staged("return_sign", "assume")
+@public_eager("return_sign", "assume")
 def log_W(
     a: ArrayLike, b: ArrayLike, z: ArrayLike, *, return_sign: bool = False, assume: Promise = None
 ) -> Array | tuple[Array, Array]:
@@ -138,7 +138,7 @@ def _mainardi(
     return _arguments(name, assume, a, b, z, known)
 
 
-@public_staged("assume")
+@public_eager("assume")
 def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The Mainardi function W(-nu, 1 - nu, -x), for 0 <= nu < 1 and NaN otherwise.
 
@@ -153,7 +153,7 @@ def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     return family(*_mainardi("M", assume, nu, x))[0]
 
 
-@public_staged("assume")
+@public_eager("assume")
 def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The logarithm of `M`, finite far into the tail where M underflows.
 

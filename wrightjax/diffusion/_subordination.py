@@ -14,10 +14,10 @@ from jax.typing import ArrayLike
 from wrightjax._backend import (
     aligned,
     are_known,
+    can_use_numpy,
     lenient_promotion,
     nan_unless,
     on_own_mesh,
-    suit_the_host,
 )
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double, sum_over_nodes
@@ -165,7 +165,7 @@ def _checked_mean(f: _Function, count: int, tolerance: float, t: Array, alpha: A
     def term(s: Array, weights: Array, checks: Array) -> Array:
         return _terms(f(plan.scale * s) + blank[0], weights, checks)
 
-    if are_known([classical, t, alpha]) and suit_the_host([like], like.size):
+    if are_known([classical, t, alpha]) and can_use_numpy([like], like.size):
         with jax.debug_nans(False), jax.debug_infs(False):  # as f may give at a weight of 0
             sums = _sums_in_chunks(f, plan, checks, blank)
     else:

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._driver import floats, interpolated, public_staged
+from wrightjax._driver import floats, interpolated, public_eager
 from wrightjax._wright import W
 
 
@@ -29,12 +29,12 @@ def _value(x: Array, values: Array) -> Array:
     return jnp.where(jnp.isinf(x), 0, 3 ** (-2 / 3) * values[0] - odd)
 
 
-@functools.partial(interpolated, staged=True)
+@functools.partial(interpolated, jit=False)
 def _airy(x: Array) -> Array:
     return _value(x, W(*_arguments(x)))
 
 
-@public_staged()
+@public_eager()
 def airy_ai(x: ArrayLike) -> Array:
     """The Airy function Ai(x) = 3**(-2/3) M_{1/3}(3**(1/3) x), for real x.
 

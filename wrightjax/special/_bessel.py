@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, nan_unless, no_slope
-from wrightjax._driver import floats, from_formula, interpolated, public_staged
+from wrightjax._driver import floats, from_formula, interpolated, public_eager
 from wrightjax._mathematics import Order, Orders, eps_of, parity
 from wrightjax._wright import log_W, relative_derivatives
 
@@ -113,7 +113,7 @@ def _derivatives(kind: int, orders: Orders, nu: Array, x: Array) -> list[Array]:
 _J, _I = (from_formula(functools.partial(_derivatives, kind)) for kind in (-1, 1))
 
 
-@public_staged()
+@public_eager()
 def bessel_j(nu: ArrayLike, x: ArrayLike) -> Array:
     """The Bessel function J_nu(x) = (x / 2)**nu W(1, nu + 1, -x**2 / 4), for real order.
 
@@ -127,7 +127,7 @@ def bessel_j(nu: ArrayLike, x: ArrayLike) -> Array:
     return _J(*floats("bessel_j", nu=nu, x=x))
 
 
-@public_staged()
+@public_eager()
 def bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
     """The modified Bessel function I_nu(x) = (x / 2)**nu W(1, nu + 1, x**2 / 4), for real order.
 
@@ -162,13 +162,13 @@ def _log_value(
     return nan_unless(((x >= 0) | (nu % 2 == 0)) & positive & ~jnp.isnan(nu), log)
 
 
-@functools.partial(interpolated, staged=True)
+@functools.partial(interpolated, jit=False)
 def _log_I(nu: Array, x: Array) -> Array:
     orders, points, b, z = _log_arguments(nu, x)
     return _log_value(nu, x, orders, points, *log_W(1, b, z, return_sign=True))
 
 
-@public_staged()
+@public_eager()
 def log_bessel_i(nu: ArrayLike, x: ArrayLike) -> Array:
     """The logarithm of `bessel_i`, finite beyond the float range, and NaN where I is negative."""
     return _log_I(*floats("log_bessel_i", nu=nu, x=x))

@@ -9,7 +9,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from wrightjax._backend import custom_jvp, total_change
-from wrightjax._driver import broadcast_floats, public_staged
+from wrightjax._driver import broadcast_floats, public_eager
 from wrightjax._mathematics import parity
 from wrightjax._wright import W
 
@@ -41,7 +41,7 @@ def _derivative_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
 _derivative.defjvp(_derivative_jvp, symbolic_zeros=True)
 
 
-@public_staged()
+@public_eager()
 def gaussian_derivative(n: ArrayLike, x: ArrayLike) -> Array:
     """The n-th derivative of exp(-x**2 / 4) / sqrt(pi), which is W(-1/2, (1 - n) / 2, x).
 

@@ -7,6 +7,6 @@ An octave in which that loses many points is cut finer, and what is still left g
 """
 
 from wrightjax._driver.grids.columns import is_grid, least_points
-from wrightjax._driver.grids.loops import staged_grid, traced_grid
+from wrightjax._driver.grids.loops import eager_grid, traced_grid
 
-__all__ = ["is_grid", "least_points", "staged_grid", "traced_grid"]
+__all__ = ["eager_grid", "is_grid", "least_points", "traced_grid"]

@@ -93,7 +93,7 @@ _looked_up = _on_host(
 )
 
 
-def _staged_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
+def _eager_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
     *parameters, z = column
     pieces = CPU_BLOCK // len(nodes_for(z))  # type: ignore[arg-type]
 
@@ -110,12 +110,12 @@ def _staged_column(request: Request, exact: _Exact, *column: np.ndarray) -> list
     return rows
 
 
-def staged_grid(
+def eager_grid(
     request: Request, exact: _Exact, shared: tuple[int, ...], arrays: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
     """Like `traced_grid`, for known values. No program that it compiles depends on their shape."""
     columns = Columns(arrays[0].shape, shared)
     laid_out = [*map(columns.parameter, arrays[:-1]), columns.points(arrays[-1])]
-    results = [_staged_column(request, exact, *column) for column in zip(*laid_out, strict=True)]
+    results = [_eager_column(request, exact, *column) for column in zip(*laid_out, strict=True)]
     rows = results[0] if len(results) == 1 else map(np.stack, zip(*results, strict=True))
     return [*map(columns.restored, rows)]

@@ -13,7 +13,7 @@ from wrightjax._driver import (
     as_method,
     floats,
     from_regimes,
-    public_staged,
+    public_eager,
     with_first_slopes,
 )
 from wrightjax.diffusion._space_time import closed_forms, mellin, scaling, subordination
@@ -37,7 +37,7 @@ log_space_time_slopes = with_first_slopes(*_REGIMES)
 
 
 def _public(name: str, logarithmic: bool) -> Callable[..., Array]:
-    @public_staged("dim", name=name)
+    @public_eager("dim", name=name)
     def f(
         x: Array, t: Array, alpha: Array, D: Array, dim: int, space_order: Array, skew: Array
     ) -> Array:

@@ -23,7 +23,7 @@ from wrightjax._driver import (
     floats,
     from_regimes,
     namespace,
-    public_staged,
+    public_eager,
 )
 from wrightjax._mathematics import as_complex
 from wrightjax._regimes import series
@@ -70,7 +70,7 @@ _E = from_regimes(
 )
 
 
-@public_staged()
+@public_eager()
 def mittag_leffler(alpha: ArrayLike, beta: ArrayLike, z: ArrayLike) -> Array:
     """The Mittag-Leffler function, the sum over k >= 0 of z**k / Gamma(alpha k + beta).
 

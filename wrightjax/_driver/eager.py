@@ -12,15 +12,15 @@ from wrightjax._backend import (
     FEW,
     aligned,
     bucket_for,
+    can_use_numpy,
     flushed,
     home_of,
     in_buckets,
     lenient_promotion,
     shared_axes,
-    suit_the_host,
 )
 from wrightjax._driver import traced
-from wrightjax._driver.grids import is_grid, least_points, staged_grid
+from wrightjax._driver.grids import eager_grid, is_grid, least_points
 from wrightjax._driver.interface import Attempt, Regime
 from wrightjax._driver.request import Request, not_a_number
 
@@ -96,7 +96,7 @@ def _through_host(request: Request, arguments: Sequence[Array], grid: bool) -> l
     arrays = np.broadcast_arrays(*map(np.asarray, arguments))
     exact = functools.partial(_point_by_point, request)
     if grid:
-        outputs = staged_grid(request, exact, shared_axes(arguments), arrays)
+        outputs = eager_grid(request, exact, shared_axes(arguments), arrays)
     else:
         outputs = [row.reshape(arrays[0].shape) for row in exact(*(x.ravel() for x in arrays))]
     return jax.device_put(outputs, home_of(arguments))
@@ -132,6 +132,6 @@ def evaluate(request: Request, *arguments: Array) -> list[Array]:
     with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
         if request.formula and not grid:
             return list(request.formula(request.orders, *arguments))
-        if 0 in shape or suit_the_host(arguments, math.prod(shape)):
+        if 0 in shape or can_use_numpy(arguments, math.prod(shape)):
             return _through_host(request, arguments, grid)
         return traced.kernel(request)(*arguments) if grid else _on_devices(request, arguments)
