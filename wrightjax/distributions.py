@@ -1,6 +1,6 @@
 """The laws of `wrightjax.stats` as NumPyro distributions. They need the `numpyro` extra.
 
-Each has `log_prob`, `sample`, `cdf` and `icdf`:
+Each has `log_prob`, `sample`, `cdf`, `icdf`, `mean` and `variance`:
 
     >>> from wrightjax.distributions import LevyStable
     >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
@@ -14,12 +14,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import gamma
 from jax.typing import ArrayLike
 
 from wrightjax import stats
 
 try:
-    from numpyro.distributions import Distribution, constraints
+    from numpyro.distributions import Distribution, biject_to, constraints
     from numpyro.distributions.util import promote_shapes, validate_sample
 except ImportError as error:
     raise ImportError("wrightjax.distributions needs NumPyro: pip install numpyro") from error
@@ -49,7 +50,7 @@ class _Law(Distribution):
         return self._call(self._module.sample, key, shape=(*sample_shape, *self.batch_shape))
 
     @validate_sample
-    def log_prob(self, value: ArrayLike) -> Array:
+    def log_prob(self, value: ArrayLike, intermediates: Any = None) -> Array:
         """The logarithm of the density."""
         return self._call(self._module.logpdf, value)
 
@@ -62,23 +63,58 @@ class _Law(Distribution):
         return self._call(self._module.ppf, q)
 
 
+class _HalfOpen(constraints.interval):
+    """An interval without its lower end, or else without its upper one."""
+
+    open_below: bool
+
+    def __call__(self, x: Any) -> Any:
+        return super().__call__(x) & (
+            x != (self.lower_bound if self.open_below else self.upper_bound)
+        )
+
+
+class _OpenBelow(_HalfOpen):
+    open_below = True
+
+
+class _OpenAbove(_HalfOpen):
+    open_below = False
+
+
+for _kind in (_OpenBelow, _OpenAbove):
+    biject_to.register(
+        _kind, lambda x: biject_to(constraints.interval(x.lower_bound, x.upper_bound))
+    )
+
 _PLACE = {"loc": constraints.real, "scale": constraints.positive}
 
 
 class LevyStable(_Law):
     """`stats.levy_stable`. Fit it with parameterization="S0", which is smooth at alpha = 1.
 
-    Its support is the real line. For alpha < 1 and |beta| = 1, `log_prob` is -inf on part of that.
+    The default is "S1". Its support is the real line.
+    For alpha < 1 and |beta| = 1, `log_prob` is -inf on part of that.
     """
 
     _module = stats.levy_stable
     arg_constraints = {
-        "alpha": constraints.interval(0, 2),
+        "alpha": _OpenBelow(0, 2),
         "beta": constraints.interval(-1, 1),
         **_PLACE,
     }
     support = constraints.real
     reparametrized_params = list(arg_constraints)
+    alpha: Array
+    beta: Array
+    loc: Array
+    scale: Array
+    _form = "S1"
+
+    def __new__(cls, *args: Any, parameterization: str | None = None, **kwargs: Any) -> Any:
+        # NumPyro rebuilds a distribution as type(law)(**numbers), so the type must know the form.
+        wanted = {"S0": _LevyStableS0, "S1": LevyStable}.get(parameterization or cls._form, cls)
+        return super().__new__(wanted if cls is LevyStable else cls)
 
     def __init__(
         self,
@@ -87,16 +123,40 @@ class LevyStable(_Law):
         loc: ArrayLike = 0.0,
         scale: ArrayLike = 1.0,
         *,
-        parameterization: str = "S1",
+        parameterization: str | None = None,
         validate_args: bool | None = None,
     ) -> None:
+        form = parameterization or self._form
+        if form not in ("S0", "S1"):
+            raise ValueError(f'LevyStable: parameterization must be "S0" or "S1", not {form!r}.')
         super().__init__(
-            alpha, beta, loc, scale, validate_args=validate_args, parameterization=parameterization
+            alpha, beta, loc, scale, validate_args=validate_args, parameterization=form
         )
+
+    @property
+    def mean(self) -> Array:
+        """The mean. For alpha <= 1 it is NaN, or infinite if only one tail is heavy."""
+        centre = self.loc
+        if dict(self._options)["parameterization"] == "S0":
+            centre = centre - self.scale * self.beta * jnp.tan(jnp.pi / 2 * (self.alpha % 2))
+        heavy = jnp.where(jnp.abs(self.beta) == 1, self.beta * jnp.inf, jnp.nan)
+        return jnp.broadcast_to(jnp.where(self.alpha > 1, centre, heavy), self.batch_shape)
+
+    @property
+    def variance(self) -> Array:
+        """2 scale**2 at alpha = 2, and otherwise infinite."""
+        return jnp.broadcast_to(
+            jnp.where(self.alpha == 2, 2 * self.scale**2, jnp.inf), self.batch_shape
+        )
+
+
+class _LevyStableS0(LevyStable):
+    _form = "S0"
 
 
 class _AboveLoc(_Law):
     loc: Array
+    scale: Array
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> Any:
@@ -121,12 +181,23 @@ class OneSidedStable(_AboveLoc):
     ) -> None:
         super().__init__(alpha, loc, scale, validate_args=validate_args)
 
+    @property
+    def mean(self) -> Array:
+        """Infinite."""
+        return jnp.full(self.batch_shape, jnp.inf)
+
+    @property
+    def variance(self) -> Array:
+        """Infinite."""
+        return jnp.full(self.batch_shape, jnp.inf)
+
 
 class MWright(_AboveLoc):
     """`stats.mwright`."""
 
     _module = stats.mwright
-    arg_constraints = {"nu": constraints.unit_interval, **_PLACE}
+    nu: Array
+    arg_constraints = {"nu": _OpenAbove(0, 1), **_PLACE}
     reparametrized_params = list(arg_constraints)
 
     def __init__(
@@ -138,6 +209,17 @@ class MWright(_AboveLoc):
         validate_args: bool | None = None,
     ) -> None:
         super().__init__(nu, loc, scale, validate_args=validate_args)
+
+    @property
+    def mean(self) -> Array:
+        """loc + scale / Gamma(1 + nu)."""
+        return jnp.broadcast_to(self.loc + self.scale / gamma(1.0 + self.nu), self.batch_shape)
+
+    @property
+    def variance(self) -> Array:
+        """scale**2 (2 / Gamma(1 + 2 nu) - 1 / Gamma(1 + nu)**2)."""
+        standard = 2 / gamma(1.0 + 2 * self.nu) - gamma(1.0 + self.nu) ** -2
+        return jnp.broadcast_to(self.scale**2 * standard, self.batch_shape)
 
 
 class Tweedie(_Law):

@@ -1,5 +1,6 @@
 """Elementary functions, gamma, scaled numbers and quadrature rules. It knows nothing of W."""
 
+from wrightjax._mathematics.compressed import compress, compression_limit, decompress
 from wrightjax._mathematics.elementary import (
     as_complex,
     binary_exponent,
@@ -9,6 +10,7 @@ from wrightjax._mathematics.elementary import (
     eps_of,
     exp,
     expm1,
+    floor_of_quotient,
     frexp,
     horner,
     is_double,
@@ -39,7 +41,7 @@ from wrightjax._mathematics.gamma import (
     reciprocal_gamma,
     stirling_tail,
 )
-from wrightjax._mathematics.incomplete_gamma import gamma_probability
+from wrightjax._mathematics.incomplete_gamma import log_gamma_tails
 from wrightjax._mathematics.pieces import (
     as_powers,
     chebyshev_terms,
@@ -59,7 +61,7 @@ from wrightjax._mathematics.poisson import (
     NEAR_MEAN,
     deviance_factor,
     exp_remainder,
-    poisson_probability,
+    log_poisson_probability,
     stirling_ratio,
 )
 from wrightjax._mathematics.quadrature import (
@@ -95,7 +97,10 @@ __all__ = [
     "binary_exponent",
     "bits_of",
     "chebyshev_terms",
+    "compress",
+    "compression_limit",
     "cos_pi",
+    "decompress",
     "deviance_factor",
     "divide",
     "eps_of",
@@ -104,18 +109,20 @@ __all__ = [
     "exp_sinh",
     "expm1",
     "expm1_of_parts",
+    "floor_of_quotient",
     "frexp",
     "gamma_exponent",
     "gamma_factor",
     "gamma_factors",
-    "gamma_probability",
     "gauss_legendre",
     "horner",
     "is_double",
     "last_terms",
     "log",
     "log1mexp",
+    "log_gamma_tails",
     "log_parabola",
+    "log_poisson_probability",
     "magnitude",
     "minus_multiple_of_ln2",
     "modulus",
@@ -123,7 +130,6 @@ __all__ = [
     "piece_value",
     "planar_exp",
     "planar_expm1",
-    "poisson_probability",
     "power_of_two",
     "quick_log",
     "quick_log1p",

@@ -48,6 +48,12 @@ def parity(n: Array) -> Array:
     return 1 - 2 * lax.stop_gradient(n % 2)
 
 
+def floor_of_quotient(x: Array, y: Array) -> Array:
+    """Return floor(x / y) for y > 0, also where division is approximate, as it is on a GPU."""
+    nearest = jnp.round(x / y)
+    return jnp.where(nearest * y > x, nearest - 1, nearest)
+
+
 def times_real(x: Array, factor: Array | float) -> Array:
     """Multiply by a real factor, part by part, so that an infinite part spoils no other."""
     if jnp.iscomplexobj(x):
@@ -244,8 +250,9 @@ def sinc(x: Array) -> Array:
 
 
 def log1mexp(x: Array) -> Array:
-    """Return log(1 - exp(x)) for x < 0."""
-    return jnp.where(x > -1, jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+    """Return log(1 - exp(x)) for x < 0, without cancellation."""
+    near = x > -1
+    return jnp.where(near, jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(jnp.where(near, -1, x))))
 
 
 def modulus(x: Array) -> Array:

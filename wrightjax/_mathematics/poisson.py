@@ -9,7 +9,7 @@ C. Loader, Fast and accurate computation of binomial probabilities (2000):
 import math
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from wrightjax._mathematics.elementary import horner, is_double, quick_log, quick_log1p
 from wrightjax._mathematics.gamma import PIVOT, gamma_factor, stirling_tail
@@ -38,8 +38,8 @@ def deviance_factor(shift: Array) -> Array:
     return inverse * (1 + 2 * (1 + shift) * v * inverse * series)
 
 
-def poisson_probability(n: Array, log_m: Array, gap: Array) -> Array:
-    """Return exp(-m) m**n / Gamma(n + 1) for n >= 0, given log m and gap = n - m."""
+def log_poisson_probability(n: Array, log_m: Array, gap: Array) -> Array:
+    """Return log(exp(-m) m**n / Gamma(n + 1)) for n >= 0, given log m and gap = n - m."""
     n, gap = n + 1, gap + 1  # so that n = 0 is no special case
     m, log_n = n - gap, quick_log(n)
     near = abs(gap) < NEAR_MEAN * m
@@ -48,7 +48,7 @@ def poisson_probability(n: Array, log_m: Array, gap: Array) -> Array:
     far = (n - 1) * log_ratio - gap
     factor, log = stirling_ratio(n, log_n)
     fall = jnp.where(near, gap * shift * deviance_factor(shift) - log_ratio, far)
-    return factor * jnp.exp(log - fall) / jnp.sqrt(2 * math.pi * n)
+    return quick_log(factor * lax.rsqrt(2 * math.pi * n)) + log - fall
 
 
 def exp_remainder(x: Array, log_factor: Array) -> Array:

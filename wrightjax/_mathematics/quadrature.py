@@ -56,13 +56,35 @@ def sum_over_nodes(term: Callable[..., Array], rule: Sequence[Array], like: Arra
     return _added(lambda node: term(*node), rule, like)
 
 
+def _log_added(f: Callable[[Any], tuple[Array, list[Array]]], nodes: Any, like: Any) -> Any:
+    """Given logarithms of terms and their slopes, return those of the sum, in one pass."""
+
+    def add(state: Any, node: Any) -> tuple[Any, None]:
+        (top, sums), (log, slopes) = state, f(node)
+        higher = jnp.maximum(top, log)
+        old, new = jnp.exp(top - higher), jnp.exp(log - higher)
+        terms = [new, *(jnp.where(new == 0, 0, new * slope) for slope in slopes)]
+        return (higher, [x * old + term for x, term in zip(sums, terms, strict=True)]), None
+
+    zero = jnp.zeros_like(like[0])
+    start = zero + jnp.finfo(zero.dtype).min, [zero] * (1 + len(like[1]))
+    top, (total, *slopes) = lax.scan(add, start, nodes)[0]
+    return top + jnp.log(total), [slope / total for slope in slopes]
+
+
 def sum_with_slopes(
-    term: Callable[[T, Array], Array], parameters: T, nodes: np.ndarray, is_complex: bool = False
+    term: Callable[[T, Array], Array],
+    parameters: T,
+    nodes: np.ndarray,
+    is_complex: bool = False,
+    logarithmic: bool = False,
 ) -> Array:
     """Add up term(parameters, node), for a tree of real parameters in the shape of the result.
 
     Their slopes are added up in the same pass, which compiles less than `sum_over_nodes` does.
+    If `logarithmic`, the terms and the sum are logarithms.
     """
+    added = _log_added if logarithmic else _added
 
     def like(parameters: T) -> Array:
         first = jax.tree.leaves(parameters)[0]
@@ -70,7 +92,7 @@ def sum_with_slopes(
 
     @custom_jvp
     def total(parameters: T) -> Array:
-        return _added(lambda node: term(parameters, node), nodes, like(parameters))
+        return added(lambda node: (term(parameters, node), []), nodes, (like(parameters), []))[0]
 
     def rule(primals: tuple[T], tangents: tuple[T]) -> tuple[Array, Array]:
         leaves, structure = jax.tree.flatten(*primals)
@@ -92,7 +114,7 @@ def sum_with_slopes(
             return value, list(slopes)
 
         blank = like(*primals)
-        value, slopes = _added(with_slopes, nodes, (blank, [blank] * len(moved)))
+        value, slopes = added(with_slopes, nodes, (blank, [blank] * len(moved)))
         return value, total_change(slopes, [changes[n] for n in moved])
 
     total.defjvp(rule, symbolic_zeros=True)

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._driver import Attempt, Points, Task, namespace
-from wrightjax._mathematics import PIVOT, Scaled, gamma_exponent
+from wrightjax._mathematics import PIVOT, Scaled, floor_of_quotient, gamma_exponent
 from wrightjax._regimes.domain import in_main_domain, is_polynomial
 
 
@@ -27,7 +27,7 @@ def _limit(a: Array, b: Array, z: Array) -> tuple[Array, Array]:
     """Return the limit as (L, f), for f exp(L), with an f of NaN where there is none."""
     pole = (b <= 0) & (b == jnp.round(b))
     gamma_sign = jnp.where(pole, 0, jnp.where((b < 0) & (_is_odd(jnp.floor(b))), -1, 1))
-    degree = jnp.floor((b - 1) / -a)
+    degree = floor_of_quotient(b - 1, -a)
     leading_sign = jnp.where((z < 0) & _is_odd(degree), -1, 1)
     cases: list[tuple[Array, ArrayLike, ArrayLike]] = [
         # Polynomials: zero, the constant 1 / Gamma(b), or the leading term.

@@ -18,6 +18,7 @@ from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
     eps_of,
+    floor_of_quotient,
     magnitude,
     minus_multiple_of_ln2,
     parity,
@@ -90,7 +91,7 @@ def _vanishing_terms(a: Array, b: Array) -> Array:
 
     W is then far smaller than its integrand, and only the series can resolve it.
     """
-    count = jnp.floor((0.5 - b.real) / jnp.maximum(a, 0.5)) + 1
+    count = floor_of_quotient(0.5 - b.real, jnp.maximum(a, 0.5)) + 1
     drift = abs(b - jnp.round(b.real)) + count * abs(a - jnp.maximum(jnp.round(a), 1))
     return settled(jnp.where((b.real < 0.5) & (drift < _NEAR_POLES), count, 0))
 

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import floats, public
-from wrightjax._mathematics import is_double
+from wrightjax._mathematics import quick_log
 from wrightjax._wright import decaying_W
 from wrightjax.diffusion import _space_time
 from wrightjax.diffusion._profiles import log_profile, profile, tail_start
@@ -21,7 +21,8 @@ class Scaling(NamedTuple):
     alpha: Array
     t: Array
     s: Array  # |x| / l
-    inverse_length: Array  # 1 / l
+    log_s: Array  # finite, also where s underflows
+    factors: tuple[Array, Array]  # their product is 1 / l, which may be out of range
     valid: Array
     origin: Array  # x = 0
     start: Array  # t = 0
@@ -40,14 +41,21 @@ def scaling(
     safe_t = jnp.where(ordinary, t, 1)
     # In this form the slope in t cannot overflow before it meets a zero from the far tail.
     fixed_t = lax.stop_gradient(safe_t)
-    inverse_length = lax.rsqrt(D) * fixed_t ** (-alpha / 2) * (safe_t / fixed_t) ** (-alpha / 2)
-    in_range = (alpha > 0) & (alpha <= 1 if dim == 2 else alpha < 2)
-    valid = in_range & (t >= 0) & (D > 0) & ~jnp.isnan(x)
+    rough = lax.stop_gradient(lax.rsqrt(D) * fixed_t ** (-alpha / 2))
+    extreme = (rough < 1e-30) | (rough > 1e30)
+    share = jnp.where(extreme, 0.25, 0.5).astype(x.dtype)
+    first = D**-share * fixed_t ** (-alpha * share) * (safe_t / fixed_t) ** (-alpha * share)
+    factors = first, jnp.where(extreme, first, 1)
+    valid = (alpha > 0) & (alpha < 2) & (t >= 0) & (D > 0) & ~jnp.isnan(x)
     unreached = ((t == 0) & (x != 0)) | jnp.isinf(x)
-    s = abs(jnp.where(unreached | (t == jnp.inf), 0, x)) * inverse_length
-    if dim > 1:  # the limit at the origin, where there is one, is reached to rounding here
-        s = jnp.maximum(s, 1e-100 if is_double(s) else 1e-15)
-    return Scaling(alpha, safe_t, s, inverse_length, valid, x == 0, t == 0, unreached, t == jnp.inf)
+    r = abs(jnp.where(unreached | (t == jnp.inf), 0, x))
+    log_s = quick_log(jnp.where(r > 0, r, jnp.finfo(r.dtype).tiny)) + _log_inverse_length(factors)
+    s = r * factors[0] * factors[1]
+    return Scaling(alpha, safe_t, s, log_s, factors, valid, x == 0, t == 0, unreached, t == jnp.inf)
+
+
+def _log_inverse_length(factors: tuple[Array, Array]) -> Array:
+    return jnp.log(factors[0]) + jnp.log(factors[1])
 
 
 def _underflow(alpha: Array) -> Array:
@@ -59,10 +67,9 @@ def _bounded(p: Scaling) -> Scaling:
     """Count as unreached where W is long since zero, so that no infinite slope meets that zero."""
     end = 4 * _underflow(p.alpha)
     unreached = p.unreached | (p.s > end)
-    s, inverse_length = jnp.where(unreached, end, p.s), jnp.where(unreached, 1, p.inverse_length)
-    return p._replace(
-        s=s, t=jnp.where(unreached, 1, p.t), inverse_length=inverse_length, unreached=unreached
-    )
+    t, first, second = (jnp.where(unreached, 1, x) for x in (p.t, *p.factors))
+    s = jnp.where(unreached, end, p.s)
+    return p._replace(s=s, t=t, factors=(first, second), unreached=unreached)
 
 
 def _unskewed(skew: ArrayLike | None, value: Array) -> Array:
@@ -75,7 +82,10 @@ def _green(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int, skew: ArrayLike | None
 ) -> Array:
     p = _bounded(scaling("green", x, t, alpha, D, dim))
-    value = jnp.where(p.late, 0, profile(p.alpha, p.s, dim) * p.inverse_length**dim)
+    value = profile(p.alpha, p.s, p.log_s, dim)
+    for _ in range(dim):
+        value = value * p.factors[0] * p.factors[1]
+    value = jnp.where(p.late, 0, value)
     if dim > 1:
         pole = p.origin & ~p.late & (p.alpha != 1)
         value = jnp.where(pole, lax.stop_gradient(jnp.copysign(jnp.inf, 1 - p.alpha)), value)
@@ -87,9 +97,9 @@ def _log_green(
     x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int, skew: ArrayLike | None
 ) -> Array:
     p = scaling("log_green", x, t, alpha, D, dim)
-    gone = p.unreached | p.late
+    gone = p.unreached | p.late | (p.s == jnp.inf)
     s = jnp.where(gone | p.start, tail_start(p.alpha / 2, 1.0), p.s)
-    log = log_profile(p.alpha, s, dim) + dim * jnp.log(p.inverse_length)
+    log = log_profile(p.alpha, s, p.log_s, dim) + dim * _log_inverse_length(p.factors)
     pole = p.origin & (p.start | ((dim > 1) & (p.alpha < 1)))
     log = jnp.where(gone, -jnp.inf, jnp.where(pole, jnp.inf, log))
     return _unskewed(skew, nan_unless(p.valid, log))
@@ -113,8 +123,9 @@ def green(
     """The concentration at distance |x| and time t from a unit point source.
 
     In one dimension it is M_nu(|x| / l) / (2 l), and in three W(-nu, 1 - alpha, -r / l) /
-    (4 pi r l**2), both for 0 < alpha < 2. In two it is the integral of that along one axis, for
-    0 < alpha <= 1. In two and three dimensions it is infinite at x = 0 unless alpha = 1.
+    (4 pi r l**2). In two it is the integral of that along one axis. All hold for 0 < alpha < 2. In
+    two and three dimensions it is infinite at x = 0 unless alpha = 1, and for alpha > 1 it is
+    negative there.
 
     Args:
         dim: 1, 2 or 3.
@@ -124,7 +135,8 @@ def green(
             -|k|**mu (1 - i skew sign(k) tan(pi mu / 2)). At alpha = 1 the result is the stable
             density in the form S1, with scale (D t)**(1 / mu). For alpha < 1 and mu <= 1 it is
             infinite at x = 0.
-        skew: from -1 to 1. At mu = 1 it must be 0.
+        skew: from -1 to 1. At mu = 1 it must be 0. At mu = 2, and so without `space_order`, it
+            has no effect.
 
     Examples:
         >>> from wrightjax import diffusion
@@ -170,7 +182,7 @@ def signalling(
     """
     p = _bounded(_half_line_scaling("signalling", x, t, alpha, D))
     # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
-    value = p.alpha * p.s * profile(p.alpha, p.s, 1) / p.t
+    value = p.alpha * p.s * profile(p.alpha, p.s, p.log_s, 1) / p.t
     return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
 
 

@@ -6,14 +6,13 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax, nn
 
-from wrightjax._backend import aligned
+from wrightjax._backend import chain
 from wrightjax._driver import interpolated
 from wrightjax._mathematics import gauss_legendre, sum_over_nodes
 from wrightjax._wright import decaying_log_W, decaying_W
+from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
 
-# The line of sight is cut where s cosh u passes these values. Below the first the integrand is
-# constant to ten digits, and beyond the second it starts to fall. Each part has its own rule.
-_CUTS, _NODES = (1e-10, 0.25), (6, 20, 28)
+_NODES = 30, 24  # on the line of sight, before and after the integrand starts to fall
 _FALL = 40.0  # the integrand is followed until its logarithm has fallen by this much
 
 
@@ -28,21 +27,25 @@ def wright_b(alpha: Array, dim: int) -> Array:
 
 
 def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> Array:
-    """Integrate over u > 0 a function of s cosh u that falls as W(-nu, b, -s cosh u) does."""
+    """Integrate over u > 0 a function of s cosh u that falls as W(-nu, b, -s cosh u) does.
+
+    The nodes crowd towards the front where the fall starts, which is sharp for nu near 1.
+    """
     fixed, nu = lax.stop_gradient((s, nu))
     growth = (1 - nu) * nn.softplus(jnp.log(tail_start(nu, _FALL) / fixed) / (1 - nu))
     end = 2 * jnp.arcsinh(jnp.sqrt(jnp.expm1(growth) / 2))
-    cuts = [jnp.arccosh(jnp.maximum(cut / fixed, 1)) for cut in _CUTS]
-    edges = jnp.stack(aligned(jnp.zeros_like(end), *cuts, end))
-    rules = [gauss_legendre(count, s.dtype) for count in _NODES]
-    places = jnp.concatenate([part + nodes for part, (nodes, _) in enumerate(rules)])
+    ratio = tail_start(nu, 1.0) / fixed
+    front, foot = (jnp.arccosh(jnp.maximum(x, 1)) for x in (ratio, ratio * jnp.exp(2 * nu - 2)))
+    width = jnp.maximum(front - foot, 1e-10)
+    span = jnp.arcsinh(front / width)
 
-    def term(place: Array, weight: Array) -> Array:
-        part = place.astype(jnp.int32)
-        width = edges[part + 1] - edges[part]
-        return weight * width * integrand(s * jnp.cosh(edges[part] + width * (place % 1)))
+    def term(node: Array, weight: Array, before: Array) -> Array:
+        u = jnp.where(before, front - width * jnp.sinh(span * node), front + (end - front) * node)
+        slope = jnp.where(before, width * span * jnp.cosh(span * node), end - front)
+        return weight * slope * integrand(s * jnp.cosh(u))
 
-    return sum_over_nodes(term, (places, jnp.concatenate([w for _, w in rules])), s)
+    rules = [(*gauss_legendre(n, s.dtype), jnp.full(n, part == 0)) for part, n in enumerate(_NODES)]
+    return sum_over_nodes(term, [jnp.concatenate(x) for x in zip(*rules, strict=True)], s)
 
 
 @interpolated
@@ -64,16 +67,42 @@ def _log_planar(alpha: Array, s: Array) -> Array:
     return jnp.where(swamped, leading, level + jnp.log(total / (2 * math.pi)))
 
 
-def profile(alpha: Array, s: Array, dim: int) -> Array:
-    """Return l**dim times the Green function, at s > 0."""
+def _split(alpha: Array, s: Array, log_s: Array, dim: int) -> tuple[Array, Array, Array, Array]:
+    """Return where the series serves, an s for the series and its logarithm, and one for W."""
+    near = s < RADIUS[dim]
+    # At alpha = 1 the singular terms vanish, and must not meet a slope that has overflowed.
+    log_s = jnp.where(
+        (alpha == 1) & (s < jnp.finfo(s.dtype).tiny ** 0.3), lax.stop_gradient(log_s), log_s
+    )
+    return near, jnp.where(near, s, 0), jnp.where(near, log_s, 0), jnp.where(near, RADIUS[dim], s)
+
+
+def profile(alpha: Array, s: Array, log_s: Array, dim: int) -> Array:
+    """Return l**dim times the Green function. `log_s` is finite, also where s underflows."""
+    if dim == 1:
+        return decaying_W(-alpha / 2, 1 - alpha / 2, -s) / 2
+    near, small, log_small, large = _split(alpha, s, log_s, dim)
     if dim == 2:
-        return _planar(alpha, s)
-    return decaying_W(-alpha / 2, wright_b(alpha, dim), -s) / (2 if dim == 1 else 4 * math.pi * s)
+        return jnp.where(near, planar_series(alpha, small, log_small), _planar(alpha, large))
+    residue, regular = spatial_series(alpha, small)
+    series = chain(jnp.exp(-log_small), residue) + regular
+    return jnp.where(
+        near, series, decaying_W(-alpha / 2, 1 - alpha, -large) / (4 * math.pi * large)
+    )
 
 
-def log_profile(alpha: Array, s: Array, dim: int) -> Array:
+def log_profile(alpha: Array, s: Array, log_s: Array, dim: int) -> Array:
     """Return the logarithm of `profile`."""
+    if dim == 1:
+        return decaying_log_W(-alpha / 2, 1 - alpha / 2, -s) - math.log(2)
+    near, small, log_small, large = _split(alpha, s, log_s, dim)
+    # A negative value at the stand-in would give the series slopes of NaN.
+    large = jnp.where(near, tail_start(alpha / 2, 2.0), large)
     if dim == 2:
-        return _log_planar(alpha, s)
-    log = decaying_log_W(-alpha / 2, wright_b(alpha, dim), -s)
-    return log - (math.log(2) if dim == 1 else jnp.log(4 * math.pi * s))
+        series = jnp.where(near, planar_series(alpha, small, log_small), 1)
+        return jnp.where(near, jnp.log(series), _log_planar(alpha, large))
+    residue, regular = spatial_series(alpha, small)
+    lift = lax.stop_gradient(jnp.where(alpha == 1, 0, -log_small))  # keeps the sum in range
+    series = chain(jnp.exp(-log_small - lift), residue) + regular * jnp.exp(-lift)
+    log = decaying_log_W(-alpha / 2, 1 - alpha, -large) - jnp.log(4 * math.pi * large)
+    return jnp.where(near, jnp.log(jnp.where(near, series, 1)) + lift, log)

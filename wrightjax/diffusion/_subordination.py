@@ -122,7 +122,7 @@ _SUMS = 7  # that `_terms` returns
 
 
 @jax.jit
-def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float) -> Array:
+def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float, atol: float) -> Array:
     mean, nearer, *checks = sums
     size, ends, *swings = (abs(x) for x in checks)
     # Half way to alpha = 1 the line misses by `bend`, and elsewhere as a parabola does. That holds
@@ -133,7 +133,7 @@ def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float) -> Arr
     error = (ends + functools.reduce(jnp.maximum, swings)) * share
     error += jnp.where((share > 0) & (share < 1), parabolic * bend, 0)
     value = jnp.where(share < 1, classical + share * change, mean)
-    trusted = plan.limit | (lax.stop_gradient(error - tolerance * size) <= 0)
+    trusted = plan.limit | (lax.stop_gradient(error - tolerance * size) <= atol)
     return nan_unless(plan.valid & trusted, value + plan.strays)
 
 
@@ -156,7 +156,9 @@ def _sums_in_chunks(f: _Function, plan: _Plan, checks: np.ndarray, blank: Array)
     return total
 
 
-def _checked_mean(f: _Function, count: int, tolerance: float, t: Array, alpha: Array) -> Array:
+def _checked_mean(
+    f: _Function, count: int, tolerance: float, atol: float, t: Array, alpha: Array
+) -> Array:
     plan, checks = _plan(t, alpha, count), _check_weights(count, t.dtype)
     classical = jnp.asarray(f(plan.scale))
     like = jax.jit(aligned)(classical, plan.scale)[0]
@@ -170,7 +172,7 @@ def _checked_mean(f: _Function, count: int, tolerance: float, t: Array, alpha: A
             sums = _sums_in_chunks(f, plan, checks, blank)
     else:
         sums = sum_over_nodes(term, (plan.nodes, plan.weights, jnp.asarray(checks)), blank)
-    return _result(plan, classical, sums, tolerance)
+    return _result(plan, classical, sums, tolerance, atol)
 
 
 def subordinate(
@@ -180,6 +182,7 @@ def subordinate(
     *,
     nodes: int = _NODES,
     tolerance: float | None = None,
+    atol: float = 0.0,
 ) -> Array:
     """Turn the classical solution f(t) into the fractional one, for 0 < alpha <= 1.
 
@@ -196,7 +199,9 @@ def subordinate(
         tolerance: the error allowed, as a share of the mean of |f|: by default 1e-6, or 1e-3 in
             float32. Raise it if f has a kink or a jump. Neither option helps where f grows so fast
             that the integral diverges or overflows.
-
+        atol: an absolute error that is allowed too. Set it to the level of the rounding noise in
+            f, such as 1e-14 of the largest value of an FFT solver, or the result is NaN wherever f
+            is only that noise.
     Examples:
         >>> from wrightjax import diffusion
         >>> print(f"{diffusion.subordinate(lambda tau: tau, 1.0, 0.5):.5f}")  # 1 / Gamma(3/2)
@@ -206,7 +211,11 @@ def subordinate(
         raise TypeError(f"subordinate: f must be a function of time, not {type(f).__name__}.")
     if nodes < _FEWEST_NODES or not (tolerance is None or tolerance > 0):
         raise ValueError(f"subordinate: needs nodes >= {_FEWEST_NODES} and a positive tolerance.")
+    if not atol >= 0:
+        raise ValueError(f"subordinate: atol must be at least 0, not {atol!r}.")
     t, alpha = floats("subordinate", t=t, alpha=alpha)
     tolerance = tolerance or (_TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE)
     with lenient_promotion(), jax.transfer_guard("allow"):
-        return on_own_mesh(functools.partial(_checked_mean, f, int(nodes), tolerance))(t, alpha)
+        return on_own_mesh(functools.partial(_checked_mean, f, int(nodes), tolerance, atol))(
+            t, alpha
+        )

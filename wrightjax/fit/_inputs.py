@@ -34,7 +34,7 @@ def require(name: str, values: np.ndarray, good: np.ndarray, demand: str) -> Non
 def real_array(name: str, values: ArrayLike) -> np.ndarray:
     """Return float64 values. A masked element becomes NaN, so that it is reported."""
     try:
-        array = np.ma.asarray(values)
+        array: np.ndarray = np.ma.asarray(values)
         if array.dtype.kind in "cmMSU":
             raise TypeError
         return np.ma.filled(array.astype(float), np.nan)

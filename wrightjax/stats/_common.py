@@ -1,11 +1,15 @@
 """What the distributions share."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from wrightjax._backend import nan_unless
+from wrightjax._mathematics import compress, quick_log
+from wrightjax.stats._quantiles import signed_tail
 
 
 def probability(log: Array) -> Array:
@@ -15,9 +19,37 @@ def probability(log: Array) -> Array:
 
 
 def standardised(x: Array, loc: Array, scale: Array) -> Array:
-    """Return (x - loc) / scale, with no slopes at an infinite x."""
+    """Return (x - loc) / scale as `compress` gives it, with no slopes at an infinite x."""
     endless = jnp.isinf(x) & (scale > 0)
-    return jnp.where(endless, x, (jnp.where(endless, 0, x) - loc) / scale)
+    gap = jnp.where(endless, 0, x) - loc
+    return jnp.where(endless, x, compress(gap, gap / scale, -quick_log(scale)))
+
+
+def with_ends(y: Array, inside: Array, value: Array, left: float, right: float) -> Array:
+    """Return `value` where y is `inside` the support, and the constants to its left and right."""
+    ends = jnp.where(y > 0, right, left).astype(y.dtype)
+    return nan_unless(~jnp.isnan(y), jnp.where(inside, value, ends))
+
+
+def quantile_with_ends(
+    of_tail: Callable[[Array], Array],
+    q: Array,
+    lower: bool,
+    left: Array | float,
+    right: Array | float,
+) -> Array:
+    """Return a quantile, given as a function of the `signed_tail`, and the ends of the support."""
+    inside = (q > 0) & (q < 1)
+    x = of_tail(signed_tail(jnp.where(inside, q, 0.5), lower))
+    ends = jnp.where((q > 0) == lower, right, left).astype(x.dtype)
+    return nan_unless((q >= 0) & (q <= 1), jnp.where(inside, x, ends))
+
+
+def located(y: Array, loc: Array, scale: Array) -> Array:
+    """Return loc + scale y, with no slopes at an infinite y."""
+    endless = jnp.isinf(y)
+    x = loc + scale * jnp.where(endless, 0, y)
+    return jnp.where(endless & ~jnp.isnan(x), y, x)
 
 
 def sample_shape(

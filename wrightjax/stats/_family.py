@@ -12,18 +12,19 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, change_of, nan_unless
 from wrightjax._driver import floats, interpolated, public
-from wrightjax._mathematics import quick_log
+from wrightjax._mathematics import decompress, quick_log
 from wrightjax.stats import _mainardi
-from wrightjax.stats._common import probability, sample_shape, standardised
-from wrightjax.stats._quantiles import with_implicit_slopes
+from wrightjax.stats._common import (
+    located,
+    probability,
+    quantile_with_ends,
+    sample_shape,
+    standardised,
+    with_ends,
+)
+from wrightjax.stats._quantiles import differentiable_quantile
 
 FUNCTIONS = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf", "sample")
-
-
-def _with_ends(y: Array, inside: Array, value: Array, left: float, right: float) -> Array:
-    """Return `value` where y is `inside` the support, and the constants to its left and right."""
-    ends = jnp.where(y > 0, right, left).astype(y.dtype)
-    return nan_unless(~jnp.isnan(y), jnp.where(inside, value, ends))
 
 
 class Family(abc.ABC):
@@ -43,24 +44,21 @@ class Family(abc.ABC):
 
     def __init__(self) -> None:
         self._tails = {x: interpolated(functools.partial(self._log_tail, x)) for x in (True, False)}
-        self._quantiles = {x: interpolated(self._differentiable_root(x)) for x in (True, False)}
-
-    def _log_tail(self, lower: bool, order: Array, log_y: Array) -> Array:
-        return _mainardi.log_tails(self.power(order) * log_y, order)[lower != self.rises]
-
-    def _differentiable_root(self, lower: bool) -> Callable[..., Array]:
-        """Return the y at which a tail is q, as a function of the order and q."""
-
-        def solve(order: Array, q: Array) -> Array:
-            hazard = -jnp.log1p(-q) if lower == self.rises else -jnp.log(q)
-            return jnp.exp(_mainardi.log_quantile(jnp.log(hazard), order) / self.power(order))
-
-        return with_implicit_slopes(
-            solve,
-            lambda order, y: self._log_tail(lower, order, quick_log(y)),
+        self._root = differentiable_quantile(
+            self._solve,
+            lambda lower, order, y: self._log_tail(lower, order, quick_log(y)),
             lambda order, y: self.log_density(order, y, quick_log(y)),
-            lower,
         )
+
+    def _log_tail(self, lower: Array | bool, order: Array, log_y: Array) -> Array:
+        return jnp.where(
+            lower == self.rises, *_mainardi.log_tails(self.power(order) * log_y, order)
+        )
+
+    def _solve(self, order: Array, tail: Array) -> Array:
+        """Return the y that has this `signed_tail`."""
+        hazard = -jnp.where((tail < 0) == self.rises, jnp.log1p(-abs(tail)), jnp.log(abs(tail)))
+        return jnp.exp(_mainardi.log_quantile(jnp.log(hazard), order) / self.power(order))
 
     def _checked(self, *arguments: ArrayLike) -> list[Array]:
         """Return x, the order, loc and scale, each NaN where it is invalid."""
@@ -72,26 +70,24 @@ class Family(abc.ABC):
         return [x, nan_unless(valid, order), loc, nan_unless(scale > 0, scale)]
 
     def _standardised(self, *arguments: ArrayLike) -> list[Array]:
-        """Return y, NaN where anything is invalid; log y, or 0 at the ends; the order and scale."""
+        """Return y compressed, NaN where invalid; log y, or 0 at the ends; the order; the scale."""
         x, order, loc, scale = self._checked(*arguments)
         y = nan_unless(~jnp.isnan(order), standardised(x, loc, scale))
-        inside = (y > 0) & (y < jnp.inf)
+        inside, (edge, excess) = (y > 0) & (y < jnp.inf), decompress(y)
         # Taken apart, the slopes of the logarithm stay in range at any y.
         apart = quick_log(jnp.where(inside, x - loc, 1)) - quick_log(scale)
-        log_y = quick_log(lax.stop_gradient(y)) + change_of(apart)
+        log_y = lax.stop_gradient(quick_log(edge) + excess) + change_of(apart)
         return [y, jnp.where(inside, log_y, 0), order, scale]
 
     def _log_probability(self, lower: bool, *arguments: ArrayLike) -> Array:
         y, log_y, order, _ = self._standardised(*arguments)
         inside, ends = (y > 0) & (y < jnp.inf), (-jnp.inf, 0.0) if lower else (0.0, -jnp.inf)
-        return _with_ends(y, inside, self._tails[lower](order, log_y), *ends)
+        return with_ends(y, inside, self._tails[lower](order, log_y), *ends)
 
     def _quantile(self, lower: bool, *arguments: ArrayLike) -> Array:
         q, order, loc, scale = self._checked(*arguments)
-        inside, valid = (q > 0) & (q < 1), (q >= 0) & (q <= 1) & ~jnp.isnan(order + scale)
-        y = self._quantiles[lower](order, jnp.where(inside, q, 0.5))
-        end = jnp.where(q == (0 if lower else 1), 0, jnp.inf).astype(y.dtype)
-        return nan_unless(valid, loc + jnp.where(inside, scale * y, end))
+        y = quantile_with_ends(functools.partial(self._root, order), q, lower, 0, jnp.inf)
+        return nan_unless(~jnp.isnan(order), located(y, loc, scale))
 
     def logpdf(
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
@@ -99,8 +95,9 @@ class Family(abc.ABC):
         """The logarithm of the density."""
         y, log_y, order, scale = self._standardised(x, order, loc, scale)
         inside = ((y >= 0) if self.rises else (y > 0)) & (y < jnp.inf)
-        log = self.log_density(order, jnp.where(inside, y, 1), log_y) - jnp.log(scale)
-        return _with_ends(y, inside, log, -jnp.inf, -jnp.inf)
+        edge, excess = decompress(jnp.where(inside, y, 1))
+        log = self.log_density(order, edge * jnp.exp(excess), log_y) - jnp.log(scale)
+        return with_ends(y, inside, log, -jnp.inf, -jnp.inf)
 
     def pdf(
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1

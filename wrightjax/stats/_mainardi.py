@@ -18,14 +18,17 @@ _NEWTON_STEPS = 7
 
 
 def log_density(x: Array, nu: Array) -> Array:
-    """Return log M_nu(x) for finite x >= 0."""
-    return decaying_log_W(-nu, 1 - nu, -x)
+    """Return log M_nu(x) for x >= 0."""
+    endless = x == jnp.inf
+    log = decaying_log_W(-nu, 1 - nu, -jnp.where(endless, 1, x))
+    return jnp.where(endless, log - jnp.inf, log)
 
 
 def log_tails(log_x: Array, nu: Array) -> tuple[Array, Array]:
     """Return the logarithms of the cdf and the sf. In log x, their slopes stay in range."""
     # The nodes are even in log(1 - s), which resolves the spike at s = 1 as nu nears 1.
-    x = jnp.exp(log_x)
+    endless = log_x > math.log(jnp.finfo(log_x.dtype).max) - 1e-3
+    x = jnp.exp(jnp.where(endless, 0, log_x))
     shares, weights = (v.reshape(-1, *[1] * x.ndim) for v in gauss_legendre(_NODES, x.dtype))
     below_one = x < 1
     ordinary = jnp.where(below_one & (x > _TINY_X), x, 0.5)
@@ -37,9 +40,9 @@ def log_tails(log_x: Array, nu: Array) -> tuple[Array, Array]:
     log_integral = log_x + jnp.log(stretch * (weights * jnp.exp(logs[1:] - shares * span)).sum(0))
     small = below_one & (log_integral < math.log(_SMALL_CDF))
     cdf, log_sf = jnp.exp(jnp.where(small, log_integral, -1)), jnp.where(small, -1, logs[0])
-    return jnp.where(small, log_integral, log1mexp(log_sf)), jnp.where(
-        small, jnp.log1p(-cdf), log_sf
-    )
+    log_cdf = jnp.where(small, log_integral, log1mexp(log_sf))
+    log_sf = jnp.where(small, jnp.log1p(-cdf), log_sf)
+    return jnp.where(endless, 0, log_cdf), jnp.where(endless, -jnp.inf, log_sf)
 
 
 def log_quantile(log_hazard: Array, nu: Array) -> Array:

@@ -1,5 +1,6 @@
 """Quantiles: a safeguarded search, and derivatives from the implicit function theorem."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,33 +8,45 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import custom_jvp, moved_only, total_change, with_slopes
+from wrightjax._driver import interpolated
 from wrightjax._mathematics import eps_of
 
 _Function = Callable[..., Array]
 _MOST_STEPS = 80  # enough to halve any bracket down to rounding
+_AT_END = 1e-3
 
 
-def with_implicit_slopes(
-    solve: _Function, log_tail: _Function, log_density: _Function, lower: bool
-) -> _Function:
-    """Differentiate x = solve(*parameters, q), at which the lower or upper tail is q.
+def signed_tail(q: Array, lower: bool) -> Array:
+    """Return the smaller tail of a quantile: negative if it is the lower one, and else positive.
 
-    `log_tail` and `log_density` take (*parameters, x). The slopes are formed from logarithms, so
-    they are out of range only if the true ones are.
+    As the variable of a grid, it resolves q near 1 as well as q near 0.
     """
-    quantile, sign = custom_jvp(solve), 1 if lower else -1
+    tail = jnp.where(q < 0.5, q, q - 1)
+    return -tail if lower else tail
+
+
+def differentiable_quantile(
+    solve: _Function, log_tail: _Function, log_density: _Function
+) -> _Function:
+    """Give x = solve(*parameters, tail), for a `signed_tail`, its derivatives and its grids.
+
+    The others are log_tail(lower, *parameters, x) and log_density(*parameters, x). The slopes are
+    formed from logarithms, so they are out of range only if the true ones are.
+    """
+    quantile = custom_jvp(solve)
 
     def rule(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
-        parameters, moved, x = primals[:-1], moved_only(tangents), quantile(*primals)
+        (*parameters, tail), moved, x = primals, moved_only(tangents), quantile(*primals)
         log = log_density(*parameters, x)
-        slopes = {len(parameters): sign * jnp.exp(-log)}
+        slopes = {len(parameters): -jnp.exp(-log)}
         if own := [n for n in moved if n < len(parameters)]:
-            level, changes = with_slopes(log_tail, (*parameters, x), own)
-            slopes |= {n: -sign * jnp.exp(level - log) * changes[n] for n in own}
+            own_tail = functools.partial(log_tail, tail < 0)
+            level, changes = with_slopes(own_tail, (*parameters, x), own)
+            slopes |= {n: jnp.sign(tail) * jnp.exp(level - log) * changes[n] for n in own}
         return x, total_change([slopes[n] for n in moved], [*moved.values()])
 
     quantile.defjvp(rule, symbolic_zeros=True)
-    return quantile
+    return interpolated(quantile)
 
 
 def rising_root(
@@ -42,6 +55,7 @@ def rising_root(
     """Return the root of a rising f, which gives its value and its slope.
 
     Newton's steps are taken while they stay inside the bracket and shrink, and else it is halved.
+    A root beyond an end of the bracket is returned as infinite.
     """
     close = eps_of(start) ** 0.6  # the step after one this short is below rounding
 
@@ -57,4 +71,5 @@ def rising_root(
         return count + 1, moved, low, high, jnp.where(newton, abs(step), high - low), done | found
 
     state: tuple[Array, ...] = jnp.int32(0), start, low, high, high - low, start != start
-    return lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), improve, state)[1]
+    u = lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & ~s[-1].all(), improve, state)[1]
+    return jnp.where(u < low + _AT_END, -jnp.inf, jnp.where(u > high - _AT_END, jnp.inf, u))

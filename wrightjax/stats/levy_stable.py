@@ -13,6 +13,7 @@ relative accuracy, and everything is differentiable.
     0.75000
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, ParamSpec
@@ -25,7 +26,14 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless
 from wrightjax._driver import floats, public
 from wrightjax.stats import _stable
-from wrightjax.stats._common import probability, sample_shape, standardised
+from wrightjax.stats._common import (
+    located,
+    probability,
+    quantile_with_ends,
+    sample_shape,
+    standardised,
+    with_ends,
+)
 
 __all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "sf"]
 
@@ -61,20 +69,17 @@ def _inside(law: _Law, f: Callable[..., Array], left: float, right: float) -> Ar
     """Evaluate a function of the standard law, given its limits."""
     y = standardised(law.x, law.loc, law.scale)
     value = f(law.alpha, law.beta, jnp.where(jnp.isinf(y), 0, y))
-    value = jnp.where(jnp.isinf(y), jnp.where(y > 0, right, left).astype(y.dtype), value)
-    return nan_unless(~jnp.isnan(y) & ~jnp.isnan(law.alpha), value)
+    return nan_unless(~jnp.isnan(law.alpha), with_ends(y, ~jnp.isinf(y), value, left, right))
 
 
 def _quantile(law: _Law, lower: bool) -> Array:
-    q, inside = law.x, (law.x > 0) & (law.x < 1)
-    y = _stable.quantile(law.s1, lower)(law.alpha, law.beta, jnp.where(inside, q, 0.5))
-    side = jnp.where((q > 0) == lower, 1, -1)
-    bounded = (law.alpha < 1) & (law.beta == -side)
     edge = 0 * law.alpha if law.s1 else -_stable.skew_shift(law.alpha, law.beta)
-    x = law.loc + law.scale * jnp.where(inside, y, edge)
-    return nan_unless(
-        (q >= 0) & (q <= 1) & ~jnp.isnan(x), jnp.where(inside | bounded, x, side * jnp.inf)
+    ends = (
+        jnp.where((law.alpha < 1) & (law.beta == -side), edge, side * jnp.inf) for side in (-1, 1)
     )
+    of_tail = functools.partial(_stable.quantile(law.s1), law.alpha, law.beta)
+    y = quantile_with_ends(of_tail, law.x, lower, *ends)
+    return nan_unless(~jnp.isnan(law.alpha), located(y, law.loc, law.scale))
 
 
 def _public(name: str) -> Callable[[Callable[_P, Array]], Callable[_P, Array]]:

@@ -7,17 +7,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import broadcast_floats, floats, interpolated, public
+from wrightjax._mathematics import log1mexp
 from wrightjax.stats._common import probability, sample_shape
 from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
-from wrightjax.stats._poisson_gamma_cdf import tails
-from wrightjax.stats._quantiles import rising_root, with_implicit_slopes
+from wrightjax.stats._poisson_gamma_cdf import log_tails
+from wrightjax.stats._quantiles import differentiable_quantile, rising_root, signed_tail
 
-__all__ = ["cdf", "isf", "logpdf", "pdf", "ppf", "sample", "sf"]
+__all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sample", "sf"]
 
 _LARGE_RATE = 1e4  # `jax.random.poisson` works in float32, and loses its accuracy above this
 
@@ -35,48 +36,47 @@ def _log_density(mu: Array, p: Array, phi: Array, y: Array) -> Array:
     return log_density_at_mean(p, phi, y) - half_deviance(y, mu, p, phi)
 
 
-def _tail(lower: bool, mu: Array, p: Array, phi: Array, y: Array) -> Array:
+def _log_tail(lower: Array | bool, mu: Array, p: Array, phi: Array, y: Array) -> Array:
     inside, (rate, _, _) = (y > 0) & (y < jnp.inf), _parts(mu, p, phi)
-    at_zero = jnp.exp(-rate) if lower else -jnp.expm1(-rate)
-    ends = jnp.where(y == 0, at_zero, ((y > 0) == lower).astype(y.dtype))
-    value = jnp.where(inside, tails(jnp.where(inside, y, 1), mu, p, phi)[not lower], ends)
-    return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), value)
+    certain = jnp.where((y > 0) == lower, 0, -jnp.inf).astype(y.dtype)
+    ends = jnp.where(y == 0, jnp.where(lower, -rate, log1mexp(-rate)), certain)
+    log = jnp.where(lower, *log_tails(jnp.where(inside, y, 1), mu, p, phi))
+    return nan_unless(_valid(mu, p, phi) & ~jnp.isnan(y), jnp.where(inside, log, ends))
 
 
-def _search(lower: bool, mu: Array, p: Array, phi: Array, q: Array) -> Array:
+def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
     """Solve in log(y / mu) for the logarithm of the smaller tail."""
-    below, log_q = (q < 0.5) == lower, jnp.log(jnp.minimum(q, 1 - q))
+    below, log_q = tail < 0, jnp.log(abs(tail))
+
+    def place(u: Array) -> Array:
+        half = jnp.exp(u / 2)  # y / mu itself may be out of range
+        return lax.optimization_barrier(mu * half) * half
 
     def miss(u: Array) -> tuple[Array, Array]:
-        y = mu * jnp.exp(u)
-        log = jnp.log(jnp.where(below, *tails(y, mu, p, phi)))
+        y = place(u)
+        log = jnp.where(below, *log_tails(y, mu, p, phi))
         slope = jnp.exp(_log_density(mu, p, phi, y) + jnp.log(y) - log)
         return jnp.where(below, log - log_q, log_q - log), slope
 
-    info, zero = jnp.finfo(q.dtype), jnp.zeros_like(q)
-    low = math.log(4 * float(info.tiny)) - jnp.log(jnp.minimum(mu, 1))
-    high = math.log(float(info.max) / 4) - jnp.log(jnp.maximum(mu, 1))
-    return mu * jnp.exp(rising_root(miss, zero, low, high))
+    info, zero = jnp.finfo(tail.dtype), jnp.zeros_like(tail)
+    low = math.log(4 * float(info.tiny)) - jnp.log(mu)
+    high = math.log(float(info.max) / 4) - jnp.log(mu)
+    return place(rising_root(miss, jnp.clip(zero, low, high), low, high))
+
+
+_root = differentiable_quantile(_search, _log_tail, _log_density)
+_LOG_CDF, _LOG_SF = (interpolated(functools.partial(_log_tail, lower)) for lower in (True, False))
 
 
 def _quantile(lower: bool, mu: Array, p: Array, phi: Array, q: Array) -> Array:
     rate, _, _ = _parts(mu, p, phi)
-    zero = q <= jnp.exp(-rate) if lower else q >= -jnp.expm1(-rate)
-    inside = ~zero & (q > 0) & (q < 1) & _valid(mu, p, phi)
-    solve = with_implicit_slopes(
-        functools.partial(_search, lower),
-        lambda *arguments: jnp.log(_tail(lower, *arguments)),
-        _log_density,
-        lower,
-    )
-    y = solve(mu, p, phi, jnp.where(inside, q, jnp.nan))
-    ends = jnp.where(zero, 0, jnp.inf).astype(q.dtype)
+    at_zero = q <= jnp.exp(-rate) if lower else q >= -jnp.expm1(-rate)
+    if not lower:
+        at_zero &= q > 0
+    inside = ~at_zero & (q > 0) & (q < 1) & _valid(mu, p, phi)
+    y = _root(mu, p, phi, jnp.where(inside, signed_tail(q, lower), jnp.nan))
+    ends = jnp.where(at_zero, 0, jnp.inf).astype(q.dtype)
     return nan_unless(_valid(mu, p, phi) & (q >= 0) & (q <= 1), jnp.where(inside, y, ends))
-
-
-_CDF, _SF, _PPF, _ISF = (
-    interpolated(functools.partial(f, lower)) for f in (_tail, _quantile) for lower in (True, False)
-)
 
 
 @public(shared=("p", "phi"))
@@ -107,20 +107,32 @@ def pdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
 
 @public(shared=("mu", "p", "phi"))
 def cdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
-    """P(Y <= y), with the mass at zero. The error is within 1e-10.
+    """P(Y <= y), with the mass at zero. It keeps its relative accuracy far into the tail.
 
     Examples:
         >>> from wrightjax.stats import tweedie
         >>> print(f"{tweedie.cdf(0, 4, 1.5, 1):.5f}")  # exp(-4)
         0.01832
     """
-    return _CDF(*floats("tweedie.cdf", mu=mu, p=p, phi=phi, y=y))
+    return probability(_LOG_CDF(*floats("tweedie.cdf", mu=mu, p=p, phi=phi, y=y)))
 
 
 @public(shared=("mu", "p", "phi"))
 def sf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """P(Y > y), which keeps its relative accuracy far into the tail."""
-    return _SF(*floats("tweedie.sf", mu=mu, p=p, phi=phi, y=y))
+    return probability(_LOG_SF(*floats("tweedie.sf", mu=mu, p=p, phi=phi, y=y)))
+
+
+@public(shared=("mu", "p", "phi"))
+def logcdf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
+    """The logarithm of `cdf`, finite also where that underflows."""
+    return _LOG_CDF(*floats("tweedie.logcdf", mu=mu, p=p, phi=phi, y=y))
+
+
+@public(shared=("mu", "p", "phi"))
+def logsf(y: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
+    """The logarithm of `sf`, finite also where that underflows."""
+    return _LOG_SF(*floats("tweedie.logsf", mu=mu, p=p, phi=phi, y=y))
 
 
 @public(shared=("mu", "p", "phi"))
@@ -132,13 +144,13 @@ def ppf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
         >>> print(tweedie.ppf(0.01, 4, 1.5, 1), f"{tweedie.ppf(0.5, 4, 1.5, 1):.3f}")
         0.0 3.488
     """
-    return _PPF(*floats("tweedie.ppf", mu=mu, p=p, phi=phi, q=q))
+    return _quantile(True, *floats("tweedie.ppf", mu=mu, p=p, phi=phi, q=q))
 
 
 @public(shared=("mu", "p", "phi"))
 def isf(q: ArrayLike, mu: ArrayLike, p: ArrayLike, phi: ArrayLike) -> Array:
     """The least y at which P(Y > y) falls to q."""
-    return _ISF(*floats("tweedie.isf", mu=mu, p=p, phi=phi, q=q))
+    return _quantile(False, *floats("tweedie.isf", mu=mu, p=p, phi=phi, q=q))
 
 
 @jax.custom_jvp

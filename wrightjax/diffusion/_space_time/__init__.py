@@ -1,7 +1,7 @@
 """The Green function that is fractional in space too.
 
 Its profile is log u at t = D = 1, whose arguments are alpha, the space order mu, the skew and a
-finite x.
+finite x, as `compress` gives it.
 """
 
 from collections.abc import Callable

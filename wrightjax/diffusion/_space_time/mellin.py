@@ -24,6 +24,7 @@ from wrightjax._backend import nan_unless
 from wrightjax._driver import Attempt, Task, attempt_of, derivatives
 from wrightjax._mathematics import (
     Orders,
+    decompress,
     eps_of,
     gamma_exponent,
     gamma_factor,
@@ -143,7 +144,8 @@ def _is_accurate(
 
 def _log_profile(orders: Orders, alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     """Return log u for scalar parameters, or NaN where that is not accurate."""
-    law, log_x = _law(alpha, mu, skew), quick_log(abs(x))
+    law, (x, excess) = _law(alpha, mu, skew), decompress(x)
+    log_x = quick_log(abs(x)) + excess
     y = law.mu * log_x - jnp.log(law.stretch)
     sums, line = _integrate(law, y), _own_side(y, _lines(law.mu))
     # The integral and the residue are `heavy` times exp(`level`).

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import nan_unless, no_slope
-from wrightjax._mathematics import is_double, quick_log
+from wrightjax._mathematics import compress, decompress, is_double, quick_log
 from wrightjax._wright import decaying_log_W
 from wrightjax.diffusion._profiles import tail_start
 from wrightjax.diffusion._space_time.closed_forms import log_light
@@ -29,18 +29,18 @@ _NEGLIGIBLE = 60.0  # terms this far below the largest are dropped, as their slo
 _HALF_RULE = 3e-3  # the error that half the nodes may have; that of all is about its cube or less
 
 
-def _nodes(alpha: Array, mu: Array, skew: Array, x: Array) -> tuple[Array, Array]:
+def _nodes(alpha: Array, mu: Array, skew: Array, log_x: Array) -> tuple[Array, Array]:
     """Return log s, and the logarithm of its spacing up to a factor, along a new first axis."""
-    count, fall = (_NODES_DOUBLE, _FALL_DOUBLE) if is_double(x) else (_NODES_SINGLE, _FALL_SINGLE)
+    count, fall = (_NODES_DOUBLE, _FALL_DOUBLE) if is_double(mu) else (_NODES_SINGLE, _FALL_SINGLE)
     shift, high = abs(_stable.skew_shift(mu, skew)), jnp.log(tail_start(alpha, 2 * fall))
     edge, edge_width = jnp.log(tail_start(alpha, 2.0)), 1 - alpha
-    bulk = jnp.minimum(mu * quick_log(abs(x) / jnp.hypot(shift, mu)), high)
+    bulk = jnp.minimum(mu * (log_x - quick_log(jnp.hypot(shift, mu))), high)
     bulk_width = 1 / (1 + shift)
     first, last = (
         jnp.arcsinh((end - edge) / edge_width) + jnp.arcsinh((end - bulk) / bulk_width)
         for end in (jnp.minimum(bulk, edge) - fall, high)
     )
-    shares = np.linspace(0, 1, count, dtype=x.dtype).reshape(-1, *[1] * first.ndim)
+    shares = np.linspace(0, 1, count, dtype=mu.dtype).reshape(-1, *[1] * first.ndim)
     grown = jnp.exp(first + shares * (last - first))
     # With e = exp(asinh((log s - edge) / edge_width)), the definition of the nodes is a quadratic.
     above, below = edge_width + bulk_width / grown, edge_width + bulk_width * grown
@@ -54,15 +54,15 @@ def _nodes(alpha: Array, mu: Array, skew: Array, x: Array) -> tuple[Array, Array
 
 def _averaged(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     """Return log u, for alpha not too near 1. It is NaN if the rule does not vouch for itself."""
-    log_s, log_spacing = _nodes(*lax.stop_gradient((alpha, mu, skew, x)))
+    x, excess = decompress(x)
+    log_s, log_spacing = _nodes(*lax.stop_gradient((alpha, mu, skew, quick_log(abs(x)) + excess)))
     s = jnp.exp(log_s)
-    weights = decaying_log_W(-alpha, 1 - alpha, -s) + quick_log(s) + log_spacing
-    stretch = jnp.minimum(-log_s / mu, 0.9 * math.log(jnp.finfo(x.dtype).max) - quick_log(abs(x)))
-    half = jnp.exp(stretch / 2)
-    # Where the stretch is held back, f is in its power tail, which is continued.
-    terms = (
-        _stable.log_density(True)(mu, skew, x * half * half) + stretch + mu * (stretch + log_s / mu)
-    )
+    log_s = jnp.where(s > 0, quick_log(s), log_s)
+    weights = decaying_log_W(-alpha, 1 - alpha, -s) + log_s + log_spacing
+    stretch, reach = excess - log_s / mu, 1.9 * math.log(jnp.finfo(x.dtype).max)
+    half = jnp.exp(jnp.clip(stretch, -reach, reach) / 2)
+    stretched = compress(x + 0 * half, jnp.where(abs(stretch) < reach, x * half * half, 0), stretch)
+    terms = _stable.log_density(True)(mu, skew, stretched) - log_s / mu
     terms = jnp.where((terms == -jnp.inf) | (weights == -jnp.inf), -jnp.inf, weights + terms)
     top = lax.stop_gradient(terms.max(axis=0))
     parts = jnp.where(terms < top - _NEGLIGIBLE, 0, jnp.exp(terms - top))

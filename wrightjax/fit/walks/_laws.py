@@ -25,7 +25,7 @@ def log_length(p: Known, t: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _log_green(dim: int) -> Callable[..., Array]:
-    return lambda log_s, alpha: _profiles.log_profile(alpha, jnp.exp(log_s), dim)
+    return lambda log_s, alpha: _profiles.log_profile(alpha, jnp.exp(log_s), log_s, dim)
 
 
 def _in_the_plane(log_s: np.ndarray, alpha: float) -> np.ndarray:

@@ -83,6 +83,9 @@ def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
     scale = jnp.where(scale > -jnp.inf, scale, 0)
     spread = power * jnp.sqrt(2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0))
+    # Below a peak that the linear term makes, the integrand falls as fast as the slope there.
+    slope = power - E.alpha * jnp.exp(E.alpha * (peak + size))
+    spread = jnp.where(slope > 0, jnp.minimum(spread, rule.fall / slope), spread)
     start = peak - (rule.fall - 4) / (power + E.alpha) - spread
     return _Landmarks(start, turn, at_turn, scale, scale + (highest - power) * places[1])
 
@@ -93,7 +96,10 @@ def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rul
     local = jnp.minimum(rule.slope / rate, rule.bend * lax.rsqrt(here.bend.norm()))
     # After the turn a term must be seen as soon as it changes the direction.
     notable = jnp.where(walk.turned, jnp.minimum(here.slope.norm(), 1), 1)
-    linear = jnp.maximum(rough_log(abs(E.p) + abs(E.b)) + walk.w.real, rough_log(here.linear))
+    linear = jnp.maximum(
+        jnp.where(abs(E.p) + abs(E.b) > 0, rough_log(abs(E.p) + abs(E.b)) + walk.w.real, -jnp.inf),
+        jnp.where(here.linear > 0, rough_log(here.linear), -jnp.inf),
+    )
     near, far = (
         _WALL_SHARE * jnp.maximum(distance - _ROUGHNESS, 0) + _WALL_STEP
         for distance in (rough_log(notable) - linear, -rough_log(here.power))

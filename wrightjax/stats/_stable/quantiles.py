@@ -7,29 +7,31 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._driver import interpolated
-from wrightjax.stats._quantiles import rising_root, with_implicit_slopes
+from wrightjax._mathematics import compress
+from wrightjax.stats._quantiles import differentiable_quantile, rising_root
 from wrightjax.stats._stable.standard import (
     NEAR_ONE,
     either_log_tail,
-    log_density,
-    log_tail,
     outward,
     skew_shift,
 )
 
 
-def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array:
+def _code(x: Array) -> Array:
+    return compress(x, x, jnp.zeros_like(x))
+
+
+def _search(s1: bool, alpha: Array, beta: Array, tail: Array) -> Array:
     """Solve for log(-log) of the smaller tail, which is nearly linear in u = asinh(x / unit).
 
     At a small alpha the law has structure on every scale round x = 0 in S1, so the search
     is in that form. Otherwise it is in S0.
     """
-    info, shift, spiky = jnp.finfo(q.dtype), skew_shift(alpha, beta), alpha < 1 - NEAR_ONE
+    info, shift, spiky = jnp.finfo(tail.dtype), skew_shift(alpha, beta), alpha < 1 - NEAR_ONE
     log_unit = jnp.where(
         spiky, jnp.maximum(jnp.log(alpha / 1000) / alpha, math.log(info.tiny) + 1), 0
     )
-    below, log_q = (q < 0.5) == lower, jnp.log(jnp.minimum(q, 1 - q))
+    below, log_q = tail < 0, jnp.log(abs(tail))
     sign = jnp.where(below, -1, 1)
 
     def place(u: Array) -> tuple[Array, Array]:
@@ -39,6 +41,7 @@ def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array
 
     def miss(u: Array) -> tuple[Array, Array]:
         x, log_slope = place(u)
+        x = _code(x)
         log = either_log_tail(spiky, below, alpha, beta, x)
         slope = jnp.exp(outward(1, spiky, alpha, beta, x)[0] + log_slope - log) / -log
         return sign * jnp.log(abs(log) / -log_q), slope
@@ -50,11 +53,16 @@ def _search(s1: bool, lower: bool, alpha: Array, beta: Array, q: Array) -> Array
     )
     u = rising_root(miss, start, -end, end)
     centre = jnp.where(spiky, 0, shift) if s1 else jnp.where(spiky, -shift, 0)
-    return jnp.where(abs(u) > end - 1e-3, u * jnp.inf, place(u)[0] + centre)
+    # Where the unit is the least float, a root within it is below the floats.
+    below_floats = (log_unit <= math.log(info.tiny) + 1) & (abs(u) < 1)
+    return jnp.where(below_floats, 0, place(u)[0]) + centre
 
 
 @functools.cache
-def quantile(s1: bool, lower: bool) -> Callable[..., Array]:
-    """Return the x at which one tail is q, as a function of alpha, beta and 0 < q < 1."""
-    solve = functools.partial(_search, s1, lower)
-    return interpolated(with_implicit_slopes(solve, log_tail(s1, lower), log_density(s1), lower))
+def quantile(s1: bool) -> Callable[..., Array]:
+    """Return the quantile as a function of alpha, beta and a `signed_tail`."""
+    return differentiable_quantile(
+        functools.partial(_search, s1),
+        lambda lower, alpha, beta, x: either_log_tail(s1, lower, alpha, beta, _code(x)),
+        lambda alpha, beta, x: outward(1, s1, alpha, beta, _code(x))[0],
+    )

@@ -1,0 +1,241 @@
+"""Identities that need no oracle, at random points over the whole range of the floats.
+
+IDENTITY_SEED and IDENTITY_COUNT choose another sweep. A NaN breaks no identity, but each function
+may give only a stated share of them.
+"""
+
+import functools
+import os
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pytest
+
+from wrightjax import diffusion, log_M, log_W, special, stats
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
+
+SEED = int(os.environ.get("IDENTITY_SEED", 0))
+COUNT = int(os.environ.get("IDENTITY_COUNT", 100_000))
+GRID = 32_768
+
+
+class Draw:
+    """Random arguments that are normal floats of one precision, held as float64."""
+
+    def __init__(self, count, dtype=np.float64):
+        self.rng, self.count, self.dtype = np.random.default_rng(SEED), count, dtype
+
+    def either(self, *choices):
+        picked = self.rng.integers(len(choices), size=self.count)
+        return np.choose(picked, choices).astype(self.dtype).astype(float)
+
+    def uniform(self, low, high):
+        return self.rng.uniform(low, high, self.count)
+
+    def positive(self):
+        """Half are of any size, and half are moderate."""
+        decades = -np.log10(np.finfo(self.dtype).tiny) - 0.2
+        return self.either(10 ** self.uniform(-decades, decades), 10 ** self.uniform(-2, 2))
+
+    def real(self):
+        return self.either(-1, 1) * self.positive()
+
+    def between(self, low, high, *special):
+        """Half are uniform, and half lie beside an end, or beside or at a special value."""
+        gap = (high - low) * 10 ** self.uniform(-12 if self.dtype == np.float64 else -5, -1)
+        beside = [np.clip(x + gap * self.either(-1, 0, 1), low, high) for x in special]
+        return self.either(self.uniform(low, high), self.either(low + gap, high - gap, *beside))
+
+
+class Case(NamedTuple):
+    f: object  # its first argument is the variable of a grid
+    draw: object
+    logarithmic: bool = True
+    cost: int = 1  # it gets one part in this many of the points
+    nan_share: float = 0.001
+
+
+def tweedie_points(d):
+    return d.positive(), d.positive(), d.between(1, 2), d.positive()
+
+
+def space_points(d):
+    return d.real(), d.positive(), d.between(0, 2, 1), d.positive()
+
+
+def tracer_points(d):
+    x, t, v, D = (d.either(10 ** d.uniform(-3, 3), 10 ** d.uniform(-9, 9)) for _ in range(4))
+    return t, x, d.between(0, 1, 1), v, D
+
+
+def log_space_time(x, t, alpha, D, mu, skew):
+    return diffusion.log_green(x, t, alpha, D, space_order=mu, skew=skew)
+
+
+LAWS = {
+    "mwright": lambda d: (d.positive(), d.between(0, 1)),
+    "one_sided_stable": lambda d: (d.positive(), d.between(0, 1)),
+    "levy_stable": lambda d: (d.real(), d.between(0, 2, 1, 2), d.between(-1, 1, -1, 0, 1)),
+    "tweedie": tweedie_points,
+}
+CASES = {
+    "log_W": Case(
+        lambda z, a, b: log_W(a, b, z * np.sign(a)),
+        lambda d: (
+            d.positive(),
+            d.either(d.between(-1, 0), 10 ** d.uniform(-9, 2)),
+            d.between(0, 50),
+        ),
+    ),
+    "log_M": Case(lambda x, nu: log_M(nu, x), lambda d: (d.positive(), d.between(0, 1))),
+    "mittag_leffler": Case(
+        lambda x, alpha, beta: special.mittag_leffler(alpha, beta, -x),
+        lambda d: (d.positive(), d.between(0, 1, 1), d.between(1, 5, 1, 2)),
+        logarithmic=False,
+    ),
+    "log_bessel_i": Case(
+        lambda x, nu: special.log_bessel_i(nu, x), lambda d: (d.positive(), d.between(0, 50, 0))
+    ),
+    "log_green": Case(diffusion.log_green, space_points),
+    **{
+        f"log_green in {dim} dimensions": Case(
+            functools.partial(diffusion.log_green, dim=dim),
+            lambda d: (d.real(), d.positive(), d.between(0, 1, 1), d.positive()),
+            cost=5 if dim == 2 else 1,
+        )
+        for dim in (2, 3)
+    },
+    "log_green in space and time": Case(
+        log_space_time,
+        lambda d: (
+            *(d.real(), d.positive(), d.between(0, 1, 1), d.positive()),
+            *(d.either(d.uniform(0.01, 2), 10 ** d.uniform(-3, 0)), d.between(-1, 1, -1, 1)),
+        ),
+        cost=100,
+        nan_share=0.05,
+    ),
+    "slug": Case(lambda t, x, *p: diffusion.slug(x, t, *p), tracer_points, False),
+    "breakthrough": Case(lambda t, x, *p: diffusion.breakthrough(x, t, *p), tracer_points, False),
+    **{
+        f"{law}.{name}": Case(getattr(getattr(stats, law), name), draw, cost=2)
+        for law, draw in LAWS.items()
+        for name in ("logpdf", "logcdf", "logsf")
+    },
+}
+
+
+def require(holds, *columns):
+    failures = np.column_stack(np.broadcast_arrays(*columns))[~holds]
+    rows = [str(row) for row in failures[:6].tolist()]
+    assert holds.all(), "\n".join([f"{len(failures)} of {holds.size} fail", *rows])
+
+
+def spread(f, points, value, step):
+    """Return how far f moves when each argument in turn moves by this share of itself."""
+    moves = [0 * value]
+    for n in range(len(points)):
+        for sign in (-1, 1):
+            moved = [x * (1 + sign * step * (k == n)) for k, x in enumerate(points)]
+            moves.append(abs(np.asarray(f(*moved)) - value))
+    return np.nansum(moves, axis=0)
+
+
+def require_close(case, points, got, want, dtype, units):
+    """Allow so many roundings of the result, and of each argument."""
+    got, want, info = np.asarray(got, float), np.asarray(want, float), np.finfo(dtype)
+    step, floor = units * float(info.eps), 1 if case.logarithmic else float(info.tiny) ** 0.8
+    beyond = (abs(want) > float(info.max) ** 0.9) & (got * np.sign(want) > float(info.max) ** 0.8)
+    allowed = np.where(np.isfinite(want), step * (abs(want) + floor), 0)
+    holds = ~(abs(got - want) > allowed) | beyond
+    if (left := np.flatnonzero(~holds)).size:
+        moved = spread(case.f, [x[left] for x in points], want[left], step / 10)
+        holds[left] = abs(got - want)[left] <= allowed[left] + moved
+    require(holds, *points, got, want)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_float32_agrees_with_float64(name):
+    case = CASES[name]
+    points = case.draw(Draw(COUNT // case.cost, np.float32))
+    single, double = case.f(*np.float32(points)), case.f(*points)
+    require_close(case, points, single, double, np.float32, 1000)
+    assert np.isnan([single, double]).any(axis=0).mean() <= case.nan_share
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if CASES[name].cost < 100])
+def test_a_grid_agrees_with_small_calls(name):
+    case, draw = CASES[name], Draw(GRID)
+    for _, *parameters in np.transpose(case.draw(Draw(max(COUNT // GRID, 1)))):
+        centre = draw.positive()[0]
+        x = draw.either(
+            centre * draw.uniform(0.5, 1), draw.uniform(0, 4), 10 ** draw.uniform(-3, 3)
+        )
+        points = np.broadcast_arrays(x[:2000], *parameters)
+        got = case.f(x, *parameters)[:2000]
+        require_close(case, points, got, case.f(*points), np.float64, 5000)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("log_green")])
+def test_green_is_self_similar(name):
+    """Lengths grow by 2**k when D grows by 2**(k mu)."""
+    case, draw = CASES[name], Draw(COUNT // CASES[name].cost)
+    x, t, alpha, D, *rest = points = case.draw(draw)
+    k, dim = np.round(draw.uniform(-400, 400)), getattr(case.f, "keywords", {}).get("dim", 1)
+    moved = x * 2**k, D * 2 ** (k * (rest[0] if rest else 2))
+    kept = ((abs(np.array(moved)) > 1e-307) & np.isfinite(moved)).all(axis=0)
+    got = case.f(moved[0], t, alpha, moved[1], *rest) + dim * k * np.log(2)
+    require_close(case, points, np.where(kept, got, np.nan), case.f(*points), np.float64, 5e5)
+
+
+@pytest.mark.parametrize("name", ["mwright", "one_sided_stable", "levy_stable"])
+def test_a_scale_beyond_the_floats_continues_the_tail(name):
+    """Across the end of the floats, a tail in x / scale is monotone, with the density as slope."""
+    law, draw = getattr(stats, name), Draw(COUNT // 10)
+    x, *shape = LAWS[name](draw)
+    check_tails(law, x, *shape, 0 * x, draw.positive())
+
+
+def check_tails(law, x, *parameters):
+    log_density = np.asarray(law.logpdf(x, *parameters))
+    logs = []
+    for log_tail, sign in ((law.logcdf, 1), (law.logsf, -1)):
+        log, slope = np.asarray(jax.jvp(lambda x, f=log_tail: f(x, *parameters), (x,), (abs(x),)))
+        want = log_density + np.log(abs(x)) - log
+        # The slope is formed in x, so it must be a float in both x and log x.
+        known = (abs(want) < 600) & (abs(want - np.log(abs(x))) < 600) & (abs(log) < 1e9)
+        wrong = abs(sign * slope - np.exp(want)) > (1e-6 + 1e-12 * abs(log)) * np.exp(
+            want
+        ) + 1e-11 * abs(log)
+        require(~(known & wrong), x, *parameters, log, sign * slope, np.exp(want))
+        further = np.asarray(log_tail(x + abs(x) / 1024, *parameters))
+        require(
+            ~(sign * (further - log) < -1e-10 * abs(log) - 1e-300), x, *parameters, log, further
+        )
+        assert np.isnan(log).mean() <= 0.001
+        logs.append(log)
+    require(~(abs(np.logaddexp(*logs)) > 1e-11), x, *parameters, *logs)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_tails_are_monotone_and_their_slope_is_the_density(name):
+    check_tails(getattr(stats, name), *LAWS[name](Draw(COUNT // (4 if name == "tweedie" else 1))))
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_quantiles_invert_the_tails(name):
+    law, draw = getattr(stats, name), Draw(COUNT // (100 if name == "tweedie" else 10))
+    _, *parameters = LAWS[name](draw)
+    q = draw.either(10 ** draw.uniform(-300, 0), draw.uniform(0, 1))
+    for quantile, log_tail, sign in ((law.ppf, law.logcdf, 1), (law.isf, law.logsf, -1)):
+        x = np.asarray(quantile(q, *parameters))
+        near = np.clip(x, -1e306, 1e306)
+        margin = np.where(np.isinf(x), 0, 1e-9 * abs(near) + 1e-306)
+        left, right = (
+            sign * (np.asarray(log_tail(near + side * margin, *parameters)) / -np.log(q) + 1)
+            for side in (-1, 1)
+        )
+        wrong = ((left > 1e-8) & (x > -1e306)) | ((right < -1e-8) & (x < 1e306))
+        require(~wrong, q, *parameters, x, left, right)
+        assert np.isnan(x).mean() <= 0.005
