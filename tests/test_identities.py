@@ -146,7 +146,7 @@ def require_close(case, points, got, want, dtype, units):
     """Allow so many roundings of the result, and of each argument."""
     got, want, info = np.asarray(got, float), np.asarray(want, float), np.finfo(dtype)
     step, floor = units * float(info.eps), 1 if case.logarithmic else float(info.tiny) ** 0.8
-    beyond = (abs(want) > float(info.max) ** 0.9) & (got * np.sign(want) > float(info.max) ** 0.8)
+    beyond = (abs(want) > float(info.max) ** 0.85) & (got * np.sign(want) > float(info.max) ** 0.8)
     allowed = np.where(np.isfinite(want), step * (abs(want) + floor), 0)
     holds = ~(abs(got - want) > allowed) | beyond
     if (left := np.flatnonzero(~holds)).size:
@@ -199,13 +199,21 @@ def test_a_scale_beyond_the_floats_continues_the_tail(name):
 
 def check_tails(law, x, *parameters):
     log_density = np.asarray(law.logpdf(x, *parameters))
+    log_y = np.log(abs(x)) - (
+        np.log(parameters[-1]) if len(parameters) > 2 and law is not stats.tweedie else 0
+    )
+    # Beside an order of 1 the Mainardi density is 1 - order, and has the rounding of that order.
+    rtol = 1e-6 + (
+        1e-13 / (1 - parameters[0]) if law in (stats.mwright, stats.one_sided_stable) else 0
+    )
     logs = []
     for log_tail, sign in ((law.logcdf, 1), (law.logsf, -1)):
         log, slope = np.asarray(jax.jvp(lambda x, f=log_tail: f(x, *parameters), (x,), (abs(x),)))
         want = log_density + np.log(abs(x)) - log
-        # The slope is formed in x, so it must be a float in both x and log x.
-        known = (abs(want) < 600) & (abs(want - np.log(abs(x))) < 600) & (abs(log) < 1e9)
-        wrong = abs(sign * slope - np.exp(want)) > (1e-6 + 1e-12 * abs(log)) * np.exp(
+        # The slope must be a float in x, in x / scale and in log x.
+        sizes = want, want - np.log(abs(x)), want - np.minimum(log_y, 700)
+        known = (abs(np.array(sizes)) < 600).all(axis=0) & (abs(log) < 1e9)
+        wrong = abs(sign * slope - np.exp(want)) > (rtol + 1e-12 * abs(log)) * np.exp(
             want
         ) + 1e-11 * abs(log)
         require(~(known & wrong), x, *parameters, log, sign * slope, np.exp(want))

@@ -13,17 +13,17 @@ from wrightjax._backend.batching import (
 from wrightjax._backend.buckets import (
     FEW,
     are_known,
+    block_of,
     bucket_for,
     can_use_numpy,
-    home_of,
     in_buckets,
+    where_the_data_are,
 )
 from wrightjax._backend.devices import (
     aligned,
     elementwise,
     flushed,
     lenient_promotion,
-    on_a_shard,
     on_own_mesh,
     shared_axes,
     varying_like,
@@ -31,6 +31,7 @@ from wrightjax._backend.devices import (
 from wrightjax._backend.kernels import (
     in_one_kernel,
     in_scalar_kernel,
+    inlined_late,
     iterate,
     repeat,
     reused,
@@ -45,6 +46,7 @@ from wrightjax._backend.masking import (
     total_change,
     with_slopes,
 )
+from wrightjax._backend.platforms import accelerator_code
 from wrightjax._backend.queues import Queue
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
@@ -54,8 +56,10 @@ __all__ = [
     "FEW",
     "Queue",
     "Stage",
+    "accelerator_code",
     "aligned",
     "are_known",
+    "block_of",
     "bucket_for",
     "can_use_numpy",
     "chain",
@@ -64,18 +68,17 @@ __all__ = [
     "elementwise",
     "even_size",
     "flushed",
-    "home_of",
     "in_buckets",
     "in_chunks",
     "in_one_kernel",
     "in_scalar_kernel",
+    "inlined_late",
     "iterate",
     "lenient_promotion",
     "maskable",
     "moved_only",
     "nan_unless",
     "no_slope",
-    "on_a_shard",
     "on_own_mesh",
     "put",
     "repeat",
@@ -87,6 +90,7 @@ __all__ = [
     "take",
     "total_change",
     "varying_like",
+    "where_the_data_are",
     "with_block",
     "with_others_held",
     "with_slopes",

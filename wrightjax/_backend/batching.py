@@ -11,6 +11,8 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
+from wrightjax._backend.platforms import is_accelerator_forced
+
 T = TypeVar("T")
 
 # A kernel whose points do not divide evenly among its threads is not vectorised: three times
@@ -18,7 +20,7 @@ T = TypeVar("T")
 GRAIN = 240
 
 
-CPU_BLOCK, _ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
+CPU_BLOCK, ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
 """The points computed at once: enough to fill the cache, or the accelerator."""
 
 
@@ -44,7 +46,7 @@ def _lowering(block: int) -> Callable[..., Any]:
     return mlir.lower_fun(traced, multiple_results=True)
 
 
-mlir.register_lowering(_in_blocks, _lowering(_ACCELERATOR_BLOCK))
+mlir.register_lowering(_in_blocks, _lowering(ACCELERATOR_BLOCK))
 mlir.register_lowering(_in_blocks, _lowering(CPU_BLOCK), "cpu")
 
 
@@ -58,6 +60,8 @@ def with_block(
     total = points[0].size
     if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK:
         return f(CPU_BLOCK, *points)
+    if is_accelerator_forced():
+        return f(ACCELERATOR_BLOCK, *points)
     return list(_in_blocks.bind(*points, f=f, like=tuple(like)))
 
 

@@ -1,12 +1,14 @@
 """Batches whose values are known, padded on the host to a few sizes so that few programs serve."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from wrightjax._backend.batching import CPU_BLOCK, GRAIN
+from wrightjax._backend.batching import ACCELERATOR_BLOCK, CPU_BLOCK, GRAIN
+from wrightjax._backend.platforms import is_accelerator_forced
 
 FEW = 10 * GRAIN
 """Up to this many points are computed in small buckets, so that the large one need not compile."""
@@ -18,21 +20,31 @@ def are_known(values: Sequence[Any]) -> bool:
     return not traced and not isinstance(jax.device_put(False), jax.core.Tracer)
 
 
+def _devices_of(values: Sequence[Any]) -> set[Any]:
+    own = set().union(*(x.sharding.device_set for x in values if isinstance(x, jax.Array)))
+    return own or jax.device_put(False).devices()
+
+
+def block_of(values: Sequence[Any]) -> int:
+    """Return the size of block of the platform that holds these known values."""
+    on_cpu = next(iter(_devices_of(values))).platform == "cpu" and not is_accelerator_forced()
+    return CPU_BLOCK if on_cpu else ACCELERATOR_BLOCK
+
+
 def can_use_numpy(values: Sequence[Any], size: int) -> bool:
     """Tell whether known values are on one device, and either on a CPU or few."""
     arrays = [x for x in values if isinstance(x, jax.Array)]
     meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(x).sharding.mesh for x in arrays)]
-    devices = (
-        set().union(*(x.sharding.device_set for x in arrays)) or jax.device_put(False).devices()
-    )
-    if len(devices) > 1 or not all(mesh.empty for mesh in meshes):
+    if len(_devices_of(values)) > 1 or not all(mesh.empty for mesh in meshes):
         return False
-    return size <= FEW or devices.pop().platform == "cpu"
+    return size <= FEW or block_of(values) == CPU_BLOCK
 
 
-def home_of(values: Sequence[Any]) -> Any:
-    """Return the device to which any of the values is committed, or None."""
-    return next((x.device for x in values if isinstance(x, jax.Array) and x.committed), None)
+def where_the_data_are(compute: Callable[[], Any], values: Sequence[Any]) -> Any:
+    """Run `compute`, and leave its NumPy results, on the device that any value is committed to."""
+    device = next((x.device for x in values if isinstance(x, jax.Array) and x.committed), None)
+    with jax.default_device(device) if device else contextlib.nullcontext():
+        return jax.device_put(compute(), device)
 
 
 def bucket_for(total: int, cost: int = 1) -> int:

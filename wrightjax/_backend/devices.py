@@ -6,7 +6,7 @@ mapped element, and under sharding it would move the grid between devices.
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -17,7 +17,6 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 T = TypeVar("T")
 _Elementwise = Callable[..., list[Array]]
-_on_a_shard = jax.make_user_context(False)
 
 
 def _split_by_compiler(f: _Elementwise, count: int, *points: Array) -> list[Array]:
@@ -109,7 +108,7 @@ def elementwise(f: Callable[..., list[Array]], count: int) -> _Elementwise:
     @jax.custom_batching.custom_vmap
     def wrapped(*arguments: Array) -> list[Array]:
         on_points, points = functools.partial(f, shared_axes(arguments)), aligned(*arguments)
-        return on_points(*points) if _on_a_shard.value else _on_shards(on_points, count, *points)
+        return _on_shards(on_points, count, *points)
 
     @wrapped.def_vmap
     def mapped(_: int, batched: list[bool], *arguments: Array) -> tuple[list[Array], list[bool]]:
@@ -128,11 +127,6 @@ def shared_axes(arguments: Sequence[Any]) -> tuple[int, ...]:
     rank = max(x.ndim for x in arguments)
     shapes = [(1,) * (rank - x.ndim) + x.shape for x in arguments[:-1]]
     return tuple(n for n in range(rank) if all(shape[n] == 1 for shape in shapes))
-
-
-def on_a_shard() -> AbstractContextManager[None]:
-    """Tell any `elementwise` function called here that its points are already one device's."""
-    return _on_a_shard(True)
 
 
 def _unset_mesh(arguments: Any) -> Any:

@@ -5,6 +5,7 @@ arithmetic in every one. Both compile time and run time then grow several-fold. 
 arrays into one, behind an optimisation barrier, gives one kernel and computes them once.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
+from wrightjax._backend.platforms import by_platform, is_accelerator_forced
 from wrightjax._backend.rounding import settled
 
 T = TypeVar("T")
@@ -61,7 +63,7 @@ mlir.register_lowering(_reused, mlir.lower_fun(settled, multiple_results=False),
 
 def reused(x: Array) -> Array:
     """Return x, computed once on a CPU. On a GPU, arithmetic is cheaper than memory."""
-    return _reused.bind(x)
+    return x if is_accelerator_forced() else _reused.bind(x)
 
 
 def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
@@ -71,7 +73,7 @@ def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
     def run(unroll: bool) -> Array:
         return lax.scan(lambda x, _: (step(x), None), start, length=count, unroll=unroll)[0]
 
-    return lax.platform_dependent(cpu=lambda: run(False), default=lambda: settled(run(True)))
+    return by_platform(cpu=lambda: run(False), accelerator=lambda: settled(run(True)))
 
 
 def in_scalar_kernel(f: Callable[..., T], *arguments: Any) -> T:
@@ -82,8 +84,8 @@ def in_scalar_kernel(f: Callable[..., T], *arguments: Any) -> T:
     element is computed twice, along a new last axis, and the reduction keeps one.
     """
     f = jax.jit(f)
-    return lax.platform_dependent(
-        *arguments, cpu=lambda *x: _reduced(f, x), default=lambda *x: in_one_kernel(f(*x))
+    return by_platform(
+        *arguments, cpu=lambda *x: _reduced(f, x), accelerator=lambda *x: in_one_kernel(f(*x))
     )
 
 
@@ -102,6 +104,26 @@ def _reduced(f: Callable[..., T], arguments: Any) -> T:
 
     nothing = [np.zeros((), x.dtype) for x in operands]
     return jax.tree.unflatten(structure, lax.reduce(operands, nothing, later, [len(shape) - 1])[1:])
+
+
+def inlined_late(f: Callable[..., T], static: int) -> Callable[..., T]:
+    """Jit f, whose first `static` arguments are known when tracing.
+
+    On a CPU, XLA then optimises it once for all its calls in a program, where JAX can ask for that.
+    The compilers of accelerators do worse with that hint.
+    """
+    known = tuple(range(static))
+    plain = jax.jit(f, static_argnums=known)
+    if not hasattr(jax, "Inline"):
+        return plain
+    hint: Any = jax.Inline.XLA_LATE
+    late = jax.jit(lambda *arguments: plain(*arguments), static_argnums=known, inline=hint)
+
+    def call(*arguments: Any) -> T:
+        cpu, accelerator = (functools.partial(g, *arguments[:static]) for g in (late, plain))
+        return by_platform(*arguments[static:], cpu=cpu, accelerator=accelerator)
+
+    return call
 
 
 def iterate(

@@ -24,7 +24,7 @@ from wrightjax._driver.interface import (
     namespace,
     pooled,
 )
-from wrightjax._driver.request import Request
+from wrightjax._driver.request import Request, Traits
 from wrightjax._driver.wrappers import public, public_eager
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "Regime",
     "Request",
     "Task",
+    "Traits",
     "as_method",
     "attempt_of",
     "broadcast_floats",

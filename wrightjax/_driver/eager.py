@@ -9,15 +9,17 @@ import numpy as np
 from jax import Array
 
 from wrightjax._backend import (
+    CPU_BLOCK,
     FEW,
     aligned,
+    block_of,
     bucket_for,
     can_use_numpy,
     flushed,
-    home_of,
     in_buckets,
     lenient_promotion,
     shared_axes,
+    where_the_data_are,
 )
 from wrightjax._driver import traced
 from wrightjax._driver.grids import eager_grid, is_grid, least_points
@@ -92,14 +94,29 @@ def _point_by_point(request: Request, *points: np.ndarray) -> np.ndarray:
     return np.stack(in_buckets(formula, points, bucket_for(points[-1].size)))
 
 
-def _through_host(request: Request, arguments: Sequence[Array], grid: bool) -> list[Array]:
+def _by_rows(request: Request, arguments: Sequence[Array], points: list[np.ndarray]) -> np.ndarray:
+    """Run the first regime on the arguments as they are, and the others on what it leaves."""
+    first, *others = request.regimes
+    rows, verdicts = _kernel(request._replace(regimes=()), first.method)(np.int32(1), *arguments)
+    rows = np.array(rows).reshape(request.size, -1)
+    left = np.flatnonzero((np.ravel(verdicts) < 2) | ~first.suits(*points))
+    if left.size:
+        rows[:, left] = on_host(
+            request._replace(regimes=tuple(others)), *(x[left] for x in points)
+        )[0]
+    return rows
+
+
+def _through_host(request: Request, arguments: Sequence[Array], grid: bool) -> list[np.ndarray]:
     arrays = np.broadcast_arrays(*map(np.asarray, arguments))
-    exact = functools.partial(_point_by_point, request)
     if grid:
-        outputs = eager_grid(request, exact, shared_axes(arguments), arrays)
-    else:
-        outputs = [row.reshape(arrays[0].shape) for row in exact(*(x.ravel() for x in arrays))]
-    return jax.device_put(outputs, home_of(arguments))
+        exact = functools.partial(_point_by_point, request)
+        return eager_grid(request, exact, shared_axes(arguments), arrays)
+    points = [x.ravel() for x in arrays]
+    # Rows need a program for their own shape, which only a large call repays.
+    if arrays[0].size >= least_points(CPU_BLOCK) and traced.has_rows(request, arguments):
+        return [row.reshape(arrays[0].shape) for row in _by_rows(request, arguments, points)]
+    return [row.reshape(arrays[0].shape) for row in on_host(request, *points)[0]]
 
 
 @jax.jit
@@ -127,11 +144,14 @@ def _on_devices(request: Request, arguments: Sequence[Array]) -> list[Array]:
 def evaluate(request: Request, *arguments: Array) -> list[Array]:
     """Evaluate at arrays that broadcast. Sharded ones, and large ones on a GPU, stay there."""
     shape = np.broadcast_shapes(*(x.shape for x in arguments))
-    grid = is_grid(shape, shared_axes(arguments), arguments[-1].dtype, least_points())
+    least = least_points(block_of(arguments))
+    grid = is_grid(shape, shared_axes(arguments), arguments[-1].dtype, least)
     # A regime's NaN for a point that it refuses is no fault.
     with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
         if request.formula and not grid:
             return list(request.formula(request.orders, *arguments))
         if 0 in shape or can_use_numpy(arguments, math.prod(shape)):
-            return _through_host(request, arguments, grid)
+            return where_the_data_are(
+                functools.partial(_through_host, request, arguments, grid), arguments
+            )
         return traced.kernel(request)(*arguments) if grid else _on_devices(request, arguments)

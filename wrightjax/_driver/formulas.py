@@ -10,10 +10,12 @@ from jax import Array
 from wrightjax._backend import aligned, lenient_promotion, with_slopes
 from wrightjax._driver.families import family
 from wrightjax._driver.interface import Attempt, Regime, Task
-from wrightjax._driver.request import Formula, Request
+from wrightjax._driver.request import Formula, Request, Traits
 from wrightjax._mathematics import Order, Orders, Scaled, stepped
 
 _Function = Callable[..., Array]
+_ORDINARY = Traits()
+_GATHERED_BLOCKS = 64  # the chunk of a formula round the whole of W, which gathers many points best
 
 
 def derivatives(f: _Function, orders: Orders, *arguments: Array) -> list[Array]:
@@ -41,12 +43,14 @@ def _value(request: Request) -> _Function:
 
 def from_formula(formula: Formula) -> _Function:
     """Return the function whose derivatives the formula gives."""
-    return _value(Request((), formula=formula))
+    return _value(Request((), formula=formula, chunk=_GATHERED_BLOCKS))
 
 
-def from_regimes(*regimes: Regime, logarithmic: bool = False) -> _Function:
+def from_regimes(
+    *regimes: Regime, logarithmic: bool = False, traits: Traits = _ORDINARY
+) -> _Function:
     """Return the function, or its logarithm, that these regimes compute in turn."""
-    return _value(Request((), regimes, logarithmic))
+    return _value(Request((), regimes, logarithmic, traits=traits))
 
 
 def with_first_slopes(*regimes: Regime) -> Callable[..., list[Array]]:
@@ -64,7 +68,7 @@ def with_first_slopes(*regimes: Regime) -> Callable[..., list[Array]]:
     return f
 
 
-def interpolated(f: _Function, jit: bool = True) -> _Function:
+def interpolated(f: _Function, jit: bool = True, traits: Traits = _ORDINARY) -> _Function:
     """Let grids of a differentiable f(*parameters, x) be interpolated in x.
 
     Without `jit`, W inside f sees the values and compiles only the regimes that they need.
@@ -74,7 +78,9 @@ def interpolated(f: _Function, jit: bool = True) -> _Function:
         with lenient_promotion():
             return derivatives(f, orders, *jax.jit(aligned)(*arguments))
 
-    return from_formula(jax.jit(formula, static_argnums=0) if jit else formula)
+    if not jit:
+        return from_formula(formula)
+    return _value(Request((), formula=jax.jit(formula, static_argnums=0), traits=traits))
 
 
 def attempt_of(rows: Array) -> Attempt:
@@ -84,7 +90,7 @@ def attempt_of(rows: Array) -> Attempt:
 
 
 def as_method(f: _Function) -> Callable[..., Attempt]:
-    """Make a regime's method of a differentiable f, which is NaN where it cannot vouch."""
+    """Make a regime's method of a differentiable f, which is NaN where it is not accurate."""
 
     def method(*arguments: Array | Task) -> Attempt:
         *points, task = arguments

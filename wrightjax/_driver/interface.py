@@ -25,7 +25,7 @@ class Attempt(NamedTuple):
 
 
 class Task(NamedTuple):
-    """What is asked of a regime, beyond a, b and z."""
+    """What is asked of a regime, beyond its arguments."""
 
     orders: Orders
     copies: Array | int = 1  # 1 or `COPIES`, which then divides the number of elements
@@ -42,6 +42,8 @@ class Regime(NamedTuple):
     real_only: bool = False
     one_by_one: bool = False  # a CPU runs it no faster on many points, and compiles it slower
     light: bool = False  # it compiles quickly, whatever its cost to run
+    usual: bool = False  # it serves most calls, so a small call runs it first, without gathering
+    by_rows: bool = False  # its arguments may broadcast, and it then works once for each parameter
 
 
 def first_index(a: Array, copies: Array | int, count: int) -> Array:

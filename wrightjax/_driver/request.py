@@ -13,6 +13,14 @@ Formula = Callable[..., Sequence[Array]]
 """formula(orders, *arguments) gives one array for each order. Its arguments broadcast."""
 
 
+class Traits(NamedTuple):
+    """What a grid needs to know of a function."""
+
+    cost: float = 1.0  # of a point, as a multiple of W's
+    noise: float = 1.0  # its rounding errors, as a multiple of W's
+    has_pulses: bool = False  # it may be zero at all the nodes of a piece, but not between them
+
+
 class Request(NamedTuple):
     """What to compute, known when tracing. The last argument of the function is its variable."""
 
@@ -20,6 +28,8 @@ class Request(NamedTuple):
     regimes: tuple[Regime, ...] = ()
     logarithmic: bool = False  # the rows are log|f|, its sign, and each derivative over f
     formula: Formula | None = None  # in place of regimes, for a function that needs only one way
+    traits: Traits = Traits()
+    chunk: int = 1  # the blocks of points that the formula gets at once
 
     @property
     def size(self) -> int:

@@ -1,6 +1,7 @@
 """Run the regimes under `jit`, where the values are unknown and so every regime is compiled."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,8 +18,8 @@ from wrightjax._backend import (
     even_size,
     flushed,
     in_chunks,
+    inlined_late,
     lenient_promotion,
-    on_a_shard,
     run_stages,
     with_block,
 )
@@ -29,26 +30,29 @@ from wrightjax._mathematics import Orders, Scaled
 
 _TILES = COPIES, 24, 120  # how many points of a small call are computed at once
 _RARE = 24  # a regime of this cost serves few points, and does without the largest tile
-# Where it can, XLA optimises a regime once for all the calls in a program, and inlines it last.
-_LATE: Any = jax.Inline.XLA_LATE if hasattr(jax, "Inline") else False
+_MOST_UNGATHERED, _LEAST_ROW = 360, 4  # the points of a small call, and of a row worth the name
+
+_block_in_use = jax.make_user_context(0)  # inside the driver, whose points are one device's
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
 
 
-def _untried(request: Request, points: Sequence[Array]) -> State:
+def _untried(request: Request, regimes: Sequence[Regime], points: Sequence[Array]) -> State:
     z, pending = points[-1], jnp.zeros_like(points[0], jnp.int32)
-    for n, regime in enumerate(request.regimes_for(z)):
+    for n, regime in enumerate(regimes):
         pending |= regime.suits(*points).astype(jnp.int32) << n
     return jnp.stack([jnp.full_like(z, not_a_number(z))] * request.size), pending
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), inline=_LATE)
 def attempt(
     method: Callable[..., Attempt], orders: Orders, copies: Array, *points: Array
 ) -> tuple[Scaled, Array]:
     """Return a method's result, and its verdicts: 0 if refused, 1 if usable, 2 if final."""
     result, usable, final = method(*points, Task(orders, copies))
     return result, usable.astype(jnp.int8) + final
+
+
+_shared_attempt = inlined_late(attempt, static=2)
 
 
 def _stage_size(regime: Regime, total: int, block: int) -> int:
@@ -77,7 +81,7 @@ def _run_all(
 
         def run(method: Callable[..., Attempt]) -> tuple[Scaled, Array]:
             own, spare = sizes[method], gathered[0].size - sizes[method]
-            found = attempt(method, request.orders, copies, *(x[:own] for x in gathered))
+            found = _shared_attempt(method, request.orders, copies, *(x[:own] for x in gathered))
             return jax.tree.map(lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), found)
 
         result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])
@@ -91,16 +95,52 @@ def _run_one(request: Request, *points: Array) -> Array:
     return jnp.where(usable, request.finish(result), jnp.nan)
 
 
+def has_rows(request: Request, arguments: Sequence[Any]) -> bool:
+    """Tell whether the first regime gains from parameters that are smaller than the variable."""
+    shapes = [x.shape for x in arguments]
+    if not request.regimes_for(arguments[-1])[0].by_rows or _is_symbolic(*sum(shapes, ())):
+        return False
+    rows, total = (math.prod(np.broadcast_shapes(*x)) for x in (shapes[:-1], shapes))
+    return _LEAST_ROW * rows <= total
+
+
+def _is_symbolic(*lengths: Any) -> bool:
+    return any(map(jax.export.is_symbolic_dim, lengths))
+
+
+def _ungathered(request: Request, first: Regime, block: int, points: Sequence[Array]) -> Array:
+    """Run one regime on all the points as they lie, and the others only if it leaves some."""
+    flat = [x.ravel() for x in aligned(*points)]
+    given = points if first.by_rows else flat
+    result, verdict = attempt(first.method, request.orders, jnp.int32(1), *given)
+    verdict = jnp.where(first.suits(*flat), verdict.ravel(), 0)
+    rows = jnp.where(verdict > 0, request.finish(result).reshape(request.size, -1), jnp.nan)
+    others = [x for x in request.regimes_for(flat[-1]) if x != first]
+
+    def finished() -> Array:
+        pending = jnp.where(verdict > 1, 0, _untried(request, others, flat)[1])
+        return _run_all(request, others, flat, (rows, pending), block)[0]
+
+    return lax.cond((verdict > 1).all(), lambda: rows, finished)
+
+
 def _point_by_point(request: Request, block: int, *points: Array) -> Array:
-    """Return the rows of outputs for one-dimensional arrays, or scalar parameters."""
+    """Return the rows of outputs, with one column for each element of arrays that broadcast."""
     points = tuple(map(flushed, points))
-    if request.formula:
-        return jnp.stack(request.formula(request.orders, *points))
-    points = tuple(aligned(*points))
+    flat = [x.ravel() for x in aligned(*points)]
+    if formula := request.formula:
+        return in_chunks(
+            lambda *x: jnp.stack(formula(request.orders, *x)), flat, block * request.chunk
+        )
     if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
-        return in_chunks(functools.partial(_run_one, request), points, block)
-    regimes = request.regimes_for(points[-1])
-    return _run_all(request, regimes, points, _untried(request, points), block)[0]
+        return in_chunks(functools.partial(_run_one, request), flat, block)
+
+    regimes, total = request.regimes_for(flat[-1]), flat[-1].size
+    usual = [x for x in regimes if x.usual]
+    is_small = not _is_symbolic(total) and total <= _MOST_UNGATHERED
+    if usual and (is_small or has_rows(request, points)):
+        return _ungathered(request, usual[0], block, points)
+    return _run_all(request, regimes, flat, _untried(request, regimes, flat), block)[0]
 
 
 def _in_blocks(
@@ -109,7 +149,7 @@ def _in_blocks(
     """Return f(block, *arrays) in the shape of the arrays. `like` is as for `with_block`."""
 
     def run(block: int, *arrays: Array) -> list[Array]:
-        with lenient_promotion(), on_a_shard():
+        with lenient_promotion(), _block_in_use(block):
             return [x.reshape(arrays[0].shape) for x in f(block, *arrays)]
 
     return with_block(run, arrays, like)
@@ -120,9 +160,11 @@ def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list
 
     def run(block: int, *arrays: Array) -> Sequence[Array]:
         exact = functools.partial(_point_by_point, request, block)
-        if is_grid(arrays[-1].shape, shared, arrays[-1].dtype, least_points(block)):
+        z, least = arrays[-1], least_points(block, request.traits.cost)
+        if is_grid(z.shape, shared, z.dtype, least):
             return traced_grid(request, exact, block, shared, arrays)
-        return list(exact(*(x.ravel() for x in arrays)))
+        one_of_each = tuple(slice(1) if n in shared else slice(None) for n in range(z.ndim))
+        return list(exact(*(x[one_of_each] for x in arrays[:-1]), z))
 
     if arrays[-1].size == 0:
         return [arrays[-1]] * request.size
@@ -130,9 +172,23 @@ def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list
 
 
 @functools.cache
-def kernel(request: Request) -> Callable[..., list[Array]]:
-    """Return the whole evaluation, jitted so that calls of one shape share a trace."""
+def _outermost(request: Request) -> Callable[..., list[Array]]:
     return jax.jit(elementwise(functools.partial(_evaluate, request), request.size))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _nested(request: Request, block: int, *arguments: Array) -> list[Array]:
+    shape = jnp.broadcast_shapes(*(x.shape for x in arguments))
+    return [row.reshape(shape) for row in _point_by_point(request, block, *arguments)]
+
+
+def kernel(request: Request) -> Callable[..., list[Array]]:
+    """Return the whole evaluation, jitted so that calls of one shape share a trace.
+
+    Inside another function's formula, `vmap`, sharding and grids have been dealt with already.
+    """
+    block = _block_in_use.value
+    return functools.partial(_nested, request, block) if block else _outermost(request)
 
 
 @functools.cache
@@ -141,7 +197,7 @@ def first_step(request: Request) -> Callable[..., list[Array]]:
 
     def begin(_: tuple[int, ...], *arrays: Array) -> list[Array]:
         with lenient_promotion():
-            outputs, pending = _untried(request, arrays)
+            outputs, pending = _untried(request, request.regimes_for(arrays[-1]), arrays)
         return [*outputs, pending]
 
     return jax.jit(elementwise(begin, request.size + 1))

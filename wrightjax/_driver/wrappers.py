@@ -7,7 +7,7 @@ Their `options` are the keywords that are known when tracing. All other argument
 import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -16,16 +16,17 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
+    CPU_BLOCK,
     FEW,
     are_known,
     bucket_for,
     can_use_numpy,
     flushed,
-    home_of,
     in_buckets,
     lenient_promotion,
     maskable,
     on_own_mesh,
+    where_the_data_are,
 )
 from wrightjax._driver.arguments import common_shape, number
 from wrightjax._driver.grids import least_points
@@ -45,10 +46,14 @@ def _weakened(x: Array) -> Array:
     )(x)
 
 
+def _weak_if_all_are(result: R, numbers: Iterable[Any]) -> R:
+    weak = all(jax.typeof(x).weak_type for x in numbers)
+    return jax.tree.map(_weakened, result) if weak else result
+
+
 def _keeping_weak_types(formula: _Program, label: str) -> _Program:
     def run(*numbers: Any) -> Any:
-        weak = all(jax.typeof(x).weak_type for x in numbers)
-        return jax.tree.map(_weakened, formula(*numbers)) if weak else formula(*numbers)
+        return _weak_if_all_are(formula(*numbers), numbers)
 
     run.__name__ = label
     return on_own_mesh(run)
@@ -67,8 +72,9 @@ def _on_known(run: _Program, named: dict[str, Any], shape: tuple[int, ...], buck
     if piece is None or not can_use_numpy(numbers, size):
         return run(*numbers)
     points = [np.broadcast_to(np.asarray(x), shape).ravel() if np.ndim(x) else x for x in numbers]
-    results = in_buckets(run, points, piece)
-    return jax.device_put(jax.tree.map(lambda x: x.reshape(shape), results), home_of(numbers))
+    return where_the_data_are(
+        lambda: jax.tree.map(lambda x: x.reshape(shape), in_buckets(run, points, piece)), numbers
+    )
 
 
 def _wrapped(
@@ -76,7 +82,7 @@ def _wrapped(
     label: str,
     options: tuple[str, ...],
     prepare: Callable[[_Program], _Program],
-    bucket: _Bucket,
+    bucket: _Bucket | None,
 ) -> Callable[P, R]:
     signature = inspect.signature(f)
 
@@ -94,7 +100,9 @@ def _wrapped(
         run, shape = program(tuple(named), tuple(settings.items())), common_shape(label, named)
         with jax.transfer_guard("allow"):  # the call itself asks for these transfers
             if are_known(list(named.values())):
-                return _on_known(run, named, shape, bucket)
+                if bucket:
+                    return _on_known(run, named, shape, bucket)
+                return _weak_if_all_are(f(**named, **settings), named.values())  # type: ignore[call-arg]
             # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
             return run(
                 *(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in named.values())
@@ -106,7 +114,7 @@ def _wrapped(
 def _bucket_of_program(shared: tuple[str, ...], named: dict[str, Any], size: int) -> int | None:
     """Keep a grid in large pieces, or whole if it has several columns."""
     columns = math.prod(np.broadcast_shapes(*(np.shape(named.get(name, 0)) for name in shared)))
-    if not shared or size < columns * least_points():
+    if not shared or size < columns * least_points(CPU_BLOCK):
         return bucket_for(size)
     return None if columns > 1 else next((n for n in _GRID_BUCKETS if n >= size), _GRID_BUCKETS[-1])
 
@@ -134,10 +142,13 @@ def public(
     return decorate
 
 
-def public_eager(*options: str, name: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+def public_eager(
+    *options: str, name: str = "", padded: bool = True
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Leave a formula outside `jit`, so that the driver sees the values and compiles less.
 
     The formula should jit its own steps before and after the driver, and see to its own masks.
+    One that has no such steps need not be `padded`, since the driver pads for itself.
     """
 
     def bucket(_: dict[str, Any], size: int) -> int | None:
@@ -146,6 +157,6 @@ def public_eager(*options: str, name: str = "") -> Callable[[Callable[P, R]], Ca
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
         label = name or f.__name__
         prepare = functools.partial(_keeping_weak_types, label=label)
-        return _wrapped(f, label, options, prepare, bucket)
+        return _wrapped(f, label, options, prepare, bucket if padded else None)
 
     return decorate

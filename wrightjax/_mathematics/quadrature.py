@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import DTypeLike
 
-from wrightjax._backend import custom_jvp, lenient_promotion, total_change
+from wrightjax._backend import custom_jvp, lenient_promotion, settled, total_change
 from wrightjax._mathematics.elementary import as_complex
 
 T = TypeVar("T")
@@ -61,6 +61,7 @@ def _log_added(f: Callable[[Any], tuple[Array, list[Array]]], nodes: Any, like: 
 
     def add(state: Any, node: Any) -> tuple[Any, None]:
         (top, sums), (log, slopes) = state, f(node)
+        log = settled(log)
         higher = jnp.maximum(top, log)
         old, new = jnp.exp(top - higher), jnp.exp(log - higher)
         terms = [new, *(jnp.where(new == 0, 0, new * slope) for slope in slopes)]

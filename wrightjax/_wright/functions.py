@@ -28,6 +28,7 @@ def _arguments(
     b: ArrayLike,
     z: ArrayLike,
     known: tuple[Any, Any] | None = None,
+    logarithmic: bool = False,
 ) -> tuple[Request, Array, Array, Array]:
     """Promote the arguments, and choose the regimes. `known` is a and b, if they are."""
     if assume is not None and assume not in PROMISES:
@@ -43,7 +44,7 @@ def _arguments(
     elif known and not are_known([z]) and np.size(known[0]) == np.size(known[1]) == 1:
         with np.errstate(all="ignore"):
             regimes = reachable(regimes, *(np.asarray(x).astype(z.dtype) for x in known))
-    return Request((VALUE,), regimes, logarithmic=name.startswith("log")), a, b, z
+    return Request((VALUE,), regimes, logarithmic), a, b, z
 
 
 @jax.jit
@@ -58,7 +59,7 @@ def _with_sign(log: Array, sign: Array) -> tuple[Array, Array]:
     return log, sign
 
 
-@public_eager("assume")
+@public_eager("assume", padded=False)
 def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Array:
     """The Wright function, the sum over k >= 0 of z**k / (k! Gamma(a k + b)).
 
@@ -118,7 +119,7 @@ def log_W(
         >>> print(f"{wrightjax.log_W(1, 1, 1e6):.2f}")  # log I_0(2000)
         1995.28
     """
-    log, sign = family(*_arguments("log_W", assume, a, b, z))
+    log, sign = family(*_arguments("log_W", assume, a, b, z, logarithmic=True))
     return _with_sign(log, sign) if return_sign else _where_positive(log, sign)
 
 
@@ -129,13 +130,13 @@ def _mainardi_arguments(name: str, nu: ArrayLike, x: ArrayLike) -> tuple[Array, 
 
 
 def _mainardi(
-    name: str, assume: Promise, nu: ArrayLike, x: ArrayLike
+    name: str, assume: Promise, nu: ArrayLike, x: ArrayLike, logarithmic: bool = False
 ) -> tuple[Request, Array, Array, Array]:
     known = (
         (-(order := np.asarray(nu, float)), 1 - order) if _known(nu) and np.size(nu) == 1 else None
     )
     a, b, z = _mainardi_arguments(name, nu, x)
-    return _arguments(name, assume, a, b, z, known)
+    return _arguments(name, assume, a, b, z, known, logarithmic)
 
 
 @public_eager("assume")
@@ -162,7 +163,7 @@ def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
         >>> print(f"{wrightjax.log_M(0.5, 100):.2f}")  # -x**2 / 4 - log(pi) / 2
         -2500.57
     """
-    return _where_positive(*family(*_mainardi("log_M", assume, nu, x)))
+    return _where_positive(*family(*_mainardi("log_M", assume, nu, x, logarithmic=True)))
 
 
 def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:

@@ -1,8 +1,8 @@
 """Which method computes which point.
 
-Each point goes down the list until a regime's result is final. A regime vouches only for what
-passes its own checks, so no boundary between them is a fitted threshold, and what none vouches for
-is NaN.
+Each point goes down the list until a regime's result is final. Each regime estimates its own error
+and returns only what passes; a point that none returns is NaN. The thresholds in those estimates,
+in each `suits` and in `reachable` were set by sweeps against the series in high precision.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ REGIMES = (
     # For a large a only a few terms of the series matter, and nothing is faster than their sum.
     _FEW := Regime("few terms", peak_series.method, peak_series.suits_best, real_only=True),
     # The DE sum from the real saddle. It is right when no other matters, as for most a z >= 0.
-    _ARC := Regime("arc and ray", arc_ray.method, arc_ray.suits, real_only=True),
+    _ARC := Regime("arc and ray", arc_ray.method, arc_ray.suits, real_only=True, usual=True),
     # More terms close the gap between those two, for a, b and z >= 0.
     _MORE := Regime("more terms", peak_series.method, peak_series.suits, COPIES, real_only=True),
     # Oscillation, a negative b and complex arguments put the saddle off the real axis.

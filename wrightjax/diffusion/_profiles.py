@@ -1,5 +1,6 @@
 """The Green functions as functions of the similarity variable s = r / l alone."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -7,13 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax, nn
 
 from wrightjax._backend import chain
-from wrightjax._driver import interpolated
+from wrightjax._driver import Traits, interpolated
 from wrightjax._mathematics import gauss_legendre, sum_over_nodes
 from wrightjax._wright import decaying_log_W, decaying_W
 from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
 
 _NODES = 30, 24  # on the line of sight, before and after the integrand starts to fall
 _FALL = 40.0  # the integrand is followed until its logarithm has fallen by this much
+_interpolated = functools.partial(interpolated, traits=Traits(cost=50))
 
 
 def tail_start(nu: Array, fall: float) -> Array:
@@ -48,14 +50,14 @@ def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> 
     return sum_over_nodes(term, [jnp.concatenate(x) for x in zip(*rules, strict=True)], s)
 
 
-@interpolated
+@_interpolated
 def _planar(alpha: Array, s: Array) -> Array:
     """Return the three-dimensional function, integrated along one axis."""
     nu = alpha / 2
     return _line_of_sight(lambda s: decaying_W(-nu, 1 - alpha, -s), s, nu) / (2 * math.pi)
 
 
-@interpolated
+@_interpolated
 def _log_planar(alpha: Array, s: Array) -> Array:
     # The leading term of log W keeps the integrand in range, until rounding swamps the rest.
     nu = alpha / 2
@@ -63,7 +65,9 @@ def _log_planar(alpha: Array, s: Array) -> Array:
     swamped = -level * jnp.finfo(s.dtype).eps > 1e-3
     near, level = jnp.where(swamped, 1, s), jnp.where(swamped, 0, level)
     total = _line_of_sight(lambda s: jnp.exp(decaying_log_W(-nu, 1 - alpha, -s) - level), near, nu)
-    leading = -(1 - nu) / nu * (nu * jnp.where(swamped, s, 1)) ** (1 / (1 - nu))
+    log_saddle = jnp.log(nu * jnp.where(swamped, s, 1)) / (1 - nu)  # Laplace's method, twice
+    leading = (alpha - 1) * log_saddle - (1 - nu) / nu * jnp.exp(log_saddle)
+    leading += jnp.log(nu / (1 - nu)) / 2 - math.log(4 * math.pi)
     return jnp.where(swamped, leading, level + jnp.log(total / (2 * math.pi)))
 
 

@@ -55,7 +55,8 @@ def _nodes(alpha: Array, count: int) -> tuple[Array, Array]:
 
 
 def _weights(alpha: Array, s: Array, spacing: Array) -> Array:
-    weights = decaying_W(-alpha[None], 1 - alpha[None], -s) * s * spacing
+    order, s = aligned(alpha[None], s)  # the nodes are too sparse in each octave for a table
+    weights = decaying_W(-order, 1 - order, -s) * s * spacing
     # M has unit mass. Dividing by the sum removes the rounding of the nodes inside a sharp peak.
     return weights / weights.sum(axis=0, keepdims=True)
 

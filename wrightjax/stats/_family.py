@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, change_of, nan_unless
-from wrightjax._driver import floats, interpolated, public
+from wrightjax._driver import Traits, floats, interpolated, public
 from wrightjax._mathematics import decompress, quick_log
 from wrightjax.stats import _mainardi
 from wrightjax.stats._common import (
@@ -43,7 +43,10 @@ class Family(abc.ABC):
         """Return the logarithm of the density of y."""
 
     def __init__(self) -> None:
-        self._tails = {x: interpolated(functools.partial(self._log_tail, x)) for x in (True, False)}
+        self._tails = {
+            x: interpolated(functools.partial(self._log_tail, x), traits=Traits(cost=10))
+            for x in (True, False)
+        }
         self._root = differentiable_quantile(
             self._solve,
             lambda lower, order, y: self._log_tail(lower, order, quick_log(y)),

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import custom_jvp, moved_only, total_change, with_slopes
-from wrightjax._driver import interpolated
+from wrightjax._driver import Traits, interpolated
 from wrightjax._mathematics import eps_of
 
 _Function = Callable[..., Array]
@@ -46,7 +46,7 @@ def differentiable_quantile(
         return x, total_change([slopes[n] for n in moved], [*moved.values()])
 
     quantile.defjvp(rule, symbolic_zeros=True)
-    return interpolated(quantile)
+    return interpolated(quantile, traits=Traits(cost=50))
 
 
 def rising_root(

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
-from wrightjax._driver import broadcast_floats, floats, interpolated, public
+from wrightjax._driver import Traits, broadcast_floats, floats, interpolated, public
 from wrightjax._mathematics import log1mexp
 from wrightjax.stats._common import probability, sample_shape
 from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
@@ -65,7 +65,10 @@ def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
 
 
 _root = differentiable_quantile(_search, _log_tail, _log_density)
-_LOG_CDF, _LOG_SF = (interpolated(functools.partial(_log_tail, lower)) for lower in (True, False))
+_LOG_CDF, _LOG_SF = (
+    interpolated(functools.partial(_log_tail, lower), traits=Traits(cost=50))
+    for lower in (True, False)
+)
 
 
 def _quantile(lower: bool, mu: Array, p: Array, phi: Array, q: Array) -> Array:

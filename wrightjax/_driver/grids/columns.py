@@ -8,16 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from wrightjax._backend import CPU_BLOCK
-from wrightjax._driver.grids.plan import CAPACITY
-
-_LEAST_BLOCKS = 4  # a grid takes one block for its nodes and one for what is left
-
-
-def least_points(block: int = CPU_BLOCK) -> int:
-    """Return the size from which a grid gains, on a platform with this block."""
-    return _LEAST_BLOCKS * min(block, 12 * CAPACITY)
-
 
 def is_grid(shape: Sequence[int], shared: tuple[int, ...], dtype: Any, least: int) -> bool:
     """Tell whether enough real points share their parameters."""

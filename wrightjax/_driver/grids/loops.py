@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
-    CPU_BLOCK,
     Queue,
     in_buckets,
     lenient_promotion,
@@ -20,7 +19,7 @@ from wrightjax._backend import (
 )
 from wrightjax._driver.grids import plan as plans
 from wrightjax._driver.grids.columns import Columns
-from wrightjax._driver.grids.fitting import nodes_for
+from wrightjax._driver.grids.layout import Layout, layout_for, narrow
 from wrightjax._driver.grids.plan import Plan
 from wrightjax._driver.request import Request
 
@@ -36,37 +35,38 @@ class _State(NamedTuple):
     outputs: Array  # theirs
 
 
-def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) -> list[Array]:
+def _traced_column(request: Request, exact: _Exact, layout: Layout, *column: Array) -> list[Array]:
     """One loop computes nodes and then left-over points, so the regimes are compiled once."""
     *parameters, z = column
-    pieces = min(block // len(nodes_for(z)), plans.CAPACITY)
-    ranks = np.arange(pieces * len(nodes_for(z)), dtype=np.int32)
+    ranks = np.arange(layout.pieces * layout.evaluations, dtype=np.int32)
 
     def step(state: _State) -> _State:
         plan, left, taken, outputs = state
         fitting, index = plan.done < plan.end, left.places(taken + ranks)
         wanted = taken + ranks < left.length
-        points = jnp.where(wanted, take(z, index), plans.next_nodes(plan, pieces))
+        points = jnp.where(wanted, take(z, index), plans.next_pieces(layout, plan).points.ravel())
         rows = exact(*parameters, points)
-        plan = plans.advanced(request, plan, rows)
+        plan = plans.advanced(request, layout, plan, rows)
         complete = fitting & (plan.done == plan.end)
-        left = lax.cond(complete, lambda: Queue.of(~plans.is_served(plan, z)), lambda: left)
+        left = lax.cond(complete, lambda: Queue.of(~plans.is_served(layout, plan, z)), lambda: left)
         return _State(
             plan, left, jnp.where(fitting, 0, taken + ranks.size), put(outputs, index, wanted, rows)
         )
 
-    plan = plans.surveyed(request, take(z, plans.sample_places(z.size)), z.size, pieces)
-    start = _State(
-        plan, Queue.empty(z.size), jnp.int32(0), jnp.zeros((request.size, z.size), z.dtype)
-    )
+    plan = plans.surveyed(request, layout, take(z, plans.sample_places(layout, z.size)), z.size)
+    # The first step runs even if no piece is allotted, since it ends by finding the points left.
+    plan = plan._replace(end=jnp.maximum(plan.end, plan.done + 1))
+    blank = jnp.zeros((request.size, z.size), z.dtype)
+    start = _State(plan, Queue.empty(z.size), jnp.int32(0), blank)
     plan, _, _, outputs = lax.while_loop(
         lambda s: (s.plan.done < s.plan.end) | (s.taken < s.left.length),
         step,
         varying_like(z, start),
     )
-    served = plans.is_served(plan, z)
+    served = plans.is_served(layout, plan, z)
     return [
-        jnp.where(served, *x) for x in zip(plans.looked_up(request, plan, z), outputs, strict=True)
+        jnp.where(served, *x)
+        for x in zip(plans.looked_up(request, layout, plan, z), outputs, strict=True)
     ]
 
 
@@ -76,34 +76,32 @@ def traced_grid(
     """Evaluate at arrays of one shape, of which only the last varies along the shared axes."""
     columns = Columns(arrays[0].shape, shared)
     laid_out = [*map(columns.parameter, arrays[:-1]), columns.points(arrays[-1])]
-    run = functools.partial(_traced_column, request, exact, block)
+    layout = layout_for(arrays[-1].dtype, laid_out[-1].shape[1], request.traits.cost, block)
+    run = functools.partial(_traced_column, request, exact, layout)
     if len(laid_out[-1]) == 1:
         return [*map(columns.restored, run(*(x[0] for x in laid_out)))]
     return [*map(columns.restored, lax.map(lambda column: run(*column), laid_out))]
 
 
-def _on_host(f: Callable[..., Any], *static: int) -> Callable[..., Any]:
-    return jax.jit(lenient_promotion()(f), static_argnums=static)
+def _jitted(f: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function of the request, the layout and arrays."""
+    return jax.jit(lenient_promotion()(f), static_argnums=(0, 1))
 
 
-_surveyed, _next_nodes = _on_host(plans.surveyed, 0, 3), _on_host(plans.next_nodes, 1)
-_advanced = _on_host(plans.advanced, 0)
-_looked_up = _on_host(
-    lambda request, plan, z: (plans.looked_up(request, plan, z), plans.is_served(plan, z)), 0
+_surveyed, _advanced = _jitted(plans.surveyed), _jitted(plans.advanced)
+_next_points = _jitted(lambda _, layout, plan: plans.next_pieces(layout, plan).points.ravel())
+_looked_up = _jitted(
+    lambda request, *rest: (plans.looked_up(request, *rest), plans.is_served(*rest))
 )
 
 
 def _eager_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
     *parameters, z = column
-    pieces = CPU_BLOCK // len(nodes_for(z))  # type: ignore[arg-type]
-
-    def at(points: np.ndarray) -> np.ndarray:
-        return exact(*parameters, points)
-
-    plan = _surveyed(request, z[plans.sample_places(z.size)], float(z.size), pieces)
+    at, layout = functools.partial(exact, *parameters), narrow(z.dtype)
+    plan = _surveyed(request, layout, z[plans.sample_places(layout, z.size)], float(z.size))
     while int(plan.done) < int(plan.end):
-        plan = _advanced(request, plan, at(np.asarray(_next_nodes(plan, pieces))))
-    rows, served = in_buckets(functools.partial(_looked_up, request, plan), [z], _LOOK_UPS)
+        plan = _advanced(request, layout, plan, at(np.asarray(_next_points(None, layout, plan))))
+    rows, served = in_buckets(functools.partial(_looked_up, request, layout, plan), [z], _LOOK_UPS)
     if (left := np.flatnonzero(~served)).size:
         for row, values in zip(rows, at(z[left]), strict=True):
             row[left] = values

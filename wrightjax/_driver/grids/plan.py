@@ -7,16 +7,15 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import take
-from wrightjax._driver.grids.fitting import Pieces, fitted, nodes_for
+from wrightjax._driver.grids.fitting import Pieces, fitted
+from wrightjax._driver.grids.layout import MOST_BITS, Layout, places
 from wrightjax._driver.request import Request
 from wrightjax._mathematics import bits_of, horner, piece_value
 
-CAPACITY = 3840
-"""The most pieces that a grid gets."""
-_SAMPLES, _OCTAVES = 4096, 256  # the points that are surveyed, and the most octaves that are cut
-_FIRST_BITS, _MORE_BITS, _MOST_BITS = (3, 5), 2, 11  # an octave has 2**bits pieces
-_POINTS_PER_NODE = 128  # at first, within those limits
-_LEAST_GAIN = 2.5  # the points that a cut must promise to serve, for each node
+_POINTS_PER_NODE = 128  # at first, within the layout's limits
+# The merged octaves below 1, the bits that mark their entries, and where their piece lies.
+_MERGED, _MERGED_BITS = 8, 15
+_MERGED_CENTRE, _MERGED_HALF = (1 + 2.0**-_MERGED) / 2, (1 - 2.0**-_MERGED) / 2
 
 
 class Plan(NamedTuple):
@@ -27,14 +26,14 @@ class Plan(NamedTuple):
     octaves: Array  # the fullest
     entries: Array  # for every octave, 16 times its first piece, plus its bits
     table: Array  # by piece and row: a scale, a slope and a polynomial
-    serves: Array  # by piece
+    passed: Array  # by piece, whether its error estimate passed
     done: Array  # the pieces before this one are fitted
     end: Array  # and those before this one are allotted
 
 
-def sample_places(total: int) -> np.ndarray:
+def sample_places(layout: Layout, total: int) -> np.ndarray:
     """Return indices that no period of a grid falls in step with."""
-    return (np.arange(_SAMPLES) * (np.sqrt(5) - 1) / 2 % 1 * total).astype(np.int32)
+    return (np.arange(layout.samples) * (np.sqrt(5) - 1) / 2 % 1 * total).astype(np.int32)
 
 
 def _mantissa_bits(z: Array) -> int:
@@ -51,106 +50,137 @@ def _is_point(octave: Array, like: Array) -> Array:
     return (octave + 1) % (2 * jnp.finfo(like.dtype).maxexp) < 2
 
 
-def _locate(plan: Plan, z: Array) -> tuple[Array, Array]:
-    """Return the piece of each z, and its place there from -1 to 1, which is exact."""
+def _locate(layout: Layout, plan: Plan, z: Array) -> tuple[Array, Array]:
+    """Return the piece of each z, and its place there from -1 to 1."""
     entry, width, bits = take(plan.entries, _octave(z)), _mantissa_bits(z), bits_of(z)
     mask = (1 << width) - 1
     mantissa = (bits & mask) << (entry & 15).astype(bits.dtype)
     rest = lax.bitcast_convert_type((mantissa & mask) | bits_of(jnp.ones((), z.dtype)), z.dtype)
     within = lax.shift_right_logical(mantissa, bits.dtype.type(width))
-    return (entry >> 4) + within.astype(jnp.int32), 2 * rest - 3
+    piece, t = (entry >> 4) + within.astype(jnp.int32), 2 * rest - 3
+    if not layout.merges_small:
+        return piece, t
+    merged, in_merged = entry & 15 == _MERGED_BITS, (abs(z) - _MERGED_CENTRE) / _MERGED_HALF
+    return jnp.where(merged, entry >> 4, piece), jnp.where(merged, in_merged, t)
 
 
-def is_served(plan: Plan, z: Array) -> Array:
+def is_served(layout: Layout, plan: Plan, z: Array) -> Array:
     """Tell where the table has the answer."""
-    return take(plan.serves, _locate(plan, z)[0]) | jnp.isnan(z)
+    return take(plan.passed, _locate(layout, plan, z)[0]) | jnp.isnan(z)
 
 
-def _unserved_by_octave(plan: Plan) -> Array:
-    missing = jnp.where(is_served(plan, plan.samples), 0, plan.weight)
+def _unserved_by_octave(layout: Layout, plan: Plan) -> Array:
+    missing = jnp.where(is_served(layout, plan, plan.samples), 0, plan.weight)
     return jnp.zeros(plan.entries.shape, missing.dtype).at[_octave(plan.samples)].add(missing)
 
 
-def _allotted(plan: Plan, bits: Array, unserved: Array) -> Plan:
+def _allotted(layout: Layout, plan: Plan, bits: Array, unserved: Array) -> Plan:
     """Give new pieces to the octaves that gain by them, the fullest first."""
     bits = jnp.where(_is_point(plan.octaves, plan.samples), 0, bits)
-    gains = unserved > _LEAST_GAIN * len(nodes_for(plan.samples)) * (1 << bits)
-    counts = jnp.where(gains & (bits <= _MOST_BITS), 1 << bits, 0)
-    earlier = np.tri(_OCTAVES, dtype=bool)
+    gains = unserved > layout.least_gain * layout.evaluations * (1 << bits)
+    counts = jnp.where(gains & (bits <= MOST_BITS), 1 << bits, 0)
+    earlier = np.tri(layout.octaves, dtype=bool)
     ends = plan.end + jnp.where(earlier, counts, 0).sum(axis=1, dtype=jnp.int32)
-    given = (counts > 0) & (ends <= CAPACITY)
+    given = (counts > 0) & (ends <= layout.capacity)
     entries = jnp.where(given, 16 * (ends - counts) + bits, take(plan.entries, plan.octaves))
     end = jnp.where(given, ends, plan.end).max()
     return plan._replace(entries=plan.entries.at[plan.octaves].set(entries), end=end)
 
 
-def surveyed(request: Request, samples: Array, total: Array | float, block: int) -> Plan:
-    """Plan a grid of `total` points, whose pieces will be fitted `block` at a time."""
-    count, rows = len(nodes_for(samples)), CAPACITY + block
-    blank = Plan(
+def _merged_octaves(like: Array) -> np.ndarray:
+    """Return the octaves that share a piece, for positive z and for negative."""
+    most = jnp.finfo(like.dtype).maxexp
+    return np.arange(most - 1 - _MERGED, most - 1, dtype=np.int32) + np.int32([[0], [2 * most]])
+
+
+def _with_merged(layout: Layout, plan: Plan, points: Array) -> Plan:
+    """Give each sign its merged piece, if that gains. `points` is their number in every octave."""
+    octaves = _merged_octaves(plan.samples)
+    gains = points[octaves].sum(axis=1) > layout.least_gain * layout.evaluations
+    pieces = jnp.cumsum(gains, dtype=jnp.int32)
+    entries = jnp.where(gains, 16 * pieces + _MERGED_BITS, 0)[:, None]
+    return plan._replace(entries=plan.entries.at[octaves].set(entries), end=pieces[1] + 1)
+
+
+def surveyed(request: Request, layout: Layout, samples: Array, total: Array | float) -> Plan:
+    """Plan a grid of `total` points, from a sample of them."""
+    rows = layout.capacity + layout.pieces
+    plan = Plan(
         samples,
-        jnp.asarray(total / _SAMPLES, jnp.float32),
-        jnp.zeros(_OCTAVES, jnp.int32),
+        jnp.asarray(total / layout.samples, jnp.float32),
+        jnp.zeros(layout.octaves, jnp.int32),
         jnp.zeros(4 * jnp.finfo(samples.dtype).maxexp, jnp.int32),
-        jnp.zeros((rows, request.size, count + 2), samples.dtype),
+        jnp.zeros((rows, request.size, layout.terms + 2), samples.dtype),
         jnp.zeros(rows, bool),
-        jnp.int32(0),
+        jnp.int32(1),
         jnp.int32(1),
     )
-    points, octaves = lax.top_k(_unserved_by_octave(blank), _OCTAVES)
-    least, most = _FIRST_BITS
-    bits = least + sum(
-        (points > _POINTS_PER_NODE * count * 2**n).astype(jnp.int32)
-        for n in range(least + 1, most + 1)
-    )
-    return _allotted(blank._replace(octaves=octaves), jnp.asarray(bits), points)
+    by_octave = _unserved_by_octave(layout, plan)
+    points, octaves = lax.top_k(by_octave, layout.octaves)
+    if layout.merges_small:
+        plan = _with_merged(layout, plan, by_octave)
+        points = jnp.where(take(plan.entries, octaves) > 0, 0, points)
+    least, most = layout.first_bits
+    bits = jnp.full_like(octaves, least)
+    for n in range(least + 1, most + 1):
+        bits += points > _POINTS_PER_NODE * layout.terms * 2**n
+    return _allotted(layout, plan._replace(octaves=octaves), bits, points)
 
 
-def _next_pieces(plan: Plan, block: int) -> Pieces:
-    """Return the next pieces to fit, and NaN for those that are not allotted."""
-    piece, like = plan.done + jnp.arange(block, dtype=jnp.int32)[:, None], plan.samples
+def _next_ends(layout: Layout, plan: Plan) -> tuple[Array, Array, Array]:
+    """Return the start, the centre and the octave's power of 2 of the next pieces, or NaN."""
+    piece, like = plan.done + jnp.arange(layout.pieces, dtype=jnp.int32)[:, None], plan.samples
     entries = take(plan.entries, plan.octaves)
     within, bits = piece - (entries >> 4), entries & 15
-    owns = (entries > 0) & (within >= 0) & (within < 1 << bits)
+    owns = (entries > 0) & (bits != _MERGED_BITS) & (within >= 0) & (within < 1 << bits)
+
     kind, width = bits_of(like).dtype, _mantissa_bits(like)
-    step = 1 << (width - bits).astype(kind)
-    start = (plan.octaves.astype(kind) << width) + within.astype(kind) * step
-    step = jnp.where(_is_point(plan.octaves, like), 0, step)
-    low, centre = (
+    step = jnp.where(_is_point(plan.octaves, like), 0, 1 << (width - bits).astype(kind))
+    start = bits_of(jnp.ones((), like.dtype)) + within.astype(kind) * step
+    low, centre, unit = (
         lax.bitcast_convert_type(jnp.where(owns, x, 0).sum(axis=1, dtype=kind), like.dtype)
-        for x in (start, start + step // 2)
+        for x in (start, start + step // 2, plan.octaves.astype(kind) << width)
     )
-    half = jnp.where(centre == low, 0, centre - low)
-    return Pieces(*(jnp.where(owns.any(axis=1), x, jnp.nan) for x in (centre, half)))
+    unit = jnp.where(owns.any(axis=1), unit, jnp.nan)
+    if layout.merges_small:
+        own = plan.entries[_merged_octaves(like)[:, 0]] == 16 * piece + _MERGED_BITS
+        # A merged piece is fitted in the first block, before any of its octaves can be cut.
+        merged = own.any(axis=1)
+        low, centre = (
+            jnp.where(merged, 2.0**-_MERGED, low),
+            jnp.where(merged, _MERGED_CENTRE, centre),
+        )
+        unit = jnp.where(own[:, 0], 1, jnp.where(own[:, 1], -1, unit))
+    return low, centre, unit
 
 
-def next_nodes(plan: Plan, block: int) -> Array:
-    """Return the points at which the function is wanted next."""
-    centre, half = _next_pieces(plan, block)
-    return (centre + half * nodes_for(centre)[:, None].astype(centre.dtype)).ravel()
+def next_pieces(layout: Layout, plan: Plan) -> Pieces:
+    """Return the next pieces to fit, and NaN for those that are not allotted."""
+    low, centre, unit = _next_ends(layout, plan)
+    # The unit comes last, since the width of a piece beside the least float would flush to zero.
+    t = places(layout, low.dtype)[:, None].astype(low.dtype)
+    return Pieces(centre * unit, (centre - low) / centre, (centre + (centre - low) * t) * unit)
 
 
-def advanced(request: Request, plan: Plan, outputs: Array) -> Plan:
-    """Fit the pieces, given the rows at `next_nodes`. After the last, cut finer where it pays."""
-    outputs = outputs.reshape(request.size, len(nodes_for(outputs)), -1)
-    block = outputs.shape[-1]
-    rows, serves = fitted(request, _next_pieces(plan, block), outputs)
-    last = (plan.done < plan.end) & (plan.done + block >= plan.end)
+def advanced(request: Request, layout: Layout, plan: Plan, outputs: Array) -> Plan:
+    """Fit the `next_pieces`, given the rows at their points. After the last, cut where it pays."""
+    outputs = outputs.reshape(request.size, layout.evaluations, layout.pieces)
+    rows, passed = fitted(request, layout, next_pieces(layout, plan), outputs)
+    last = (plan.done < plan.end) & (plan.done + layout.pieces >= plan.end)
     plan = plan._replace(
         table=lax.dynamic_update_slice_in_dim(plan.table, jnp.moveaxis(rows, 2, 0), plan.done, 0),
-        serves=lax.dynamic_update_slice_in_dim(plan.serves, serves, plan.done, 0),
-        done=jnp.minimum(plan.done + block, plan.end),
+        passed=lax.dynamic_update_slice_in_dim(plan.passed, passed, plan.done, 0),
+        done=jnp.minimum(plan.done + layout.pieces, plan.end),
     )
     entries = take(plan.entries, plan.octaves)
-    unserved = take(_unserved_by_octave(plan), plan.octaves)
-    return _allotted(
-        plan, (entries & 15) + _MORE_BITS, jnp.where(last & (entries > 0), unserved, 0)
-    )
+    unserved = take(_unserved_by_octave(layout, plan), plan.octaves)
+    bits = jnp.where(entries & 15 == _MERGED_BITS, 0, (entries & 15) + layout.more_bits)
+    return _allotted(layout, plan, bits, jnp.where(last & (entries > 0), unserved, 0))
 
 
-def looked_up(request: Request, plan: Plan, z: Array) -> list[Array]:
+def looked_up(request: Request, layout: Layout, plan: Plan, z: Array) -> list[Array]:
     """Return the rows of outputs, which mean something only where `is_served`."""
-    (piece, t), (_, rows, columns) = _locate(plan, z), plan.table.shape
+    (piece, t), (_, rows, columns) = _locate(layout, plan, z), plan.table.shape
     table, start = plan.table.ravel(), piece * (rows * columns)
 
     def row(n: int) -> Array:

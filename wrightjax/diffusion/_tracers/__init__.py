@@ -1,5 +1,7 @@
 """Tracer curves: advection and dispersion on x >= 0, with retention."""
 
+import functools
+from collections.abc import Callable
 from typing import Literal, get_args
 
 import jax
@@ -7,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, nan_unless
-from wrightjax._driver import floats, public
+from wrightjax._backend import nan_unless
+from wrightjax._driver import Traits, floats, interpolated, public
 from wrightjax.diffusion._tracers.inversion import density, distribution
 from wrightjax.diffusion._tracers.transform import Transport
 
@@ -16,22 +18,24 @@ _Memory = Literal["power", "exponential"]
 _Concentration = Literal["flux", "resident"]
 
 
-def _checked(
-    name: str, memory: str, concentration: str, **given: ArrayLike | None
-) -> tuple[Transport, Array, Array | None]:
-    """Return the problem, where it is valid, and the pulse."""
+_SHARED = ("x", "alpha", "v", "D", "pulse", "capacity", "rate")
+
+
+def _check_options(name: str, memory: str, concentration: str, given: list[str]) -> None:
     for option, value, known in (
         ("memory", memory, _Memory),
         ("concentration", concentration, _Concentration),
     ):
         if value not in get_args(known):
             raise ValueError(f"{name}: {option} must be one of {get_args(known)}, not {value!r}.")
-    numbers = {key: x for key, x in given.items() if x is not None}
-    if "rate" in numbers and "capacity" not in numbers:
+    if "rate" in given and "capacity" not in given:
         raise ValueError(f"{name}: rate is that of a store, and so needs a capacity.")
-    if memory == "exponential" and "rate" not in numbers:
+    if memory == "exponential" and "rate" not in given:
         raise ValueError(f"{name}: an exponential store needs a capacity and a rate.")
-    p = dict(zip(numbers, aligned(*floats(name, may_be_complex=(), **numbers)), strict=True))
+
+
+def _transport(p: dict[str, Array], memory: str, concentration: str) -> tuple[Transport, Array]:
+    """Return the problem, and where it is valid."""
     x, alpha, one = p["x"], p["alpha"], jnp.ones_like(p["x"])
     capacity, rate = p.get("capacity", one), p.get("rate", 0 * one)
     valid = (x >= 0) & (p["t"] >= 0) & (alpha > 0) & (alpha <= 1) & (p["D"] >= 0)
@@ -40,11 +44,7 @@ def _checked(
     if memory == "exponential":
         alpha, capacity = -one, -capacity * rate**2
     linear = one * ("capacity" in p)
-    return (
-        Transport(x, p["t"], alpha, p["v"], p["D"], linear, capacity, p.get("rate")),
-        valid,
-        p.get("pulse"),
-    )
+    return Transport(x, p["t"], alpha, p["v"], p["D"], linear, capacity, p.get("rate")), valid
 
 
 def _ordinary(p: Transport) -> tuple[Transport, Array, Array]:
@@ -76,7 +76,31 @@ def step_response(p: Transport, pulse: Array | None, resident: bool) -> Array:
     return mass[0] * jnp.where(rest[1] < 0.5, rest[1] - rest[0], risen[0] - risen[1])
 
 
-@public("memory", "concentration")
+@functools.cache
+def _curve(
+    name: str, memory: str, concentration: str, keys: tuple[str, ...]
+) -> Callable[..., Array]:
+    """Return `slug` or `breakthrough` as a function of these arguments, of which t is the last."""
+
+    def f(*arguments: Array) -> Array:
+        named, resident = dict(zip(keys, arguments, strict=True)), concentration == "resident"
+        p, valid = _transport(named, memory, concentration)
+        if name == "slug":
+            return nan_unless(valid, slug_response(p, resident))
+        value = step_response(p, named.get("pulse"), resident)
+        return nan_unless(valid & (named.get("pulse", 1) > 0), value)
+
+    return interpolated(f, traits=Traits(cost=10, noise=1000, has_pulses=True))
+
+
+def _evaluated(name: str, memory: str, concentration: str, **given: ArrayLike | None) -> Array:
+    numbers = {key: x for key, x in given.items() if x is not None}
+    _check_options(name, memory, concentration, list(numbers))
+    f = _curve(name, memory, concentration, tuple(numbers))
+    return f(*floats(name, may_be_complex=(), **numbers))
+
+
+@public("memory", "concentration", shared=_SHARED)
 def slug(
     x: ArrayLike,
     t: ArrayLike,
@@ -110,12 +134,11 @@ def slug(
         >>> print(f"{diffusion.slug(1, 1, 0.5, 1, 0):.5f}")  # exp(-1/4) / sqrt(4 pi)
         0.21970
     """
-    numbers = {"x": x, "t": t, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
-    p, valid, _ = _checked("slug", memory, concentration, **numbers)
-    return nan_unless(valid, slug_response(p, concentration == "resident"))
+    numbers = {"x": x, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
+    return _evaluated("slug", memory, concentration, **numbers, t=t)
 
 
-@public("memory", "concentration")
+@public("memory", "concentration", shared=_SHARED)
 def breakthrough(
     x: ArrayLike,
     t: ArrayLike,
@@ -139,7 +162,5 @@ def breakthrough(
         >>> print(f"{diffusion.breakthrough(1, 1, 1, 0, 0.25):.5f}")  # erfc(1)
         0.15730
     """
-    numbers = {"x": x, "t": t, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
-    p, valid, length = _checked("breakthrough", memory, concentration, pulse=pulse, **numbers)
-    value = step_response(p, length, concentration == "resident")
-    return nan_unless(valid if length is None else valid & (length > 0), value)
+    numbers = {"x": x, "alpha": alpha, "v": v, "D": D, "capacity": capacity, "rate": rate}
+    return _evaluated("breakthrough", memory, concentration, **numbers, pulse=pulse, t=t)

@@ -25,6 +25,7 @@ _NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 28, 4.5  # the ends are at exp(-3
 _OPENING = 2.5  # the hyperbola's scale, if the peak is broad; at 3 its strip meets the origin
 _BISECTIONS = 24  # place the saddle to a tenth of the sharpest peak that does not underflow
 _TAIL_CURVATURE, _TAIL_LEVEL = 1.0, 0.5  # the pole at the origin, and not F, shapes the integrand
+_FLAT = 0.1  # the slope of log F, over that of s t, below which F counts as nearly constant
 _EXPONENTIAL = 5.0  # the fall of an exponential tail, in the logarithm, from which the origin moves
 
 
@@ -46,6 +47,9 @@ class _Shape(NamedTuple):
     def curvature(self) -> Array:
         """h**2 times the second derivative of log F."""
         return self.travel * (self.held * (1 - self.alpha) * self.reach + self.dispersion / 2)
+
+
+_CONSTANT = (1, 0, 0, 1, 1, 1, 1, 1, 1, 1)  # the fields of the shape of F = 1
 
 
 def _shape(p: Transport, origin: Origin, log_h: Array) -> tuple[_Shape, Memory]:
@@ -84,21 +88,26 @@ def _bend(shape: _Shape, d: Array) -> Array:
     return times_real(bent, shape.held / (shape.alpha * shape.reach))
 
 
-def _integrand(shape: _Shape, d: Array, resident: bool) -> Array:
+def _integrand(shape: _Shape, d: Array, over_s: bool, resident: bool) -> Array:
     """Return exp(s t) F over its value at the saddle; in the tail, less that of the tangent."""
     bend, tail = _bend(shape, d), shape.in_tail > 0
     root, plain_root = (jnp.sqrt(1 + times_real(x, shape.dispersion)) for x in (d + bend, d))
-    level = times_real(d, shape.time) - times_real((d + bend) / (1 + root), 2 * shape.travel)
+    log_F = -times_real((d + bend) / (1 + root), 2 * shape.travel)
     apart = bend / (root + plain_root)
     excess = times_real(apart, 2 * shape.travel)
     if resident:
-        divisor, plain = (1 + times_real(x - 1, shape.retained) for x in (root, plain_root))
-        level -= jnp.log(divisor)
+        plain = 1 + times_real(plain_root - 1, shape.retained)
+        log_F -= jnp.log1p(times_real((d + bend) / (1 + root), shape.retained * shape.dispersion))
         excess += jnp.log1p(times_real(apart, shape.retained * shape.dispersion) / plain)
     larger = tail & (excess.real > 0)  # then the tangent's integrand is the larger one
-    change = jnp.expm1(jnp.where(tail, jnp.where(larger, -excess, excess), 0))
-    factor = jnp.where(tail, jnp.where(larger, change, -change), 1)
-    return jnp.exp(level + jnp.where(larger, excess, 0)) * factor
+    # At a small alpha F is nearly constant, and the inverse of a constant is 0.
+    flat = ~tail & (shape.travel < _FLAT) & (not over_s)
+    change = jnp.expm1(
+        jnp.where(tail, jnp.where(larger, -excess, excess), jnp.where(flat, log_F, 0))
+    )
+    factor = jnp.where(tail, jnp.where(larger, change, -change), jnp.where(flat, change, 1))
+    level = times_real(d, shape.time) + jnp.where(flat, 0, log_F) + jnp.where(larger, excess, 0)
+    return jnp.exp(level) * factor
 
 
 def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
@@ -113,7 +122,7 @@ def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
     def term(shape: _Shape, node: Array) -> Array:
         opening = lax.stop_gradient(shape.opening)
         d = times_real(node[0], opening)
-        value = _integrand(shape, d, resident) * node[1]
+        value = _integrand(shape, d, over_s, resident) * node[1]
         return (
             (value / (lax.stop_gradient(shape.pole) + d) if over_s else value).imag
             * opening
@@ -143,10 +152,10 @@ def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent
     level = memory.s * p.t - p.attenuation(memory.psi)
     visible = found & (level > math.log(jnp.finfo(level.dtype).tiny))
     tail = visible & (shape.curvature < _TAIL_CURVATURE) & (moved | (level > _TAIL_LEVEL))
+    # Where the result underflows, a shape with a constant F stands in.
+    shape = _Shape(*(jnp.where(visible, *pair) for pair in zip(shape, _CONSTANT, strict=True)))
     sharpness = 1 + shape.curvature / 2 + jnp.where(moved & over_s, shape.pole**-2, 0)
     shape = shape._replace(
-        time=jnp.where(visible, shape.time, 1),
-        travel=jnp.where(visible, shape.travel, 0),
         opening=lax.stop_gradient(_OPENING / jnp.sqrt(sharpness)),
         in_tail=lax.stop_gradient(tail.astype(level.dtype)),
     )

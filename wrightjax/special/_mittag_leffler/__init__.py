@@ -6,6 +6,7 @@ The contour is the parabola s = mu (1 + i u)**2 (R. Garrappa, SIAM J. Numer. Ana
 the rule is the trapezoidal one. Its error from a pole is known exactly, so the contour need not
 avoid the poles: each residue gets a weight that passes smoothly from 0 inside to 1 outside.
 Where z is small, E may be far below that integrand, and its series is tried first.
+Before either, `relaxation` serves the commonest case.
 """
 
 import math
@@ -19,6 +20,7 @@ from wrightjax._driver import (
     Points,
     Regime,
     Task,
+    Traits,
     as_method,
     floats,
     from_regimes,
@@ -27,6 +29,7 @@ from wrightjax._driver import (
 )
 from wrightjax._mathematics import as_complex
 from wrightjax._regimes import series
+from wrightjax.special._mittag_leffler import relaxation
 from wrightjax.special._mittag_leffler.parabola import choose_neighbour, choose_rule, integral
 from wrightjax.special._mittag_leffler.poles import MAX_ALPHA, residues
 
@@ -65,12 +68,16 @@ def _by_contour(alpha: Array, beta: Array, z: Array) -> Array:
 
 
 _E = from_regimes(
+    Regime(
+        "relaxation", relaxation.method, relaxation.suits, real_only=True, usual=True, by_rows=True
+    ),
     Regime("series", _by_series, _suits_series, cost=6, light=True),
-    Regime("contour", as_method(_by_contour), _in_domain),
+    Regime("contour", as_method(_by_contour), _in_domain, cost=3),
+    traits=Traits(cost=0.2),
 )
 
 
-@public_eager()
+@public_eager(padded=False)
 def mittag_leffler(alpha: ArrayLike, beta: ArrayLike, z: ArrayLike) -> Array:
     """The Mittag-Leffler function, the sum over k >= 0 of z**k / Gamma(alpha k + beta).
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._driver import Regime, from_regimes, interpolated
+from wrightjax._driver import Regime, Traits, from_regimes, interpolated
 from wrightjax._mathematics import (
     compression_limit,
     decompress,
@@ -24,6 +24,7 @@ NEAR_ONE = 0.25
 _VERY_NEAR_ONE = 0.02
 _POWER_LAW_DOUBLE, _POWER_LAW_SINGLE = 200.0, 40.0  # the alpha log x from which one term is exact
 
+_TRAITS = Traits(cost=15)
 _LOG_INTEGRALS = [
     from_regimes(
         Regime("panels", functools.partial(path.method, power), lambda *x: x[0] > 0),
@@ -119,7 +120,7 @@ def outward(
 @functools.cache
 def log_density(s1: bool) -> Callable[..., Array]:
     """Return the function of alpha, beta and a compressed x. `s1` chooses the form."""
-    return interpolated(lambda *arguments: outward(1, s1, *arguments)[0])
+    return interpolated(lambda *arguments: outward(1, s1, *arguments)[0], traits=_TRAITS)
 
 
 def either_log_tail(
@@ -133,4 +134,4 @@ def either_log_tail(
 @functools.cache
 def log_tail(s1: bool, lower: bool) -> Callable[..., Array]:
     """Like `log_density`, for one tail."""
-    return interpolated(functools.partial(either_log_tail, s1, lower))
+    return interpolated(functools.partial(either_log_tail, s1, lower), traits=_TRAITS)

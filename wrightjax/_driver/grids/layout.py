@@ -1,0 +1,86 @@
+"""The shape of a table, which follows the number of points and the cost of the function."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from wrightjax._backend import CPU_BLOCK
+
+MOST_BITS = 11
+"""An octave is cut into at most 2**MOST_BITS pieces."""
+
+_CAPACITY = 3840
+_PROBES = (-0.9712031, 0.2360680, 0.7320508)
+_SMALL_BLOCK = 120
+# In points of W's cost: where a table starts to pay, and where its look-ups outweigh its nodes.
+_LEAST_WORK, _MUCH_WORK = 2000, 40_000
+_LEAST_POINTS, _WORK_PER_BLOCK = 600, 5000
+
+
+class Layout(NamedTuple):
+    """The settings of one table, known when tracing."""
+
+    terms: int  # of a piece's polynomial
+    probes: int  # further points of a piece, at which that polynomial is checked
+    pieces: int  # that are fitted at once
+    capacity: int  # the most pieces
+    samples: int  # the points that are surveyed
+    octaves: int  # the most that get pieces
+    first_bits: tuple[int, int]  # the range of log2 of an octave's pieces, at first
+    more_bits: int  # that are added where those fail
+    least_gain: float  # the points that a cut must promise to serve, for each evaluation
+    merges_small: bool  # the octaves just below 1 start with one piece between them
+
+    @property
+    def evaluations(self) -> int:
+        """The number of points at which the function is wanted for a piece."""
+        return self.terms + self.probes
+
+
+@functools.cache
+def places(layout: Layout, dtype: Any) -> np.ndarray:
+    """Return Chebyshev's extrema and then the probes, rounded just enough to be exact in a piece.
+
+    On a coarser lattice, a function whose period is in step with it would look constant.
+    """
+    lattice = 2.0 ** (jnp.finfo(dtype).nmant - MOST_BITS - 1)
+    exact = np.r_[-np.cos(np.linspace(0, np.pi, layout.terms)), _PROBES[: layout.probes]]
+    return np.round(lattice * exact) / lattice
+
+
+def least_points(block: int, cost: float | None = None) -> int:
+    """Return the size from which a table pays, on a platform with this block.
+
+    Without a cost, that is for the `narrow` layout, which takes a block each for nodes and rest.
+    """
+    if cost is None or block != CPU_BLOCK:
+        return 4 * min(block, 12 * _CAPACITY)
+    return max(int(_LEAST_WORK / cost), _LEAST_POINTS)
+
+
+def narrow(dtype: Any, block: int = CPU_BLOCK) -> Layout:
+    """Return many short pieces of low degree, which are quick to look up."""
+    terms, probes = (12, 3) if jnp.finfo(dtype).bits == 64 else (8, 2)
+    pieces = min(block // (terms + probes), _CAPACITY)
+    return Layout(terms, probes, pieces, _CAPACITY, 4096, 256, (3, 5), 2, 2.5, False)
+
+
+def _wide(dtype: Any, total: int, cost: float) -> Layout:
+    """Return few long pieces of high degree, which need few evaluations."""
+    terms = 21 if jnp.finfo(dtype).bits == 64 else 12
+    block = _SMALL_BLOCK * max(int(total / cost) // _WORK_PER_BLOCK, 1)
+    capacity, samples, octaves = (
+        min(total // 24, 1024),
+        min(total // 4, 4096),
+        min(total // 48, 256),
+    )
+    return Layout(terms, 3, block // (terms + 3), capacity, samples, octaves, (0, 0), 1, 1.5, True)
+
+
+def layout_for(dtype: Any, total: int, cost: float, block: int) -> Layout:
+    """Choose the layout of a traced grid."""
+    if block == CPU_BLOCK and total < _MUCH_WORK * cost:
+        return _wide(dtype, total, cost)
+    return narrow(dtype, block)
