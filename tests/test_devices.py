@@ -2,21 +2,26 @@
 
 import socket
 
+import pytest
+
 from tests.helpers import QUICK_COMPILE, output_of, start_python
 
-PROGRAM = ("-m", "tests.programs.sharded")
+pytestmark = pytest.mark.slow
+PROGRAMS = pytest.mark.parametrize("program", ["tests.programs.sharded", "tests.programs.fields"])
 SETTINGS = QUICK_COMPILE | {"JAX_PLATFORMS": "cpu"}
 
 
-def test_several_devices():
-    assert "sharded" in output_of(start_python(*PROGRAM, **SETTINGS))
+@PROGRAMS
+def test_several_devices(program):
+    assert "sharded" in output_of(start_python("-m", program, **SETTINGS))
 
 
-def test_two_processes():
+@PROGRAMS
+def test_two_processes(program):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    first, second = (start_python(*PROGRAM, port, rank, **SETTINGS) for rank in range(2))
+    first, second = (start_python("-m", program, port, rank, **SETTINGS) for rank in range(2))
     with second:
         try:
             assert "sharded" in output_of(first)
@@ -26,9 +31,7 @@ def test_two_processes():
 
 
 def test_idioms_on_a_mesh():
-    checks = (
-        "without_jit eager mixed_mesh partial_shard_map mittag_leffler mapped_over_an_explicit_axis"
-    )
+    checks = "without_jit committed eager mixed_mesh partial_shard_map mittag_leffler mapped_over_an_explicit_axis"
     assert "done" in output_of(
         start_python("-m", "tests.programs.meshes", *checks.split(), **SETTINGS)
     )

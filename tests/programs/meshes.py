@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -78,6 +79,21 @@ def mapped_over_an_explicit_axis():
         (lambda r: diffusion.green(r, 1, 1, dim=2), np.exp(-X * X / 4) / (4 * math.pi)),
     ]:
         assert_allclose(jax.vmap(f)(x), expected, rtol=1e-9)
+
+
+def committed():
+    """Outside `jit`, the work is done on the device that holds the data."""
+    device, used, real = jax.devices()[1], set(), np.concatenate
+
+    def watched(parts, *args, **kwargs):
+        used.update(*(x.devices() for x in parts if isinstance(x, jax.Array)))
+        return real(parts, *args, **kwargs)
+
+    x = jax.device_put(X, device)
+    with mock.patch("numpy.concatenate", watched):
+        results = wrightjax.W(1, 1, x), diffusion.green(x, 1, 1)
+    assert used == {device} == results[0].devices() == results[1].devices()
+    assert_allclose(results[0], special.i0(2 * X**0.5), rtol=1e-13)
 
 
 def disk_cache():

@@ -28,6 +28,7 @@ from wrightjax._backend.devices import (
     shared_axes,
     varying_like,
 )
+from wrightjax._backend.fields import Split, own_part, split_of, with_whole_axis
 from wrightjax._backend.kernels import (
     in_one_kernel,
     in_scalar_kernel,
@@ -55,6 +56,7 @@ __all__ = [
     "CPU_BLOCK",
     "FEW",
     "Queue",
+    "Split",
     "Stage",
     "accelerator_code",
     "aligned",
@@ -80,6 +82,7 @@ __all__ = [
     "nan_unless",
     "no_slope",
     "on_own_mesh",
+    "own_part",
     "put",
     "repeat",
     "reused",
@@ -87,6 +90,7 @@ __all__ = [
     "run_stages",
     "settled",
     "shared_axes",
+    "split_of",
     "take",
     "total_change",
     "varying_like",
@@ -94,4 +98,5 @@ __all__ = [
     "with_block",
     "with_others_held",
     "with_slopes",
+    "with_whole_axis",
 ]

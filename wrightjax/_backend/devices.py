@@ -47,19 +47,21 @@ def _split_axes(spec: PartitionSpec) -> int:
     return sum(axis is not None for axis in spec)
 
 
-def _split_in_order(f: _Elementwise, *points: Array) -> list[Array]:
-    """Apply `f` to shards, with the mesh's automatic axes laid along the dimensions in order.
-
-    That is how most grids are sharded. Any other is moved into that layout, but is not gathered.
-    """
-    mesh = max((jax.typeof(x).sharding.mesh for x in points), key=lambda mesh: mesh.size)
-    lengths, layout = list(points[0].shape), [tuple[str, ...]()] * points[0].ndim
+def spec_in_order(mesh: Any, shape: Sequence[int]) -> PartitionSpec:
+    """Lay the mesh's automatic axes along the dimensions in order, as most grids are sharded."""
+    lengths, layout = list(shape), [tuple[str, ...]()] * len(shape)
     for axis in mesh.auto_axes:
         fitting = [n for n, length in enumerate(lengths) if length % mesh.shape[axis] == 0]
         if fitting:
             n = min(fitting, key=lambda n: len(layout[n]))
             lengths[n], layout[n] = lengths[n] // mesh.shape[axis], (*layout[n], axis)
-    spec = PartitionSpec(*(axes or None for axes in layout))
+    return PartitionSpec(*(axes or None for axes in layout))
+
+
+def _split_in_order(f: _Elementwise, *points: Array) -> list[Array]:
+    """Apply `f` to the shards of `spec_in_order`. Another layout is moved, but not gathered."""
+    mesh = max((jax.typeof(x).sharding.mesh for x in points), key=lambda mesh: mesh.size)
+    spec = spec_in_order(mesh, points[0].shape)
     mapped = jax.shard_map(
         f, mesh=mesh, in_specs=spec, out_specs=spec, axis_names=set(mesh.auto_axes)
     )

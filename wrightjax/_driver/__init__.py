@@ -3,7 +3,7 @@
 It knows nothing of W.
 """
 
-from wrightjax._driver.arguments import broadcast_floats, floats, number
+from wrightjax._driver.arguments import broadcast_floats, floats, number, promoted
 from wrightjax._driver.families import family
 from wrightjax._driver.formulas import (
     as_method,
@@ -48,6 +48,7 @@ __all__ = [
     "namespace",
     "number",
     "pooled",
+    "promoted",
     "public",
     "public_eager",
     "with_first_slopes",

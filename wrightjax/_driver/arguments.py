@@ -37,8 +37,8 @@ def common_shape(function: str, values: Mapping[str, Any]) -> tuple[int, ...]:
         raise ValueError(f"{function}: the shapes {shapes} do not broadcast together.") from None
 
 
-def floats(
-    function: str, *, may_be_complex: tuple[str, ...] = (), **values: ArrayLike
+def promoted(
+    function: str, values: Mapping[str, Any], may_be_complex: tuple[str, ...] = ()
 ) -> list[Array]:
     """Return the arguments as arrays of one precision, real or complex as they came.
 
@@ -50,7 +50,6 @@ def floats(
         if jnp.iscomplexobj(x) and name not in may_be_complex:
             others = f" Only {' and '.join(may_be_complex)} may be." if may_be_complex else ""
             raise TypeError(f"{function}: {name} must be real, but is complex.{others}")
-    common_shape(function, arrays)
     inexact = [x for x in arrays.values() if jnp.issubdtype(x.dtype, jnp.inexact)]
     strong = [jnp.finfo(x.dtype).dtype for x in inexact if not x.weak_type]
     real = jnp.result_type(*strong) if strong else jnp.result_type(float)
@@ -58,6 +57,15 @@ def floats(
         real = np.dtype(np.float32)
     whole = np.result_type(real, np.complex64)
     return [x.astype(whole if jnp.iscomplexobj(x) else real) for x in arrays.values()]
+
+
+def floats(
+    function: str, *, may_be_complex: tuple[str, ...] = (), **values: ArrayLike
+) -> list[Array]:
+    """Return the `promoted` arguments, which must broadcast together."""
+    arrays = promoted(function, values, may_be_complex)
+    common_shape(function, dict(zip(values, arrays, strict=True)))
+    return arrays
 
 
 def broadcast_floats(function: str, **values: ArrayLike) -> list[Array]:

@@ -43,7 +43,7 @@ class Regime(NamedTuple):
     one_by_one: bool = False  # a CPU runs it no faster on many points, and compiles it slower
     light: bool = False  # it compiles quickly, whatever its cost to run
     usual: bool = False  # it serves most calls, so a small call runs it first, without gathering
-    by_rows: bool = False  # its arguments may broadcast, and it then works once for each parameter
+    by_rows: bool = False  # it takes arguments that broadcast, and returns an `attempt_of` its rows
 
 
 def first_index(a: Array, copies: Array | int, count: int) -> Array:

@@ -30,7 +30,7 @@ from wrightjax._mathematics import Orders, Scaled
 
 _TILES = COPIES, 24, 120  # how many points of a small call are computed at once
 _RARE = 24  # a regime of this cost serves few points, and does without the largest tile
-_MOST_UNGATHERED, _LEAST_ROW = 360, 4  # the points of a small call, and of a row worth the name
+_MOST_UNGATHERED, _LEAST_ROW = 120, 4  # the points of a small call, and of a row worth the name
 
 _block_in_use = jax.make_user_context(0)  # inside the driver, whose points are one device's
 State = tuple[Array, Array]
@@ -114,12 +114,13 @@ def _ungathered(request: Request, first: Regime, block: int, points: Sequence[Ar
     given = points if first.by_rows else flat
     result, verdict = attempt(first.method, request.orders, jnp.int32(1), *given)
     verdict = jnp.where(first.suits(*flat), verdict.ravel(), 0)
-    rows = jnp.where(verdict > 0, request.finish(result).reshape(request.size, -1), jnp.nan)
+    rows = (result.mantissas if first.by_rows else request.finish(result)).reshape(request.size, -1)
     others = [x for x in request.regimes_for(flat[-1]) if x != first]
 
     def finished() -> Array:
         pending = jnp.where(verdict > 1, 0, _untried(request, others, flat)[1])
-        return _run_all(request, others, flat, (rows, pending), block)[0]
+        state = jnp.where(verdict > 0, rows, jnp.nan), pending
+        return _run_all(request, others, flat, state, block)[0]
 
     return lax.cond((verdict > 1).all(), lambda: rows, finished)
 

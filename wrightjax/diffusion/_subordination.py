@@ -13,15 +13,14 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import (
     aligned,
-    are_known,
-    can_use_numpy,
     lenient_promotion,
     nan_unless,
     on_own_mesh,
 )
 from wrightjax._driver import floats
-from wrightjax._mathematics import is_double, sum_over_nodes
+from wrightjax._mathematics import is_double
 from wrightjax._wright import decaying_W
+from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
 
 # The trapezoidal rule for q up to _SPAN, with log s falling by _WIDTH a unit away from the peak.
 # Half of the default nodes resolve a front of relative width 0.045 to 1e-9.
@@ -30,10 +29,8 @@ _FEWEST_NODES = 64
 _FALL_DOUBLE, _FALL_SINGLE = 600.0, 70.0  # the first node is where log M has fallen by this much
 # Nearer than this to alpha = 1, M is too sharp for floats, and the result is linear in alpha.
 _GAP_DOUBLE, _GAP_SINGLE = 1e-6, 3e-3
-_TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
 _END = 0.5  # the stretch of q at each end whose whole contribution counts as error
 _BEND_MARGIN = 4.0
-_CHUNK = 2**17  # values of f that are computed at once outside `jit`
 _Function = Callable[[Array], Array]
 
 
@@ -110,6 +107,7 @@ def _check_weights(count: int, dtype: np.dtype) -> np.ndarray:
     return np.stack([signs, signs * np.cos(q), signs * np.sin(q), at_end], axis=1).astype(dtype)
 
 
+@jax.jit
 def _terms(value: Array, weights: Array, checks: Array) -> Array:
     """Return one node's part of the mean, of the nearer order's mean, and of the checks."""
     own, nearer = (jnp.where(weight > 0, weight * value, 0) for weight in weights)
@@ -138,25 +136,6 @@ def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float, atol: 
     return nan_unless(plan.valid & trusted, value + plan.strays)
 
 
-@jax.jit
-def _add_chunk(total: Array, values: Array, weights: Array, checks: Array) -> Array:
-    return total + jax.vmap(_terms)(values, weights, checks).sum(axis=0)
-
-
-def _sums_in_chunks(f: _Function, plan: _Plan, checks: np.ndarray, blank: Array) -> Array:
-    """Call f outside `jit` on many nodes at once, so that it need not be compiled."""
-    count = len(checks)
-    chunk, total = min(max(_CHUNK * _SUMS // max(blank.size, 1), 1), count), blank
-    at_nodes = jax.vmap(lambda s: f(plan.scale * s) + blank[0])
-    for start in range(0, count, chunk):
-        nodes, weights = (
-            lax.dynamic_slice_in_dim(x, start, min(chunk, count - start))
-            for x in (plan.nodes, plan.weights)
-        )
-        total = _add_chunk(total, at_nodes(nodes), weights, checks[start : start + chunk])
-    return total
-
-
 def _checked_mean(
     f: _Function, count: int, tolerance: float, atol: float, t: Array, alpha: Array
 ) -> Array:
@@ -168,11 +147,8 @@ def _checked_mean(
     def term(s: Array, weights: Array, checks: Array) -> Array:
         return _terms(f(plan.scale * s) + blank[0], weights, checks)
 
-    if are_known([classical, t, alpha]) and can_use_numpy([like], like.size):
-        with jax.debug_nans(False), jax.debug_infs(False):  # as f may give at a weight of 0
-            sums = _sums_in_chunks(f, plan, checks, blank)
-    else:
-        sums = sum_over_nodes(term, (plan.nodes, plan.weights, jnp.asarray(checks)), blank)
+    rule = plan.nodes, plan.weights, jnp.asarray(checks)
+    sums = sum_over_times(term, rule, blank, [classical, t, alpha])
     return _result(plan, classical, sums, tolerance, atol)
 
 
@@ -208,14 +184,9 @@ def subordinate(
         >>> print(f"{diffusion.subordinate(lambda tau: tau, 1.0, 0.5):.5f}")  # 1 / Gamma(3/2)
         1.12838
     """
-    if not callable(f):
-        raise TypeError(f"subordinate: f must be a function of time, not {type(f).__name__}.")
-    if nodes < _FEWEST_NODES or not (tolerance is None or tolerance > 0):
-        raise ValueError(f"subordinate: needs nodes >= {_FEWEST_NODES} and a positive tolerance.")
-    if not atol >= 0:
-        raise ValueError(f"subordinate: atol must be at least 0, not {atol!r}.")
+    check_options("subordinate", f, nodes, _FEWEST_NODES, tolerance, atol)
     t, alpha = floats("subordinate", t=t, alpha=alpha)
-    tolerance = tolerance or (_TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE)
+    tolerance = tolerance or default_tolerance(t)
     with lenient_promotion(), jax.transfer_guard("allow"):
         return on_own_mesh(functools.partial(_checked_mean, f, int(nodes), tolerance, atol))(
             t, alpha

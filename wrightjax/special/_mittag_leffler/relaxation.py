@@ -3,21 +3,25 @@
     E = Re sum of w_k s_k**(alpha - beta) / (s_k**alpha - z),    s_k = mu (1 + i u_k)**2
 
 is the midpoint rule (Weideman and Trefethen, Math. Comp. 76, 2007). Both powers depend on the
-parameters alone, so a point costs one real division a node.
+parameters alone, so a point costs one real division a node. With r = 1 / (s**alpha - z),
+g = s**alpha r and h = z r, a derivative has a further power of r and a polynomial in g and h.
 """
 
+import collections
 import functools
+import math
+import operator
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import settled
-from wrightjax._driver import Attempt, Points, Task, attempt_of, derivatives
-from wrightjax._mathematics import Planar, is_double, planar_exp
+from wrightjax._driver import Attempt, Points, Task, attempt_of
+from wrightjax._mathematics import Order, Planar, is_double, planar_exp
 
 # The nodes, mu, the step in u, and the sum of the terms' sizes over E that rounding allows.
-_RULE_DOUBLE, _RULE_SINGLE = (26, 2.5, 0.15, 600.0), (12, 2.0, 0.27, 100.0)
+_RULE_DOUBLE, _RULE_SINGLE = (26, 2.5, 0.15, 900.0), (12, 2.0, 0.27, 150.0)
 _MOST_BETA, _MOST_ORDER = 2.25, 3  # beyond them, the singularity at s = 0 needs a shorter step
 _LARGEST_Z = 1e15  # its square is a float in both precisions
 
@@ -28,40 +32,59 @@ def suits(alpha: Points, beta: Points, z: Points) -> Points:
     return in_range & (z <= 0) & (z > -_LARGEST_Z)
 
 
-def _nodes(alpha: Array, beta: Array, count: int, mu: float, step: float) -> Array:
-    """Return the real and imaginary parts of s**alpha and of the numerators, by node."""
-    root = 1 + 1j * (np.arange(count) + 0.5) * step
-    log_s, weights = (
-        Planar(
-            *(
-                jnp.asarray(part, alpha.dtype).reshape(-1, *[1] * alpha.ndim)
-                for part in (x.real, x.imag)
-            )
+def _polynomial(in_alpha: int, in_z: int) -> dict[tuple[int, int], int]:
+    """Return the coefficient of each g**m h**n. A slope in alpha takes both to -g h log s."""
+    terms = {(0, 0): math.factorial(in_z)}
+    for _ in range(in_alpha):
+        following: dict[tuple[int, int], int] = collections.Counter()
+        for (m, n), coefficient in terms.items():
+            following[m, n + 1] += (1 + m) * coefficient
+            following[m + 1, n] += (in_z + n) * coefficient
+        terms = {powers: x for powers, x in following.items() if x}
+    return terms
+
+
+def _row(order: Order, power: Planar, numerator: Planar, z: Array) -> Array:
+    """Return one derivative, given the nodes along the first axis.
+
+    Each term ends in its only division, since XLA would store a quotient that is used twice.
+    """
+    nodes = settled(jnp.stack([power.real, power.imag, numerator.real, numerator.imag], axis=1))
+    in_alpha, _, in_z = order
+    shrink = 1 / (1 - z) if in_alpha + in_z else 1.0  # keeps the powers of the divisor in range
+    total = jnp.zeros((), z.dtype)
+    for real, imag, *parts in nodes[::-1]:
+        r = Planar(real - z, -imag) * shrink
+        g, h = r * Planar(real, imag) * shrink, r * (z * shrink)
+        above = sum(
+            c
+            * functools.reduce(
+                operator.mul, [r] * (in_z + 1) + [g] * m + [h] * n, Planar(*parts)
+            ).real
+            for (m, n), c in _polynomial(in_alpha, in_z).items()
         )
-        for x in (np.log(mu * root**2), 2 * mu * step / np.pi * root * np.exp(mu * root**2))
-    )
-    power, numerator = planar_exp(log_s * alpha), planar_exp(log_s * (alpha - beta)) * weights
-    return settled(
-        jnp.stack([power.real, power.imag, numerator.real, numerator.imag * power.imag], 1)
-    )
-
-
-def _sum(alpha: Array, beta: Array, z: Array) -> Array:
-    """Return E, or NaN where the terms cancel too far."""
-    count, mu, step, most_loss = _RULE_DOUBLE if is_double(z) else _RULE_SINGLE
-    terms = []
-    for real, imag, along, across in _nodes(alpha, beta, count, mu, step):
-        gap = real - z
-        terms.append((along * gap + across) * (1 / (gap * gap + imag * imag)))
-    total = functools.reduce(jnp.add, reversed(terms))
-    sizes = functools.reduce(jnp.add, map(abs, lax.stop_gradient(terms[: count // 2])))
-    return total + jnp.where(sizes < most_loss * abs(total), 0, jnp.nan).astype(z.dtype)
+        total += above / r.dot(r) ** (in_alpha + in_z + 1)
+    return settled(total * shrink ** (in_z + 1))
 
 
 def method(alpha: Array, beta: Array, z: Array, task: Task) -> Attempt:
-    """Sum for arguments that broadcast."""
+    """Sum for arguments that broadcast. The result is NaN where the terms cancel too far."""
     rank = max(x.ndim for x in (alpha, beta, z))
     alpha, beta = (lax.broadcast_to_rank(x, rank) for x in jnp.broadcast_arrays(alpha, beta))
     if max(map(sum, task.orders)) > _MOST_ORDER:
         return attempt_of(jnp.stack([(alpha + z) * jnp.nan] * len(task.orders)))
-    return attempt_of(jnp.stack(derivatives(_sum, task.orders, alpha, beta, z)))
+
+    def by_node(x: np.ndarray) -> Planar:
+        return Planar.of(jnp.asarray(x.reshape(-1, *[1] * rank), jnp.result_type(z, 1j)))
+
+    count, mu, step, most_loss = _RULE_DOUBLE if is_double(z) else _RULE_SINGLE
+    root = 1 + 1j * (np.arange(count) + 0.5) * step
+    log_s, weights = np.log(mu * root**2), 2 * mu * step / np.pi * root * np.exp(mu * root**2)
+    power, plain = (planar_exp(by_node(log_s) * x).map(settled) for x in (alpha, alpha - beta))
+    rows = [
+        _row(order, power, plain * by_node(weights * (-log_s) ** sum(order[:2])), z)
+        for order in task.orders
+    ]
+    sizes = abs(weights).sum().item() * abs(plain[0]) / (abs(power[0]) - z)
+    rows[0] = jnp.where(sizes < most_loss * abs(rows[0]), rows[0], jnp.nan)
+    return attempt_of(jnp.stack(rows))

@@ -50,6 +50,7 @@ class _Landmarks(NamedTuple):
     """Places on the real axis, and the logarithm of the size of the result."""
 
     start: Array
+    rise: Array  # where the integrands with a factor r start to count
     turn: Array
     at_turn: Array  # the logarithm of the integrand there
     scale: Array
@@ -67,27 +68,34 @@ def _real(x: Array) -> Planar:
     return Planar(x, jnp.zeros_like(x))
 
 
-def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks:
-    """`power` is that of r in the integrand, and `highest` that in any of its derivatives."""
+def _peak_and_start(E: Exponent, power: int, turn: Array, rule: _Rule) -> tuple[Array, Array]:
+    """Return where r**power exp(E) peaks on the first leg, and where it starts to count."""
     size = jnp.log(jnp.hypot(E.q_real, E.q_imag)) / E.alpha
     linear = -jnp.log(abs(E.p) + abs(E.b))
     peak = jnp.minimum(linear, -power * jnp.log(jnp.minimum(E.alpha, 1)) / E.alpha - size)
-    rising = jnp.maximum(E.real_saddle(), jnp.minimum(linear, -size))
+    peak = jnp.minimum(peak, turn)
+    spread = power * jnp.sqrt(2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0))
+    # Below a peak that the linear term makes, the integrand falls as fast as the slope there.
+    slope = power - E.alpha * jnp.exp(E.alpha * (peak + size))
+    spread = jnp.where(slope > 0, jnp.minimum(spread, rule.fall / slope), spread)
+    return peak, peak - (rule.fall - 4) / (power + E.alpha) - spread
+
+
+def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks:
+    """`power` is that of r in the integrand, and `highest` that in any of its derivatives."""
+    size = jnp.log(jnp.hypot(E.q_real, E.q_imag)) / E.alpha
+    rising = jnp.maximum(E.real_saddle(), jnp.minimum(-jnp.log(abs(E.p) + abs(E.b)), -size))
     turn = jnp.minimum(jnp.log(_TURN / E.q_imag) / E.alpha, rising)
     reachable = (turn * E.alpha < highest_log(turn)) & ((turn < highest_log(turn)) | (E.p == 0))
     turn = jnp.where(reachable, turn, jnp.inf)
-    peak = jnp.minimum(peak, turn)
+    peak, start = _peak_and_start(E, power, turn, rule)
+    rise = _peak_and_start(E, 1, turn, rule)[1] if power < 1 <= highest else start
     places = jnp.stack([peak, jnp.where(reachable, turn, 0)])
     at_peak, at_turn = settled(E(_real(places)).real + power * places)
     at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
     scale = jnp.where(scale > -jnp.inf, scale, 0)
-    spread = power * jnp.sqrt(2 * rule.fall * jnp.maximum(1 / E.alpha - 1, 0))
-    # Below a peak that the linear term makes, the integrand falls as fast as the slope there.
-    slope = power - E.alpha * jnp.exp(E.alpha * (peak + size))
-    spread = jnp.where(slope > 0, jnp.minimum(spread, rule.fall / slope), spread)
-    start = peak - (rule.fall - 4) / (power + E.alpha) - spread
-    return _Landmarks(start, turn, at_turn, scale, scale + (highest - power) * places[1])
+    return _Landmarks(start, rise, turn, at_turn, scale, scale + (highest - power) * places[1])
 
 
 def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rule: _Rule) -> Array:
@@ -128,6 +136,9 @@ def _next_panel(
     level = here.value.real + power * walk.w.real
     top = jnp.maximum(walk.top, level)
     length, left = _length(E, here, walk, power, top - level, rule), marks.turn - walk.w.real
+    # At a small alpha the tail's integrand starts far earlier than that of its slope in p.
+    early = jnp.minimum(_length(E, here, walk, 0, 0 * top, rule), marks.rise - walk.w.real)
+    length = jnp.where(walk.turned, length, jnp.maximum(length, early))
     swamped = walk.turned & (marks.at_turn < -rule.swamped)
     laplace = Planar(jnp.zeros_like(left), jnp.sqrt(math.pi / 2 / here.bend.norm()))
     step = Planar.where(swamped, laplace, _descent(here, length, walk.w.imag == 0))

@@ -1,0 +1,67 @@
+"""Solve on a sharded field: on four simulated devices, or as one of two processes on loopback."""
+
+import math
+import re
+import sys
+
+import jax
+import numpy as np
+from jax.sharding import AxisType, NamedSharding
+from jax.sharding import PartitionSpec as P
+from scipy import special
+
+from wrightjax import diffusion
+
+jax.config.update("jax_enable_x64", True)
+distributed = len(sys.argv) > 1
+jax.config.update("jax_num_cpu_devices", 2 if distributed else 4)
+if distributed:
+    address = f"127.0.0.1:{sys.argv[1]}"
+    jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address)
+
+SHAPE, K = (40, 22), (2 * np.pi * 3 / 40, np.pi * 5 / 22)
+FIELD = np.outer(np.cos(K[0] * np.arange(40)), np.sin(K[1] * (np.arange(22) + 0.5)))
+RATE = K[0] ** 2 + K[1] ** 2
+FACTOR = special.erfcx(RATE)
+
+
+def solved(field, D):
+    return diffusion.solve(field, 1.0, 0.5, D, boundary=("periodic", "absorbing"))
+
+
+def with_gradient(field, D):
+    def energy(field, D):
+        u = solved(field, D)
+        return (u * u).sum() / 2, u
+
+    return jax.grad(energy, (0, 1), has_aux=True)(field, D)
+
+
+def sharded(axis_type, spec):
+    sharding = NamedSharding(jax.make_mesh((2, 2), ("i", "j"), (axis_type,) * 2), spec)
+    return jax.make_array_from_callback(SHAPE, sharding, lambda index: FIELD[index])
+
+
+def require(got, expected, field):
+    assert got.sharding.is_equivalent_to(field.sharding, 2)
+    for shard in got.addressable_shards:
+        np.testing.assert_allclose(shard.data, expected[shard.index], atol=1e-13)
+
+
+field = sharded(AxisType.Explicit, P("i", "j"))
+program = jax.jit(with_gradient).lower(field, 1.0).compile()
+assert "all-gather" not in program.as_text()
+shapes = re.findall(r"[fc]\d+\[([\d,]+)\]", program.as_text())
+assert not [
+    x for x in shapes if math.prod(map(int, x.split(","))) == FIELD.size and "22" in x and "40" in x
+]
+(in_field, in_D), u = program(field, 1.0)
+require(u, FACTOR * FIELD, field)
+require(in_field, FACTOR**2 * FIELD, field)
+slope = RATE * (2 * RATE * FACTOR - 2 / math.sqrt(math.pi))
+np.testing.assert_allclose(in_D.addressable_data(0), FACTOR * slope * (FIELD**2).sum(), rtol=1e-11)
+
+if not distributed:
+    for field in (sharded(AxisType.Auto, P(("i", "j"))), sharded(AxisType.Explicit, P(None, "j"))):
+        require(solved(field, 1.0), FACTOR * FIELD, field)
+print("sharded")

@@ -1,0 +1,109 @@
+"""Caputo's derivative against closed forms, and the equation of each function of time."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special
+
+from wrightjax import diffusion
+from wrightjax.diffusion import caputo
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+
+def of_power(p, t, alpha):
+    return special.gamma(p + 1) * special.rgamma(p + 1 - alpha) * t ** (p - alpha)
+
+
+def test_powers_and_their_slopes():
+    alpha = np.array([0.01, 0.3, 0.95, 1 - 1e-9, 1, 1 + 1e-9, 1.05, 1.5, 1.999])
+    p, alpha, t = (x.ravel() for x in np.meshgrid([0.05, 0.5, 1.3, 6], alpha, [1e-3, 2.0]))
+    p = p + (alpha > 1)
+
+    @jax.jit
+    def with_slopes(p, t, alpha):
+        value, pull = jax.vjp(lambda p, t, alpha: caputo(lambda s: s**p, t, alpha), p, t, alpha)
+        return value, *pull(jnp.ones_like(value))
+
+    value, in_p, in_t, in_alpha = with_slopes(p, t, alpha)
+    want, psi = of_power(p, t, alpha), special.digamma(p + 1 - alpha)
+    assert_allclose(value, want, rtol=1e-10)
+    assert_allclose(in_t / want * t, p - alpha, atol=1e-9)
+    assert_allclose(in_p / want, special.digamma(p + 1) - psi + np.log(t), atol=1e-8)
+    assert_allclose(in_alpha / want, psi - np.log(t), atol=1e-8)
+
+
+def test_the_start_the_domain_and_single_precision():
+    t, alpha = np.float32([0, 0, 1, -1, 1, 1]), np.float32([0.5, 1, 0.5, 0.5, 2, 0])
+    got = caputo(jnp.exp, t, alpha)
+    assert got.dtype == np.float32
+    assert_allclose(got, [0, 1, math.e * math.erf(1), *[np.nan] * 3], rtol=1e-5)
+    with pytest.raises(ValueError, match="nodes >= 16"):
+        caputo(jnp.exp, 1, 0.5, nodes=3)
+
+
+@pytest.mark.slow
+def test_it_is_right_or_nan():
+    def wave(t):
+        return jnp.exp(200j * t)
+
+    assert np.isnan(caputo(wave, 1.0, 0.5))
+    root = np.sqrt(200j)
+    assert_allclose(
+        caputo(wave, 1.0, 0.5, nodes=1500), root * wave(1) * special.erf(root), rtol=1e-10
+    )
+    assert np.isnan(caputo(lambda t: jnp.where(t > 0.7, 1.0, 0.0), 1.0, 0.5))
+
+
+def bend(u, x, t):
+    return jax.jacfwd(jax.jacfwd(u))(x, t)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [0.6, 1.4])
+@pytest.mark.parametrize(
+    ("f", "dim"),
+    [
+        *((functools.partial(diffusion.green, dim=dim), dim) for dim in (1, 2, 3)),
+        (lambda *p: jnp.exp(diffusion.log_green(*p)), 1),
+        (diffusion.signalling, 1),
+        (diffusion.step_response, 1),
+    ],
+    ids=["line", "plane", "space", "log_green", "signalling", "step_response"],
+)
+def test_green_functions_solve_their_equation(f, dim, alpha):
+    def u(x, t):
+        return f(x, t, alpha, 0.8)
+
+    laplacian = bend(u, 1.1, 1.3) + (dim - 1) / 1.1 * jax.jacfwd(u)(1.1, 1.3)
+    assert_allclose(caputo(lambda t: u(1.1, t), 1.3, alpha, nodes=200), 0.8 * laplacian, rtol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("f", [diffusion.slug, diffusion.breakthrough])
+def test_tracer_curves_solve_their_equation(f):
+    def u(x, t):
+        return f(x, t, 0.7, 0.9, 0.4)
+
+    right = 0.4 * bend(u, 1.0, 2.0) - 0.9 * jax.jacfwd(u)(1.0, 2.0)
+    assert_allclose(caputo(lambda t: u(1.0, t), 2.0, 0.7, nodes=200), right, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_subordinate_and_solve_solve_their_equations():
+    def relaxed(t):
+        return diffusion.subordinate(lambda tau: jnp.exp(-tau), t, 0.6)
+
+    assert_allclose(caputo(relaxed, 2.0, 0.6), -relaxed(2.0), rtol=1e-8)
+    field, source, rate = np.random.default_rng(0).normal(size=(3, 9))
+
+    def u(t):
+        return diffusion.solve(field, t, 1.4, source=source, initial_rate=rate, decay=0.3)
+
+    laplacian = np.fft.irfft(np.fft.rfft(u(2.0)) * -((2 * np.pi * np.fft.rfftfreq(9)) ** 2), 9)
+    assert_allclose(caputo(u, 2.0, 1.4), laplacian - 0.3 * u(2.0) + source, atol=1e-9)

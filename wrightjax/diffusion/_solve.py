@@ -1,0 +1,210 @@
+"""Fractional diffusion in a box, from any initial field, in one step to any time.
+
+A mode with the wave number k has the rate lambda = D |k|**mu + decay. With z = -lambda t**alpha and
+the Mittag-Leffler function E, its coefficient is
+
+    u(t) = u(0) E_{alpha, 1}(z) + t u'(0) E_{alpha, 2}(z) + t**alpha source E_{alpha, alpha + 1}(z).
+
+See Podlubny, Fractional Differential Equations (1999).
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import PartitionSpec
+from jax.typing import ArrayLike
+
+from wrightjax._backend import (
+    Split,
+    aligned,
+    lenient_promotion,
+    nan_unless,
+    own_part,
+    split_of,
+    with_whole_axis,
+)
+from wrightjax._driver import number, promoted
+from wrightjax.diffusion._modes import Boundary, from_modes, repeated, to_modes, wave_numbers
+from wrightjax.special import mittag_leffler
+
+_FIELDS = "initial", "initial_rate", "source"
+_SCALARS = "alpha", "D", "decay", "space_order"
+_Arrays = dict[str, Array]
+
+
+class _Axis(NamedTuple):
+    """One axis of the box."""
+
+    place: int  # counted from the end
+    count: int
+    boundary: Boundary
+    mesh_axes: tuple[str, ...]
+
+
+def _rates(axes: Sequence[_Axis], p: _Arrays) -> Array:
+    """Return lambda. Modes that share their wave number, and a device, are computed once."""
+    square = jnp.zeros((), p["t"].dtype)
+    for axis, spacing in zip(axes, p["spacing"], strict=True):
+        k = wave_numbers(axis.boundary, axis.count).astype(square.dtype) / spacing
+        if axis.mesh_axes:
+            k = own_part(repeated(k, 0, axis.count), 0, axis.mesh_axes)
+        square = square[..., None] + k * k
+    if "space_order" in p:
+        square = jnp.where(
+            square > 0, jnp.where(square > 0, square, 1) ** (p["space_order"] / 2), 0
+        )
+    return p["D"] * square + p["decay"]
+
+
+def _responses(axes: Sequence[_Axis], names: Sequence[str], p: _Arrays) -> list[Array]:
+    """Return the factor on each mode, at each time, for each of the fields named."""
+    alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(axes))
+    power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
+    terms = {"initial": (1, 1), "initial_rate": (2, t), "source": (alpha + 1, power)}
+    z, responses = -_rates(axes, p) * power, []
+    for beta, factor in map(terms.get, names):  # type: ignore[misc]
+        response = factor * mittag_leffler(alpha, beta, z)
+        for axis in axes:
+            if not axis.mesh_axes:
+                response = repeated(response, axis.place, axis.count)
+        responses.append(response)
+    return responses
+
+
+def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
+    for axis in axes:
+        along = functools.partial(transform, axis.boundary, axis.place)
+        x = with_whole_axis(along, x, axis.place, axis.mesh_axes)
+    return x
+
+
+def _on_one_device(axes: Sequence[_Axis], fields: _Arrays, p: _Arrays) -> Array:
+    responses = _responses(axes, list(fields), p)
+    modes = [_transformed(to_modes, axes[::-1], field) for field in fields.values()]
+    return _transformed(
+        from_modes, axes, functools.reduce(jnp.add, map(jnp.multiply, responses, modes))
+    )
+
+
+def _in_domain(p: _Arrays) -> Array:
+    """Tell, for each time, whether it and the parameters are valid."""
+    order = p.get("space_order", 2.0)
+    valid = (p["alpha"] > 0) & (p["alpha"] <= 2) & (order > 0) & (order <= 2) & (p["D"] >= 0)
+    return valid & (p["spacing"] > 0).all() & (p["t"] >= 0) & (p["t"] < jnp.inf)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+@lenient_promotion()
+def _solve(boundaries: tuple[Boundary, ...], split: Split, fields: _Arrays, p: _Arrays) -> Array:
+    fields = dict(zip(fields, aligned(*fields.values()), strict=True))
+    if (rate := fields.get("initial_rate")) is not None:
+        fields["initial_rate"] = nan_unless((p["alpha"] > 1) | (rate == 0), rate)
+    shape, valid = fields["initial"].shape, _in_domain(p)
+    axes = [*map(_Axis, range(-len(shape), 0), shape, boundaries, split.axes)]
+    run = functools.partial(_on_one_device, axes)
+    if any(split.axes):
+        run = jax.shard_map(
+            run,
+            mesh=split.mesh,
+            in_specs=(split.spec(), PartitionSpec()),
+            out_specs=split.spec(valid.ndim),
+            axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
+        )
+    result = run(fields, p | {"t": jnp.where(valid, p["t"], 0)})
+    return nan_unless(valid.reshape(valid.shape + (1,) * len(shape)), result)
+
+
+def _for_each_axis(name: str, value: Any, rank: int) -> list[Any]:
+    several = isinstance(value, list | tuple) or np.ndim(value) > 0
+    values = list(value) if several else [value] * rank
+    if len(values) != rank:
+        raise ValueError(f"solve: {name} has {len(values)} values, but initial has {rank} axes.")
+    return values
+
+
+def _check_shapes(arrays: _Arrays) -> None:
+    shape = arrays["initial"].shape
+    for name, x in arrays.items():
+        if name in _FIELDS:
+            pairs = zip(x.shape[::-1], shape[::-1], strict=False)
+            if x.ndim > len(shape) or any(own not in (1, whole) for own, whole in pairs):
+                raise ValueError(f"solve: {name} has the shape {x.shape}, but initial has {shape}.")
+        elif name != "t" and x.ndim:
+            raise ValueError(
+                f"solve: {name} must be one number, not of shape {x.shape}. For a batch, use vmap."
+            )
+
+
+def solve(
+    initial: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike,
+    D: ArrayLike = 1.0,
+    *,
+    spacing: ArrayLike | Sequence[ArrayLike] = 1.0,
+    boundary: Boundary | Sequence[Boundary] = "periodic",
+    source: ArrayLike | None = None,
+    decay: ArrayLike = 0.0,
+    initial_rate: ArrayLike | None = None,
+    space_order: ArrayLike | None = None,
+) -> Array:
+    """Solve D_t**alpha u = -D (-Laplacian)**(space_order / 2) u - decay u + source in a box.
+
+    The error is within 1e-12 of the largest value, for data that the grid resolves. The result is
+    differentiable in every array and number. At t = 0 the slope in t is infinite for alpha < 1,
+    and is given as 0. A sharded field of two or three dimensions stays sharded throughout.
+
+    Args:
+        initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.
+        t: finite times from 0 on, in any shape.
+        alpha: one number, with 0 < alpha <= 2. For a batch of any parameter, use `vmap`.
+        D: one number, at least 0.
+        spacing: the width of a cell, or one for each axis.
+        boundary: "periodic", "reflecting" or "absorbing", or one for each axis. Walls lie half a
+            cell outside the outermost samples.
+        source: a field that is constant in time.
+        initial_rate: du/dt at t = 0, for alpha > 1. Otherwise it must be 0.
+        space_order: in (0, 2], and by default 2. It is the power of the box's own Laplacian.
+
+    Returns:
+        u, with the shape of t followed by that of `initial`. It is NaN outside those ranges.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from wrightjax import diffusion
+        >>> wave = jnp.cos(jnp.arange(8) * jnp.pi / 4)
+        >>> print(f"{diffusion.solve(wave, 1, 0.5, spacing=jnp.pi / 4)[0]:.5f}")  # erfcx(1)
+        0.42758
+    """
+    shape = np.shape(number("solve", initial))
+    if not 1 <= len(shape) <= 3 or 0 in shape:
+        raise ValueError(
+            f"solve: initial must be a field of 1, 2 or 3 dimensions, not of shape {shape}. "
+            "For a batch, use vmap."
+        )
+    boundaries = tuple(_for_each_axis("boundary", boundary, len(shape)))
+    if unknown := [x for x in boundaries if x not in get_args(Boundary)]:
+        raise ValueError(f"solve: a boundary is one of {get_args(Boundary)}, not {unknown[0]!r}.")
+
+    widths = {
+        f"spacing[{n}]": x for n, x in enumerate(_for_each_axis("spacing", spacing, len(shape)))
+    }
+    values = initial, initial_rate, source, alpha, D, decay, space_order, t
+    given = {
+        name: x for name, x in zip((*_FIELDS, *_SCALARS, "t"), values, strict=True) if x is not None
+    }
+    arrays = dict(zip(given | widths, promoted("solve", given | widths), strict=True))
+    _check_shapes(arrays)
+
+    with jax.transfer_guard("allow"):
+        fields = {name: arrays.pop(name) for name in _FIELDS if name in arrays}
+        arrays["spacing"] = jnp.stack([arrays.pop(name) for name in widths])
+        whole = (x for x in fields.values() if x.shape == shape)
+        return _solve(
+            boundaries, max(map(split_of, whole), key=lambda x: any(x.axes)), fields, arrays
+        )

@@ -1,0 +1,45 @@
+"""What integrals of a user's function of time share: their options, and the sum over nodes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+from jax import Array, lax
+
+from wrightjax._backend import are_known, can_use_numpy
+from wrightjax._mathematics import is_double, sum_over_nodes
+
+_TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
+_CHUNK = 2**20  # numbers that are computed at once outside `jit`
+
+
+def check_options(
+    name: str, f: Any, nodes: int, fewest: int, tolerance: float | None, atol: float
+) -> None:
+    """Refuse what is known to be wrong."""
+    if not callable(f):
+        raise TypeError(f"{name}: f must be a function of time, not {type(f).__name__}.")
+    if nodes < fewest or not (tolerance is None or tolerance > 0):
+        raise ValueError(f"{name}: needs nodes >= {fewest} and a positive tolerance.")
+    if are_known([atol]) and not atol >= 0:
+        raise ValueError(f"{name}: atol must be at least 0, not {atol!r}.")
+
+
+def default_tolerance(t: Array) -> float:
+    """Return the relative error that is allowed in the precision of t."""
+    return _TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE
+
+
+def sum_over_times(
+    term: Callable[..., Array], rule: Sequence[Array], like: Array, inputs: Sequence[Array]
+) -> Array:
+    """Like `sum_over_nodes`. If the `inputs` are known, many nodes go at once, and uncompiled."""
+    if not (are_known(inputs) and can_use_numpy([like], like[0].size)):
+        return sum_over_nodes(term, rule, like)
+    count, total = len(rule[0]), 0 * like
+    chunk = min(max(_CHUNK // max(like.size, 1), 1), count)
+    with jax.debug_nans(False), jax.debug_infs(False):  # as f may give at a weight of 0
+        for start in range(0, count, chunk):
+            nodes = (lax.dynamic_slice_in_dim(x, start, min(chunk, count - start)) for x in rule)
+            total += jax.vmap(term)(*nodes).sum(axis=0)
+    return total
