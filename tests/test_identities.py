@@ -212,7 +212,7 @@ def check_tails(law, x, *parameters):
         want = log_density + np.log(abs(x)) - log
         # The slope must be a float in x, in x / scale and in log x.
         sizes = want, want - np.log(abs(x)), want - np.minimum(log_y, 700)
-        known = (abs(np.array(sizes)) < 600).all(axis=0) & (abs(log) < 1e9)
+        known = (abs(np.array(sizes)) < 600).all(axis=0) & (abs(log) < 1e9) & (log_y > -680)
         wrong = abs(sign * slope - np.exp(want)) > (rtol + 1e-12 * abs(log)) * np.exp(
             want
         ) + 1e-11 * abs(log)

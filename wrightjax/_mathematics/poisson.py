@@ -56,6 +56,6 @@ def exp_remainder(x: Array, log_factor: Array) -> Array:
     small, factor = abs(x) < 1, jnp.exp(log_factor)
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
     series = horner(near, [1 / math.factorial(k + 2) for k in range(19 if is_double(x) else 11)])
-    top = lax.stop_gradient(jnp.maximum(far, 0))
+    top = lax.stop_gradient(jnp.maximum(far.real, 0))
     beyond = jnp.exp(log_factor + top) * ((jnp.exp(far - top) - (1 + far) * jnp.exp(-top)) / far**2)
     return jnp.where(small, factor * series, beyond)

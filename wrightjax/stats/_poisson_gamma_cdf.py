@@ -108,6 +108,7 @@ def _by_transform(a: Array, n: Array, lift: Array, fall: Array, upper: Array) ->
     sign, frequency = jnp.where(upper, 1, -1), 2 * math.pi / _STEP
     # The pole adds an error only if the line can be moved past it with the integrand still small.
     within = abs(jnp.expm1(jnp.minimum(-lift * (1 + a), 60))) < frequency * (1 + a) * width
+    within &= abs(pole) < _FARTHEST_POLE
     missed = jnp.exp(jnp.where(within, fall + nn.log_sigmoid(-sign * frequency * pole), -jnp.inf))
     return jnp.log(sign * integral + missed) - fall
 

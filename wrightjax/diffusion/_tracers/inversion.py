@@ -150,7 +150,8 @@ def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent
     log_h, found = _saddle(p, origin, moved & over_s)
     shape, memory = _shape(p, origin, log_h)
     level = memory.s * p.t - p.attenuation(memory.psi)
-    visible = found & (level > math.log(jnp.finfo(level.dtype).tiny))
+    log_size = level if over_s else level + log_h
+    visible = found & (log_size > math.log(jnp.finfo(level.dtype).tiny))
     tail = visible & (shape.curvature < _TAIL_CURVATURE) & (moved | (level > _TAIL_LEVEL))
     # Where the result underflows, a shape with a constant F stands in.
     shape = _Shape(*(jnp.where(visible, *pair) for pair in zip(shape, _CONSTANT, strict=True)))
@@ -159,9 +160,9 @@ def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent
         opening=lax.stop_gradient(_OPENING / jnp.sqrt(sharpness)),
         in_tail=lax.stop_gradient(tail.astype(level.dtype)),
     )
-    size = jnp.where(visible, jnp.exp(jnp.where(visible, level, 0)), 0)
+    size = jnp.where(visible, jnp.exp(jnp.where(visible, log_size, 0)), 0)
     size *= 2 * p.v / (p.v + p.root(memory.psi)) if resident else 1
-    integral = size * _integral(shape, over_s, resident) * (1 if over_s else jnp.exp(log_h))
+    integral = size * _integral(shape, over_s, resident)
     return integral, Tangent.of(p, memory, tail), tail, moved
 
 
