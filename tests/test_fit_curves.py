@@ -8,7 +8,7 @@ from scipy import signal, special, stats
 from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough
-from wrightjax.fit.curves._knots import through_knots
+from wrightjax.fit.models.knots import through_knots
 
 
 def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):

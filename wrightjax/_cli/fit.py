@@ -98,7 +98,7 @@ def _check_plot(path: Path, source: str) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise ValueError(f"--plot {path} cannot be written: {error.strerror}.") from None
-    from wrightjax.fit._figures import new_figure
+    from wrightjax.fit.report.figures import new_figure
 
     new_figure()
 
@@ -172,7 +172,7 @@ def _status_line() -> Iterator[Callable[[str], None]]:
 
 def _fit(data: Data, options: argparse.Namespace, progress: Callable[[str], None]) -> "FitResult":
     from wrightjax import fit
-    from wrightjax.fit._inputs import BadValueError
+    from wrightjax.fit.data.inputs import BadValueError
 
     settings = {
         "initial": dict(options.initial),

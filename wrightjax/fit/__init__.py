@@ -11,8 +11,10 @@ Each takes these keywords:
 
 from wrightjax.fit import _stored
 from wrightjax.fit._result import FitResult
-from wrightjax.fit.curves import fit_breakthrough, fit_profile
-from wrightjax.fit.walks import fit_displacements, fit_tracks
+from wrightjax.fit.presets.breakthrough import fit_breakthrough
+from wrightjax.fit.presets.displacements import fit_displacements
+from wrightjax.fit.presets.profile import fit_profile
+from wrightjax.fit.presets.tracks import fit_tracks
 
 _stored.register()
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wrightjax.fit import _figures, _summary
-from wrightjax.fit._comparison import NOT_COMPARED, Comparison, Verdict
-from wrightjax.fit._problem import Problem, Shown
+from wrightjax.fit._findings import NOT_COMPARED, Comparison, Verdict
+from wrightjax.fit.report import figures as _figures
+from wrightjax.fit.report import summary as _summary
+from wrightjax.fit.solver.problem import Problem, Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wrightjax.fit.curves._breakthrough import Breakthrough
-from wrightjax.fit.curves._profile import Profile
-from wrightjax.fit.walks._detections import Detections
-from wrightjax.fit.walks._displacements import Displacements
-from wrightjax.fit.walks._walk import Tracks
+from wrightjax.fit.data.detections import Detections
+from wrightjax.fit.objectives.displacements import Displacements
+from wrightjax.fit.objectives.walk import Tracks
+from wrightjax.fit.presets.breakthrough import Breakthrough
+from wrightjax.fit.presets.profile import Profile
 
 _State = dict[str, Any]
 

@@ -1,0 +1,1 @@
+"""Whether a rival describes the data better, and the verdict."""

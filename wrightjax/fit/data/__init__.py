@@ -1,0 +1,1 @@
+"""What was measured: checked inputs, readings, detections and drift."""

@@ -1,0 +1,1 @@
+"""The built-in models: profiles, transport, relaxation, motions and laws."""

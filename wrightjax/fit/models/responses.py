@@ -1,0 +1,94 @@
+"""Tracer curves with their slopes. All the models with a memory share one compiled program."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from wrightjax._backend import FEW, aligned
+from wrightjax.diffusion import _tracers
+from wrightjax.fit._compiled import with_slopes
+from wrightjax.stats import levy_stable
+
+Response = tuple[np.ndarray, dict[str, np.ndarray]]
+"""A curve, and its slopes by name."""
+_BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste
+
+
+class Injection(NamedTuple):
+    """How the tracer went in, and how it is measured."""
+
+    slug: bool
+    pulse: float | None
+    resident: bool
+
+
+@functools.cache
+def _inverted(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
+    def curve(*arguments: Array) -> Array:
+        x, t, pulse, linear, v, D, alpha, weight, rate = aligned(*arguments)
+        p = _tracers.Transport(x, t, alpha, v, D, linear, weight, rate)
+        if slug:
+            return _tracers.slug_response(p, resident)
+        return _tracers.step_response(p, pulse if pulsed else None, resident)
+
+    return curve
+
+
+def with_memory(
+    injection: Injection,
+    x: np.ndarray,
+    t: np.ndarray,
+    v: float,
+    D: float,
+    alpha: float,
+    capacity: float | None,
+    rate: float,
+) -> Response:
+    """Evaluate for psi = s + capacity ((s + rate)**alpha - rate**alpha), or else for s**alpha."""
+    f = _inverted(injection.slug, bool(injection.pulse), injection.resident)
+    given = x, np.maximum(t, 0), injection.pulse or 0.0, float(capacity is not None)
+    own = v, D, alpha, 1.0 if capacity is None else capacity, rate
+    value, *slopes = with_slopes(
+        f, *np.broadcast_arrays(*given, *own), constants=4, size=_BATCH * (np.size(t) <= FEW)
+    )
+    return value, dict(zip(("v", "D", "alpha", "capacity", "rate"), slopes, strict=True))
+
+
+def _jumping(
+    slug: bool, x: Array, t: Array, v: Array, D: Array, order: Array, skew: Array
+) -> Array:
+    scale = (D * t) ** (1 / order)
+    if slug:  # the factor v makes the area under the curve about 1, as in the other models
+        return v * levy_stable.pdf(x, order, skew, v * t, scale)
+    return levy_stable.sf(x, order, skew, v * t, scale)
+
+
+_JUMPING = {slug: functools.partial(_jumping, slug) for slug in (True, False)}
+
+
+def with_long_jumps(
+    injection: Injection,
+    x: np.ndarray,
+    t: np.ndarray,
+    v: float,
+    D: float,
+    order: float,
+    skew: float,
+) -> Response:
+    """Evaluate the space-fractional model, which has no inlet, so that flux and resident agree."""
+
+    def since(t: np.ndarray) -> np.ndarray:
+        arguments = np.broadcast_arrays(x, np.where(t > 0, t, 1), v, D, order, skew)
+        return np.where(
+            t > 0,
+            with_slopes(
+                _JUMPING[injection.slug], *arguments, constants=2, size=_BATCH * (np.size(t) <= FEW)
+            ),
+            0,
+        )
+
+    value, *slopes = since(t) - (since(t - injection.pulse) if injection.pulse else 0)
+    return value, dict(zip(("v", "D", "space_order", "skew"), slopes, strict=True), alpha=0 * value)

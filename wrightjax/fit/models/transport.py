@@ -1,0 +1,231 @@
+"""The models of a tracer's transport: their parameters, and where to start."""
+
+import abc
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wrightjax.fit.models.responses import Injection, Response, with_long_jumps, with_memory
+from wrightjax.fit.solver.problem import (
+    ALPHA_TO_ONE,
+    SKEW,
+    SPACE_ORDER,
+    Known,
+    Parameter,
+    positive,
+    vanishing,
+)
+
+# A store this many times the mobile water leaves that no part in the curve; from the second figure
+# the model is said to have reached its limit.
+_MOST_HELD, _ALL_HELD = 1e3, 2e2
+_SLOWEST, _FASTEST = 1e-5, 1e4  # rates, over that of the typical time
+Box = dict[str, tuple[float, float]]
+
+
+class Front(NamedTuple):
+    """Where and when the tracer arrives, and how sharply."""
+
+    x: float
+    arrival: float
+    peclet: float
+
+    def moving_at(self, v: float) -> Known:
+        """Return v, and the D that keeps the Peclet number."""
+        return {"v": v, "D": v * self.x / self.peclet}
+
+
+def _velocity(time_power: int) -> Parameter:
+    """The search keeps v >= 0, but it may be fixed at any value."""
+    return Parameter("v", 0, by_factors=True, time_power=time_power)
+
+
+def _tried(known: Known, name: str, *values: float) -> tuple[float, ...]:
+    return (known[name],) if name in known else values
+
+
+class Transport(abc.ABC):
+    """A model of transport. `time` is always the typical time of the readings."""
+
+    parameters: tuple[Parameter, ...]
+    held: Known = {}  # noqa: RUF012
+    plain: Known = {"alpha": 1.0}  # the values that make it the classical model  # noqa: RUF012
+    is_classical = False
+    has_inlet = True  # without one, it cannot tell a resident concentration from a flux
+
+    @abc.abstractmethod
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        """Yield values for which the tracer arrives at about this front."""
+
+    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
+        """Return the curve and its slopes."""
+        return with_memory(
+            injection, x, t, p["v"], p["D"], p["alpha"], p.get("capacity"), p.get("rate", 0.0)
+        )
+
+    def box(self, p: Known, time: float) -> Box:
+        """Return the ranges beyond which the model is another one."""
+        return {}
+
+    def limit(self, p: Known, time: float) -> str | None:
+        """Return the model that this one has become."""
+        return "classical" if p["alpha"] == 1 and not self.is_classical else None
+
+    def twins(self, p: Known, time: float) -> list[Known]:
+        """Return distant values that give nearly the same curve."""
+        return []
+
+
+class _Classical(Transport):
+    parameters = ALPHA_TO_ONE, _velocity(0), vanishing("D")
+    held, is_classical = Transport.plain, True
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        yield self.held | front.moving_at(front.x / front.arrival)
+
+
+class _Storage(Transport):
+    parameters = *_Classical.parameters, vanishing("capacity"), positive("rate")
+    held, is_classical = Transport.plain, True
+    plain = {"alpha": 1.0, "capacity": 0.0, "rate": 1.0}  # noqa: RUF012
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        for capacity in _tried(known, "capacity", 0.15, 0.7):
+            for visits in (0.3, 1.5, 6):
+                rate = visits / (max(capacity, 0.01) * front.arrival)
+                v = front.x / front.arrival * (1 + capacity * visits / (1 + visits))
+                yield (
+                    self.held
+                    | front._replace(peclet=2 * front.peclet).moving_at(v)
+                    | {"capacity": capacity, "rate": rate}
+                )
+
+    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
+        capacity, rate = p["capacity"], p["rate"]
+        value, slopes = with_memory(
+            injection, x, t, p["v"], p["D"], -1.0, -capacity * rate**2, rate
+        )
+        in_weight = slopes["capacity"]
+        in_rate = slopes["rate"] - 2 * capacity * rate * in_weight
+        return value, slopes | {
+            "alpha": 0 * value,
+            "capacity": -(rate**2) * in_weight,
+            "rate": in_rate,
+        }
+
+    def box(self, p: Known, time: float) -> Box:
+        return {"capacity": (0, _MOST_HELD), "rate": (_SLOWEST / time, _FASTEST / time)}
+
+    def limit(self, p: Known, time: float) -> str | None:
+        if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2:
+            return "classical"
+        return "store-only" if p["capacity"] > _ALL_HELD else None
+
+
+class _Fractional(Transport):
+    parameters = ALPHA_TO_ONE, _velocity(-1), vanishing("D", -1)
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        for alpha in _tried(known, "alpha", 0.35, 0.75, 0.95):
+            yield {"alpha": alpha} | front.moving_at(front.x / front.arrival**alpha)
+
+    def twins(self, p: Known, time: float) -> list[Known]:
+        """Advection at the order alpha looks like dispersion at 2 alpha, and so on in between.
+
+        The Laplace transform is exp(-x psi) / s, with psi = v (q - 1) / (2 D) and q**2 = 1 +
+        4 D s**alpha / v**2. The twin has the same log psi, slope and curvature in log s.
+        """
+        alpha, v, D, s = p["alpha"], p["v"], p["D"], 1 / time
+        if v < 0 or v == D == 0:
+            return []
+        q = math.sqrt(1 + np.clip(4 * D * s**alpha / max(v * v, 1e-300), 1e-2, 1e6))
+        psi = 2 * s**alpha / (v + math.sqrt(v * v + 4 * D * s**alpha))
+        twin_q = 1 + 2 / (q - 1)
+        twin_alpha = min(alpha * (1 + 1 / q) / (1 + 1 / twin_q), 1)
+        twin_v = 2 * s**twin_alpha / (psi * (twin_q + 1))
+        return [{"alpha": twin_alpha, "v": twin_v, "D": twin_v * (twin_q - 1) / (2 * psi)}]
+
+
+class _MobileImmobile(Transport):
+    parameters: tuple[Parameter, ...] = *_Classical.parameters, vanishing("capacity", 1)
+    # At alpha = 1 a capacity only slows the clock, as a smaller v and D would.
+    plain = {"alpha": 1.0, "capacity": 0.0}  # noqa: RUF012
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        for alpha in _tried(known, "alpha", 0.3, 0.7):
+            for held in [0.0] if known.get("capacity") == 0 else [0.15, 1.0]:
+                moving = front.moving_at(front.x / front.arrival * (1 + held * alpha))
+                yield {"alpha": alpha, **moving, "capacity": held * front.arrival ** (alpha - 1)}
+
+    def box(self, p: Known, time: float) -> Box:
+        return {"capacity": (0, _MOST_HELD * time ** (p["alpha"] - 1))}
+
+    def limit(self, p: Known, time: float) -> str | None:
+        if p["capacity"] == 0 or p["alpha"] == 1:
+            return "classical"
+        return "fractional" if p["capacity"] * time ** (1 - p["alpha"]) > _ALL_HELD else None
+
+
+class _Tempered(_MobileImmobile):
+    parameters = *_MobileImmobile.parameters, positive("rate")
+    plain = _MobileImmobile.plain | {"rate": 1.0}
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        for start in super().starts(known, front):
+            for cuts in (0.1, 2):
+                yield start | {"rate": cuts / front.arrival}
+
+    def box(self, p: Known, time: float) -> Box:
+        return super().box(p, time) | {"rate": (_SLOWEST / time, _FASTEST / time)}
+
+    def limit(self, p: Known, time: float) -> str | None:
+        if p["capacity"] == 0 or p["alpha"] == 1:
+            return "classical"
+        if p["rate"] * time < 2 * _SLOWEST:
+            return super().limit(p, time) or "mobile_immobile"
+        return "storage" if p["alpha"] <= ALPHA_TO_ONE.lowest else None
+
+
+class _SpaceFractional(Transport):
+    """FracFit's model: the stable law of x - v t, with the scale (D t)**(1 / space_order)."""
+
+    parameters = (
+        ALPHA_TO_ONE,
+        SPACE_ORDER._replace(
+            lowest=1.02, allows=lambda x: 1 < x <= 2, demand="this model needs 1 < space_order <= 2"
+        ),
+        SKEW,
+        _velocity(0),
+        positive("D"),
+    )
+    held, has_inlet = Transport.plain, False
+    plain = {"alpha": 1.0, "space_order": 2.0, "skew": 0.0}  # noqa: RUF012
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        width = front.x / math.sqrt(front.peclet)
+        for order in _tried(known, "space_order", 1.3, 1.6, 1.9):
+            skew = known.get("skew", -0.9)
+            mode = front.x - width * skew * math.tan(math.pi * order / 2)
+            moving = {
+                "v": max(mode, front.x / 5) / front.arrival,
+                "D": width**order / front.arrival,
+            }
+            yield self.held | {"space_order": order, "skew": skew} | moving
+
+    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
+        return with_long_jumps(injection, x, t, p["v"], p["D"], p["space_order"], p["skew"])
+
+    def limit(self, p: Known, time: float) -> str | None:
+        return "classical" if p["space_order"] == 2 else None
+
+
+MODELS: dict[str, Transport] = {
+    "classical": _Classical(),
+    "storage": _Storage(),
+    "fractional": _Fractional(),
+    "mobile_immobile": _MobileImmobile(),
+    "tempered": _Tempered(),
+    "space_fractional": _SpaceFractional(),
+}

@@ -1,0 +1,1 @@
+"""How well a model fits: least squares, independent draws, and the steps of tracks."""

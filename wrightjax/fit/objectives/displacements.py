@@ -1,0 +1,151 @@
+"""Independent displacements, each from the start of a walk."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special, stats
+
+from wrightjax.fit.models import displacement_law
+from wrightjax.fit.objectives.distances import Distances, departures, explained
+from wrightjax.fit.report import tracks as _plots
+from wrightjax.fit.solver.problem import (
+    ALPHA_TO_ONE,
+    ALPHA_TO_TWO,
+    DIFFUSIVITY,
+    SKEW,
+    SPACE_ORDER,
+    Evaluation,
+    Known,
+    Parameter,
+    Scrutiny,
+    Shown,
+    combined,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QUANTILES = 1200  # of the law, over which the moments of the test are taken
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Displacements(Distances):
+    """Maximum likelihood under the Green function."""
+
+    dx: np.ndarray
+    t: np.ndarray
+    added: tuple[str, ...] = ()  # space_order, and skew
+
+    name = "green"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        alpha = ALPHA_TO_TWO if self.dim == 1 and not self.added else ALPHA_TO_ONE
+        return alpha, DIFFUSIVITY, *(x for x in (SPACE_ORDER, SKEW) if x.name in self.added)
+
+    @property
+    def description(self) -> str:
+        return f"{self.t.size} {self.dim}-dimensional displacements"
+
+    def distances(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.hypot.reduce(self.dx, axis=1, initial=0))
+
+    def _scaled(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.asarray(r * np.exp(-displacement_law.log_length(self.named(values), t)))
+
+    def _observed(self, values: np.ndarray) -> np.ndarray:
+        """Return the scaled distances, or the signed ones if the law may be skewed."""
+        return self._scaled(
+            values, self.dx[:, 0] if "skew" in self.added else self.distances(values), self.t
+        )
+
+    def _scored(
+        self, values: np.ndarray, s: np.ndarray, t: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log densities, and their slopes in the parameters."""
+        p = self.named(values)
+        (log, slopes), log_length = (
+            displacement_law.log_profile(p, self.dim, s),
+            displacement_law.log_length(p, t),
+        )
+        in_log_D = -(slopes["log_s"] + self.dim) / p.get("space_order", 2)
+        slopes |= {"alpha": slopes["alpha"] + in_log_D * np.log(t), "D": in_log_D / p["D"]}
+        slopes["space_order"] = slopes.get("space_order", 0) - in_log_D * log_length
+        return log - self.dim * log_length, np.stack([slopes[name] for name in self.names], axis=-1)
+
+    def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
+        s = self._scaled(values, r, t)
+        if "skew" not in self.added:
+            return self._scored(values, s, t)[0]
+        return np.asarray(
+            np.logaddexp(*(self._scored(values, x, t)[0] for x in (s, -s))) - math.log(2)
+        )
+
+    def evaluate(self, values: np.ndarray) -> Evaluation:
+        log, scores = self._scored(values, self._observed(values), self.t)
+        return Evaluation(-log.sum(), -scores.sum(axis=0), scores.T @ scores)
+
+    def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
+        alpha = known.get("alpha", 0.8)
+        D = self.moment_guess(alpha)
+        if alpha > 1:  # start with every point behind the front, where the likelihood is not tiny
+            D = max(D, (self.dx[:, 0] ** 2 / self.t**alpha).max() / (2 + 8 * (2 - alpha)))
+        if not self.added or known.get("space_order") == 2:
+            yield 0.0, self.ordered({"alpha": alpha, "D": D, "skew": 0.0} | known)
+            return
+        trials = []
+        for order in [known["space_order"]] if "space_order" in known else [0.6, 0.9, 1.2, 1.7]:
+            D = np.quantile(abs(self.dx[:, 0]) ** order / self.t**alpha, 0.55)
+            values = self.ordered(
+                {"alpha": alpha, "D": D, "space_order": order, "skew": 0.0} | known
+            )
+            trials.append((np.nan_to_num(self.evaluate(values).cost, nan=np.inf), values))
+        yield min(trials, key=lambda trial: trial[0])
+
+    def drift_p_value(self) -> float:
+        """Test for no common direction."""
+        directions = (
+            self.dx / np.maximum(np.hypot.reduce(self.dx, axis=1, initial=0), 1e-300)[:, None]
+        )
+        total = directions.sum(axis=0)
+        return float(special.chdtrc(self.dim, self.dim * total @ total / np.sum(directions**2)))
+
+    def _smooth_test(self, values: np.ndarray, varied: np.ndarray) -> list[float]:
+        """Compare the smooth test's components with their covariance under the fitted law."""
+        grid, probabilities = displacement_law.distribution(self.named(values), self.dim)
+        middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        observed = departures(
+            np.interp(self._observed(values), grid, probabilities), np.log(self.t)
+        )
+        # The components and scores are linear in log t, so two times have all its moments.
+        log_t = np.log(self.t).mean() + np.repeat([-1, 1], _QUANTILES) * np.log(self.t).std()
+        ideal = departures(np.tile(middles, 2), log_t)
+        quantiles = np.tile(np.interp(middles, probabilities, grid), 2)
+        scores = self._scored(values, quantiles, np.exp(log_t))[1][:, varied]
+        ideal = ideal - scores @ explained(ideal, scores, scores.T @ scores)
+        levels, axes = np.linalg.eigh(ideal.T @ ideal / ideal.shape[0])
+        # A direction that the fit all but removes is left with terms of second order alone.
+        kept = levels > 0.2 / self.t.size + 1e-4
+        statistic = np.sum((observed.sum(axis=0) @ axes[:, kept]) ** 2 / levels[kept]) / self.t.size
+        return [float(special.chdtrc(kept.sum(), statistic))] if kept.any() else []
+
+    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+        drift = [] if "skew" in self.added else [self.drift_p_value()]
+        alone = ("All data are from one time, so alpha rests on the shape alone.",)
+        warnings = alone * bool(varied[0] and np.ptp(self.t) == 0)
+        return Scrutiny(combined([*self._smooth_test(values, varied), *drift]), warnings=warnings)
+
+    def growth(self) -> tuple[float, float]:
+        """Return the power of t as which the squared distances grow, and its error."""
+        squares = np.sum(self.dx**2, axis=1)
+        log_t = np.log(self.t[squares > 0])
+        if np.ptp(log_t) < 1e-6:
+            return 1.0, math.inf
+        line = stats.linregress(log_t, np.log(squares[squares > 0]))
+        return float(line.slope), float(line.stderr)
+
+    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
+        _plots.draw_distances(figure, fits)

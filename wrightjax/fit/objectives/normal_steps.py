@@ -1,0 +1,271 @@
+"""Tracks with normal steps, seen with localisation noise, motion blur and a spread of mobility."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from wrightjax.fit.checks.evidence import Evidence, examine
+from wrightjax.fit.data.detections import adding
+from wrightjax.fit.data.pieces import Pieces
+from wrightjax.fit.data.sample import Sample, by_track_scrutiny
+from wrightjax.fit.models.variograms import VARIOGRAMS, Variogram
+from wrightjax.fit.objectives import mobility as _mobility
+from wrightjax.fit.report import tracks as _plots
+from wrightjax.fit.solver.problem import (
+    Evaluation,
+    Known,
+    Parameter,
+    Problem,
+    Scrutiny,
+    Shown,
+    vanishing,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _share(name: str, highest: float) -> Parameter:
+    demand = f"must be from 0 to {highest:g}"
+    return Parameter(
+        name, 0, highest, allows=lambda x: 0 <= x <= highest, demand=demand, nuisance=True
+    )
+
+
+_NUISANCES = (
+    vanishing("noise", power=2)._replace(nuisance=True),
+    _share("blur", 1),
+    vanishing("spread", power=2)._replace(nuisance=True),
+    _share("stuck", 0.95),
+)
+# With one mobility, blur looks like less noise. A prior of this width round 0 settles that.
+_BLUR_PRIOR = 0.7
+_INSTANTS = 16  # that stand for an exposure of a whole frame
+_STEP = 1e-7  # of a large change, for the slopes
+
+
+class _State(NamedTuple):
+    """The likelihood at one set of values."""
+
+    spectra: list[_mobility.Spectrum]
+    peaks: np.ndarray  # by unit: the largest log likelihood of any mobility
+    ratios: np.ndarray  # by unit and mobility: the likelihood over that
+
+
+class NormalSteps(Problem):
+    """One variogram, fitted to pieces of tracks. D is that of the median mobile track."""
+
+    def __init__(self, model: str, sample: Sample, pieces: Pieces) -> None:
+        self.model, self.sample, self.pieces = model, sample, pieces
+        self.t = np.array(pieces.walks.lags(pieces.walks.rows_with(1)))
+        self._ladder = _mobility.ladder_for(pieces)
+
+    @property
+    def variogram(self) -> Variogram:
+        """The model."""
+        return VARIOGRAMS[self.model]
+
+    @property
+    def name(self) -> str:
+        return self.model
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *self.variogram.parameters, *_NUISANCES, *map(Parameter, self.sample.velocity_names)
+
+    @property
+    def held(self) -> Known:
+        return {"alpha": 1.0} if self.variogram.classical else {}
+
+    @property
+    def description(self) -> str:
+        return f"{self.sample.detections.description}, model {self.model}"
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return self.sample.left_out
+
+    @property
+    def typical_time(self) -> float:
+        return self.pieces.walks.frame
+
+    def _growth(self, p: Known) -> _mobility.Growth:
+        """Return the variogram in frames, with blur, for a sharp variance of 1 at one frame."""
+        offsets = np.arange(1 - _INSTANTS, _INSTANTS) / _INSTANTS
+        weights = (1 - abs(offsets)) / _INSTANTS
+
+        def sharp(lags: np.ndarray) -> np.ndarray:
+            return self.variogram.growth(abs(lags) * self.typical_time, p) / self._per_frame(p)
+
+        def blurred(lags: np.ndarray) -> np.ndarray:
+            exposed = (sharp(lags[:, None] + offsets) - sharp(offsets)) @ weights
+            return np.asarray((1 - p["blur"]) * sharp(lags) + p["blur"] * exposed)
+
+        return blurred
+
+    def _per_frame(self, p: Known) -> float:
+        return float(self.variogram.growth(np.array(self.typical_time), p))
+
+    def _log_median(self, p: Known) -> float:
+        return math.log(2 * p["D"] * self._per_frame(p) / self.pieces.scale**2)
+
+    def _noise(self, p: Known) -> float:
+        return (p["noise"] / self.pieces.scale) ** 2
+
+    def _prior(self, p: Known) -> np.ndarray:
+        return _mobility.prior(self._ladder, self._log_median(p), p["spread"], p["stuck"])
+
+    def _state(self, p: Known, spectra: list[_mobility.Spectrum] | None = None) -> _State:
+        spectra = spectra or [_mobility.Spectrum.of(x, self._growth(p)) for x in self.pieces.stacks]
+        logs = _mobility.log_likelihoods(self.pieces, spectra, self._ladder, self._noise(p))
+        peaks = logs.max(axis=1)
+        return _State(spectra, peaks, np.exp(np.maximum(logs - peaks[:, None], -300)))
+
+    def _logs(self, p: Known, state: _State) -> np.ndarray:
+        """Return the log likelihood of each unit."""
+        return np.asarray(state.peaks + np.log(state.ratios @ self._prior(p)))
+
+    def _mobilities(self, p: Known, state: _State) -> np.ndarray:
+        """Return the mobility of each unit: its mean, given the steps."""
+        prior = self._prior(p)
+        return np.asarray(
+            state.ratios[:, 1:] @ (prior[1:] * np.exp(self._ladder)) / (state.ratios @ prior)
+        )
+
+    def _nudged(self, p: Known, name: str) -> tuple[Known, float]:
+        """Return the values after a small step in the power of one, and that step."""
+        power = self.parameters[self.names.index(name)].power
+        size = {
+            "D": p["D"],
+            "tau": p.get("tau", 0),
+            "noise": p["noise"] ** 2 + 1e-4 * self.pieces.scale**2,
+        }
+        step = _STEP * size.get(name, 1.0)
+        return p | {name: (p[name] ** power + step) ** (1 / power)}, step
+
+    def _scores(self, p: Known, state: _State) -> np.ndarray:
+        """Return each unit's slopes, by differences. Only three of them change the covariance."""
+        logs, scores = self._logs(p, state), np.zeros((state.peaks.size, len(self.names)))
+        for n, name in enumerate(self.names):
+            if name not in (*self.held, *self.sample.velocity_names):
+                moved, step = self._nudged(p, name)
+                after = self._state(moved) if name in (self.variogram.shape, "blur") else state
+                after = self._state(moved, state.spectra) if name == "noise" else after
+                scores[:, n] = (self._logs(moved, after) - logs) / step
+        return scores
+
+    def _information(self, p: Known, state: _State, scores: np.ndarray) -> np.ndarray:
+        shape, place = self.variogram.shape, self.names.index
+
+        def change(name: str, lags: np.ndarray) -> np.ndarray:
+            moved, step = self._nudged(p, name)
+            return np.asarray((self._growth(moved)(lags) - self._growth(p)(lags)) / step)
+
+        changes: list[_mobility.Growth] = [functools.partial(change, x) for x in (shape, "blur")]
+        natural = _mobility.information(
+            self.pieces,
+            state.spectra,
+            changes,
+            self._mobilities(p, state),
+            self._noise(p),
+            p["spread"],
+        )
+        chain, (moved, step) = np.zeros((5, len(self.names))), self._nudged(p, shape)
+        columns = [place(name) for name in (shape, "blur", "noise", "D", "spread")]
+        chain[range(5), columns] = 1, 1, self.pieces.scale**-2, 1 / p["D"], 1
+        chain[3, place(shape)] = (self._log_median(moved) - self._log_median(p)) / step
+        information, stuck = chain.T @ natural @ chain, place("stuck")
+        information[stuck, stuck] = scores[:, stuck] @ scores[:, stuck] + 1
+        return np.asarray(information)
+
+    def _priors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centres and precisions of the blur's prior, and of the measured drift."""
+        drift, known = self.sample.drift, {"blur": (0.0, _BLUR_PRIOR)}
+        known |= zip(
+            self.sample.velocity_names,
+            zip(drift.velocity, drift.error + 1e-100, strict=True),
+            strict=False,
+        )
+        centres, errors = np.array([known.get(name, (0.0, np.inf)) for name in self.names]).T
+        return centres, errors**-2
+
+    def evaluate(self, values: np.ndarray) -> Evaluation:
+        p, (centres, precisions) = self.named(values), self._priors()
+        state = self._state(p)
+        scores, pull = self._scores(p, state), precisions * (values - centres)
+        return Evaluation(
+            pull @ (values - centres) / 2 - self._logs(p, state).sum(),
+            pull - scores.sum(axis=0),
+            self._information(p, state, scores) + np.diag(precisions),
+        )
+
+    def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
+        logs, shape = np.log(np.maximum(self.pieces.squares, 1e-4)), self.variogram.shape
+        typical, trials = np.exp(np.median(logs[logs > -4])) * self.pieces.scale**2, []
+        common = {"alpha": 1.0, "blur": 0.0, "spread": max(logs.std() / 2, 0.1), "stuck": 0.03}
+        common |= zip(self.sample.velocity_names, self.sample.drift.velocity, strict=False)
+        least = min(np.exp(np.quantile(logs, 0.03)) * self.pieces.scale**2, typical)
+        for start, noise in itertools.product(self.variogram.starts, (0.02, 0.3)):
+            p = common | {shape: start * (self.typical_time if shape == "tau" else 1)} | known
+            p = {
+                "D": (typical - 2 * noise * least) / (2 * self._per_frame(p)),
+                "noise": math.sqrt(noise * least),
+            } | p
+            trials.append((-self._logs(p, self._state(p)).sum(), self.ordered(p)))
+        yield min(trials, key=lambda trial: trial[0])
+
+    def units(self, values: np.ndarray) -> Known:
+        speeds = dict.fromkeys(self.sample.velocity_names, self.pieces.scale / self.typical_time)
+        return {"noise": 0.1 * self.pieces.scale, "blur": 1, "spread": 0.5, "stuck": 0.3} | speeds
+
+    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+        shortest, longest = self.variogram.taus
+        return {
+            "tau": (shortest * self.typical_time, longest * self.typical_time),
+            "spread": (0, 5),
+        }
+
+    def limit(self, values: np.ndarray) -> str | None:
+        end = self.variogram.brownian_at
+        reached = end and math.isclose(
+            self.named(values)["tau"], end * self.typical_time, rel_tol=0.01
+        )
+        return "brownian" if reached else None
+
+    def coarser(self) -> "NormalSteps | None":
+        part = self.pieces.coarser
+        return NormalSteps(self.model, self.sample, part) if part else None
+
+    def precision(self, cost: float) -> float:
+        return 1e4  # slopes by differences place the minimum to a hundredth of an error, no closer
+
+    def evidence(self, values: np.ndarray) -> Evidence:
+        """Examine what the model leaves of the steps."""
+        p = self.named(values)
+        state = self._state(p)
+        left = _mobility.innovations(
+            self.pieces, state.spectra, self._mobilities(p, state), self._noise(p)
+        )
+        return examine(self.pieces.walks, left, self.pieces.piece)
+
+    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+        p, walks = self.named(values), self.pieces.walks
+        by_track = adding(self.pieces.track, walks.first.size) @ self._scores(p, self._state(p))
+        found = by_track_scrutiny(self.evidence(values).p_value, by_track, walks.effective, 0)
+        # With no stuck track, the scatter of their share is that of the first one to come.
+        more = self._priors()[1] + [name == "stuck" for name in self.names]
+        return found._replace(scatter=found.scatter + np.diag(more))
+
+    def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Return the mean squared displacement, with the mobility that each track has."""
+        p = self.named(values)
+        mobility = np.average(self._mobilities(p, self._state(p)), weights=self.pieces.counts)
+        own = mobility * self._growth(p)(t / self.typical_time) * self.pieces.scale**2
+        return np.asarray(self.pieces.walks.dim * (own + 2 * p["noise"] ** 2))
+
+    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
+        _plots.draw_tracks(figure, self.sample.detections, self.pieces.walks, fits)

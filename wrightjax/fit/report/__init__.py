@@ -1,0 +1,1 @@
+"""What the user reads: the summary and the plots."""

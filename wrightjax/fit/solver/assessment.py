@@ -1,0 +1,158 @@
+"""From optima to a result: the uncertainties, and what to warn of."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from wrightjax.fit._result import FitResult
+from wrightjax.fit.solver.optimise import Optimum
+from wrightjax.fit.solver.problem import Problem, Scrutiny, listed, p_text, partial_inverse
+
+_Z_95 = 1.96
+_FEWEST_EFFECTIVE = 12  # independent points that any curve is worth, however it misfits
+_MEANINGLESS = 3.0  # the error of a coordinate at which an estimate says nothing
+_INSEPARABLE = 0.995  # the correlation at which two parameters act as one
+
+
+class Fit(NamedTuple):
+    """One model's result, with what a comparison needs to know of it."""
+
+    result: FitResult
+    optimum: Optimum
+    scrutiny: Scrutiny
+    inflation: float  # of the variance of the first free parameter, by dependence among the data
+    vague: bool  # whether some estimate says nothing
+
+    @property
+    def problem(self) -> Problem:
+        """The data and the model."""
+        return self.optimum.coordinates.problem
+
+    @property
+    def free(self) -> int:
+        """The number of free parameters."""
+        return int(self.optimum.coordinates.free.sum())
+
+    def called(self, name: str) -> "Fit":
+        """Return the fit under another name than its problem's."""
+        return self._replace(result=dataclasses.replace(self.result, _name=name))
+
+    def gain_over(self, other: "Fit") -> float:
+        """Return by how much this deviance is lower, scaled as if the data were independent."""
+        return (other.optimum.deviance - self.optimum.deviance) / self.inflation
+
+
+def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> list[str]:
+    """Warn of parameters that the data leave open, given the covariance of the coordinates."""
+    problem, warnings = optimum.coordinates.problem, []
+    names, wanted = np.array(problem.names), ~np.array([x.nuisance for x in problem.parameters])
+    if (unknown & wanted).any():
+        verb = "cannot be told from one another" if unknown.sum() > 1 else "is not determined"
+        warnings.append(
+            f"{listed(names[unknown])} {verb} by these data. Fix a parameter, or measure "
+            "more widely."
+        )
+    known = wanted & optimum.coordinates.free & ~unknown & (np.diag(spread) > 0)
+    errors = np.sqrt(np.where(known, np.diag(spread), np.inf))
+    tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
+    if tied.any():
+        warnings.append(f"{listed(names[tied])} can hardly be told from one another.")
+    if (poor := known & (errors > 1) & ((names == "alpha") | ~optimum.on_bound)).any():
+        verb = "are" if poor.sum() > 1 else "is"
+        warnings.append(f"{listed(names[poor])} {verb} poorly determined: the errors are rough.")
+    if (edge := wanted & optimum.on_bound).any():
+        places = [
+            f"{name} sits on its bound {x:.3g}"
+            for name, x in zip(names[edge], optimum.values[edge], strict=True)
+        ]
+        warnings.append(f"{listed(places)}, so the error is one-sided.")
+    return warnings
+
+
+def _covariance(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """Turn the covariance of the coordinates into that of the parameters."""
+    chain, power = optimum.coordinates.jacobian(optimum.theta), optimum.coordinates.power
+    covariance = chain @ spread @ chain.T
+    # A root has no finite slope at 0, so take it a little way into the interval.
+    inside = abs(optimum.values**power) + np.sqrt(abs(np.diag(covariance))) / 2
+    slopes = np.maximum(inside, 1e-300) ** (1 / power - 1) / power
+    covariance = covariance * slopes * slopes[:, None]
+    open_ended = (chain[:, unknown] != 0).any(axis=1)
+    covariance[open_ended, open_ended] = math.inf
+    return covariance
+
+
+def _second_optimum(optima: list[Optimum], alpha_error: float, inflation: float) -> Optimum | None:
+    """Return the optimum with the most different alpha that the data do not rule out."""
+
+    def distance(other: Optimum) -> float:
+        return abs(other.values[0] - optima[0].values[0])
+
+    close = [x for x in optima if x.deviance - optima[0].deviance < _Z_95**2 * inflation]
+    return max(
+        (x for x in close if distance(x) > max(alpha_error, 1e-3)), key=distance, default=None
+    )
+
+
+def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the covariance of the coordinates, who is undetermined, and `Fit.inflation`."""
+    problem, free = optimum.coordinates.problem, optimum.coordinates.free
+    inverse, unknown = partial_inverse(optimum.evaluation.information)
+    spread = inverse * problem.variance(optimum.evaluation.cost, int(free.sum()))
+    if scrutiny.scatter is None:
+        return spread, unknown & free, 1.0
+    chain = optimum.coordinates.jacobian(optimum.theta) @ inverse
+    sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
+    known = free & ~unknown & (np.diag(spread) > 0)
+    inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
+    inflation = min(inflation, max(problem.t.size / _FEWEST_EFFECTIVE, 1))
+    # Widened so that the usual 1.96 standard errors are Student's 95% interval.
+    widening = (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
+    return sandwich * widening, unknown & free, float(inflation)
+
+
+def _failures(optimum: Optimum, scrutiny: Scrutiny) -> list[str]:
+    lost = "The fit did not converge. Try initial values, or fix a parameter."
+    wrong = (
+        f"The model does not describe the data (goodness of fit: {p_text(scrutiny.goodness)}), "
+        "so the estimates and their errors may mislead."
+    )
+    return [lost] * (not optimum.converged) + [wrong] * (not scrutiny.stands)
+
+
+def assess(optima: list[Optimum]) -> Fit:
+    """Return the first of the optima as a fit."""
+    optimum = optima[0]
+    problem, free, values = optimum.coordinates.problem, optimum.coordinates.free, optimum.values
+    scrutiny = problem.scrutinise(values, free & ~optimum.on_bound)
+    spread, unknown, inflation = _spread(optimum, scrutiny)
+    covariance = _covariance(optimum, spread, unknown)
+    warnings = [*_failures(optimum, scrutiny), *scrutiny.warnings]
+    if free[0] | bool(problem.held) and (limit := problem.limit(values)):
+        warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
+    else:
+        warnings += _vagueness(optimum, spread, unknown)
+    if second := _second_optimum(optima, math.sqrt(abs(covariance[0, 0])), inflation):
+        covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
+        other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
+        warnings.append(
+            f"alpha is not determined: {other} fits about as well. The errors are widened to "
+            "reach it. Fix a parameter, or measure over a wider range of times."
+        )
+    result = FitResult(
+        params=problem.named(values),
+        stderr=problem.named(np.sqrt(abs(np.diag(covariance)))),
+        covariance=covariance,
+        converged=optimum.converged,
+        warnings=tuple(warnings),
+        fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
+        goodness=float(scrutiny.goodness),
+        misfit=scrutiny.misfit,
+        _problem=problem,
+    )
+    wanted = ~optimum.on_bound & [not x.nuisance for x in problem.parameters]
+    vague = (wanted & (unknown | (np.diag(spread) > _MEANINGLESS**2))).any()
+    return Fit(result, optimum, scrutiny, inflation, bool(vague))

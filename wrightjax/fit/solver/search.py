@@ -1,0 +1,67 @@
+"""The search for the best optima, from several starts."""
+
+import math
+
+import numpy as np
+
+from wrightjax.fit.solver.optimise import Optimum, minimise
+from wrightjax.fit.solver.problem import Known, Problem, Progress
+
+_STARTS = 2  # the best guesses that are followed up, besides the best for each alpha
+_MOST_REFINED = 3
+_WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
+
+
+class NoStartError(ValueError):
+    """The model has no finite cost at any starting point."""
+
+
+def _best_guesses(problem: Problem, known: Known, report: Progress) -> list[np.ndarray]:
+    guesses: list[tuple[float, np.ndarray]] = []
+    with np.errstate(all="ignore"):
+        for cost, values in problem.guesses(known):
+            report(f"trying starting point {len(guesses) + 1}")
+            guesses += [(cost, values)] if math.isfinite(cost) else []
+    ranked = [values for _, values in sorted(guesses, key=lambda guess: guess[0])]
+    leaders = np.unique([values[0] for values in ranked], return_index=True)[1]
+    return [values for n, values in enumerate(ranked) if n < _STARTS or n in leaders]
+
+
+def _ranked(optima: list[Optimum]) -> list[Optimum]:
+    """Among optima that differ by less than the tolerance, prefer one that converged."""
+    finite = [optimum for optimum in optima if math.isfinite(optimum.evaluation.cost)]
+    if not finite:
+        raise NoStartError(
+            "The model is zero or not finite at these data for every starting point. "
+            "Check the units of x and t, and any fixed values."
+        )
+    return sorted(finite, key=lambda optimum: optimum.deviance - 1e-3 * optimum.converged)
+
+
+def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
+    """Return one optimum for each distinct alpha that might be the best on all the data."""
+    kept: list[np.ndarray] = []
+    for optimum in optima:
+        distinct = all(abs(optimum.values[0] - values[0]) > 1e-3 for values in kept)
+        if distinct and optimum.deviance < optima[0].deviance + _WORTH_REFINING:
+            kept.append(optimum.values)
+    return kept[:_MOST_REFINED]
+
+
+def search(
+    problem: Problem, fixed: Known, initial: Known, report: Progress, *more: np.ndarray
+) -> list[Optimum]:
+    """Return the optima from the user's start, our own guesses and `more` starts, best first."""
+    free = np.array([name not in fixed for name in problem.names])
+    lowest, highest = np.array([parameter[1:3] for parameter in problem.parameters]).T
+
+    def follow(starts: list[np.ndarray]) -> list[Optimum]:
+        inside = (np.where(free, np.clip(start, lowest, highest), start) for start in starts)
+        return [minimise(problem, start, free, report) for start in inside]
+
+    if part := problem.coarser():
+        return _ranked(follow(_contenders(search(part, fixed, initial, report, *more))))
+    starts = [*more, *_best_guesses(problem, fixed, report)]
+    starts += _best_guesses(problem, initial | fixed, report)[:1] if initial else []
+    optima = _ranked(follow(starts))
+    return _ranked(optima + follow(problem.twins(optima[0].values, fixed)))
