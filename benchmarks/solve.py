@@ -70,9 +70,8 @@ def error_against_time(size=64):
     print("\n| method | ms | error over the largest value |\n|---|---|---|")
     for name, method in methods.items():
         (seconds,) = best_seconds(lambda f=method: f(field), repeats=3)
-        print(
-            f"| {name} | {seconds * 1e3:.2g} | {abs(method(field) - exact).max() / exact.max():.0e} |"
-        )
+        error = abs(method(field) - exact).max() / exact.max()
+        print(f"| {name} | {seconds * 1e3:.1f} | {error:.0e} |")
 
 
 def cube(size=256):

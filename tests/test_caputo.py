@@ -81,7 +81,7 @@ def test_green_functions_solve_their_equation(f, dim, alpha):
         return f(x, t, alpha, 0.8)
 
     laplacian = bend(u, 1.1, 1.3) + (dim - 1) / 1.1 * jax.jacfwd(u)(1.1, 1.3)
-    assert_allclose(caputo(lambda t: u(1.1, t), 1.3, alpha, nodes=200), 0.8 * laplacian, rtol=1e-8)
+    assert_allclose(caputo(lambda t: u(1.1, t), 1.3, alpha), 0.8 * laplacian, rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -91,7 +91,7 @@ def test_tracer_curves_solve_their_equation(f):
         return f(x, t, 0.7, 0.9, 0.4)
 
     right = 0.4 * bend(u, 1.0, 2.0) - 0.9 * jax.jacfwd(u)(1.0, 2.0)
-    assert_allclose(caputo(lambda t: u(1.0, t), 2.0, 0.7, nodes=200), right, rtol=1e-6)
+    assert_allclose(caputo(lambda t: u(1.0, t), 2.0, 0.7), right, rtol=1e-6)
 
 
 @pytest.mark.slow

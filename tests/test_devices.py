@@ -31,8 +31,8 @@ def test_two_processes(program):
 
 
 def test_idioms_on_a_mesh():
-    checks = "without_jit committed eager mixed_mesh "
-        "partial_shard_map mittag_leffler mapped_over_an_explicit_axis"
+    checks = "without_jit committed eager mixed_mesh partial_shard_map mittag_leffler"
+    checks += " mapped_over_an_explicit_axis"
     assert "done" in output_of(
         start_python("-m", "tests.programs.meshes", *checks.split(), **SETTINGS)
     )

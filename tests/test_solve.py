@@ -151,7 +151,7 @@ def test_what_is_known_to_be_wrong(options, message):
 
 
 @pytest.mark.slow
-def test_it_lowers_for_cuda_with_no_callback():
+def test_it_lowers_for_cuda_without_the_host():
     f = jax.jit(lambda u, alpha: solve(u, 1, alpha, boundary=("periodic", "absorbing")))
     text = jax.export.export(f, platforms=["cuda"])(np.ones((512, 1024)), 0.5).mlir_module()
     assert "fft" in text and "callback" not in text

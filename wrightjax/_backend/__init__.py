@@ -2,6 +2,7 @@
 
 from wrightjax._backend.batching import (
     CPU_BLOCK,
+    GRAIN,
     Stage,
     even_size,
     in_chunks,
@@ -55,6 +56,7 @@ from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
 __all__ = [
     "CPU_BLOCK",
     "FEW",
+    "GRAIN",
     "Queue",
     "Split",
     "Stage",

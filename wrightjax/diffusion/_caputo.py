@@ -25,7 +25,7 @@ from wrightjax._driver import floats
 from wrightjax._mathematics import eps_of, tanh_sinh
 from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
 
-_NODES, _FEWEST_NODES = 130, 16
+_NODES, _FEWEST_NODES = 258, 16
 _ROUNDINGS = 100  # of g, which the error may amount to
 _SUMS = 5  # the integral, its size, the plain integral of g', and two estimates of the error
 _Function = Callable[[Array], Array]

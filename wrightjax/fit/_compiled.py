@@ -33,7 +33,7 @@ def in_float64(f: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def with_slopes(
-    f: Callable[..., Array], *arguments: ArrayLike, constants: int = 0, size: int = 0
+    f: Callable[..., Array], *arguments: ArrayLike, constants: int = 0, size: int | None = None
 ) -> np.ndarray:
     """Return an elementwise f, and its slope in each argument after the first `constants`.
 

@@ -1,16 +1,18 @@
 """What a fit returns."""
 
 import dataclasses
+import functools
 import math
 import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wrightjax.fit._findings import NOT_COMPARED, Comparison, Verdict
-from wrightjax.fit.report import figures as _figures
-from wrightjax.fit.report import summary as _summary
-from wrightjax.fit.solver.problem import Problem, Shown
+from wrightjax.fit import _stored
+from wrightjax.fit._findings import NOT_COMPARED, About, Comparison, Verdict
+from wrightjax.fit._sources import problem_from
+from wrightjax.fit.report import figures, plots, summary
+from wrightjax.fit.solver.problem import Problem, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +23,7 @@ _ALONE = Comparison(NOT_COMPARED, {}, (), {})
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FitResult:
-    """Estimates and their uncertainty. Print it for a summary.
+    """Estimates and their uncertainty. Print it for a summary. It can be pickled.
 
     Attributes:
         params: the estimates of the model that was asked for, by name.
@@ -30,11 +32,11 @@ class FitResult:
         converged: whether the optimiser reached a minimum.
         warnings: what to know before trusting the estimates.
         fixed: the names of the parameters that were held.
-        classical: the fit with alpha = 1. It has no `classical` of its own.
+        classical: the fit with the classical values, such as alpha = 1, if the model has them.
         delta_aic: Akaike's criterion for the classical fit less that for this one. Above about 4,
             the data favour this one.
-        p_value: of the likelihood-ratio test of alpha = 1, or for tracks of the test of Brownian
-            motion with any spread of mobility. None if alpha was fixed. `verdict` is the answer.
+        p_value: of the likelihood-ratio test of those values, or for tracks of the test of Brownian
+            motion with any spread of mobility. None if the order was fixed.
         goodness: the p-value of a test of the fitted model against the data. Below 0.01 the model
             does not describe them, and `p_value` is then no evidence of fractional diffusion.
         misfit: for a profile or a curve, the rms residual over the range of the readings, or in
@@ -52,14 +54,39 @@ class FitResult:
     p_value: float | None = None
     goodness: float = math.nan  # unknown in a pickle from version 0.1
     misfit: float | None = None
-    _problem: Problem
+    _about: About
+    _source: Problem | State  # a stored result makes its problem again only to draw or predict
     _comparison: Comparison = _ALONE
-    _name: str = ""  # if it is not that of the problem
+    _best: "FitResult | None" = None  # of a rival, which does not hold the other rivals
+
+    def __getstate__(self) -> State:
+        source = self._source
+        return _stored.state_of(
+            self, source if isinstance(source, dict) else source.state(self._values)
+        )
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(_stored.fields_from(state))
+        if "version" not in state:
+            self._tell_rivals()
+
+    def _tell_rivals(self) -> None:
+        """Let each rival know the best fit. That refers in a circle, so is done last."""
+        for rival in self.rivals.values():
+            object.__setattr__(rival, "_best", self.best)
+
+    @functools.cached_property
+    def _problem(self) -> Problem:
+        return problem_from(self._source) if isinstance(self._source, dict) else self._source
+
+    @property
+    def _values(self) -> np.ndarray:
+        return self._problem.ordered(self.params)
 
     @property
     def model(self) -> str:
         """The name of this fit's model."""
-        return self._name or self._problem.name
+        return self._about.name
 
     @property
     def rivals(self) -> dict[str, "FitResult"]:
@@ -68,8 +95,8 @@ class FitResult:
 
     @property
     def best(self) -> "FitResult":
-        """The preferred fit: this one, or one of the rivals."""
-        return self.rivals.get(self._comparison.finding.best, self)
+        """The preferred fit: this one, or another of those compared."""
+        return self._best or self.rivals.get(self._comparison.finding.best, self)
 
     @property
     def verdict(self) -> Verdict:
@@ -83,8 +110,8 @@ class FitResult:
     def summary(self) -> str:
         """Return the answer, the table of models, the estimates and the main warnings, as text."""
         fits = {self.model: self} | self.rivals
-        entries = {name: _summary.Entry(fit, fit._problem) for name, fit in fits.items()}
-        return _summary.summary(self.model, entries, self._comparison)
+        entries = {name: summary.Entry(fit, fit._about) for name, fit in fits.items()}
+        return summary.summary(self.model, entries, self._comparison)
 
     __repr__ = summary
 
@@ -105,7 +132,7 @@ class FitResult:
             "delta_aic": self.delta_aic,
             "p_value": self.p_value,
             "goodness": finite(self.goodness),
-            "left_out": self._problem.left_out,
+            "left_out": dict(self._about.left_out),
             "misfit": self.misfit,
             "model": self.model,
             "rivals": {name: rival.as_dict() for name, rival in self.rivals.items()},
@@ -114,22 +141,35 @@ class FitResult:
             **{name: finite(x) for name, x in self._comparison.facts.items()},
         }
 
-    def _shown(self) -> list[Shown]:
+    def predict(self, x: Any) -> np.ndarray:
+        """Return the fitted curve at x, which is an array or a tuple as for `fit_curve`.
+
+        For a profile or a tracer curve, give the tuple (x, t); or only the places, or the times, if
+        the other never varied. For a law it is the density, and for tracks or displacements the
+        mean squared displacement after the times x.
+        """
+        return self._problem.predict(self._values, x)
+
+    def _shown(self) -> list[figures.Shown]:
         """Return the best fit, this one, and the best of the classical and of the other kind."""
         fits, rows = {self.model: self} | self.rivals, self._comparison.rows
         leaders = {row.classical: row.name for row in reversed(rows)}.values()
-        chosen = {name: fits[name] for name in (self.best.model, *leaders, self.model)}
+        wanted = self.best.model, *leaders, self.model
+        chosen = {name: fits[name] for name in wanted if name in fits}
         if not self.rivals and self.classical:
             chosen["classical"] = self.classical
-        return [Shown(name, x._problem, x._problem.ordered(x.params)) for name, x in chosen.items()]
+        return [figures.Shown(name, x._problem, x._values, x._about) for name, x in chosen.items()]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the data, the best fits and the residuals, and save them to `path` if one is given.
 
         Needs matplotlib, which the `plot` extra installs.
         """
-        figure = _figures.new_figure()
-        self._problem.draw(figure, self._shown())
+        figure = figures.new_figure()
+        plots.draw(figure, self._shown())
         if path is not None:
-            _figures.save(figure, path)
+            figures.save(figure, path)
         return figure
+
+
+FitResult.__module__ = "wrightjax.fit"  # pickles then name nothing private

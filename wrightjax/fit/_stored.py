@@ -1,67 +1,162 @@
-"""The modules and classes that pickles from versions 0.1 and 0.2 name, and what they are now."""
+"""The state in which a result is pickled, and the way to it from the pickles of earlier versions.
 
+Today's state is plain data and other results, with a version. Up to version 0.3 a pickle named
+private classes. Stand-ins take their contents, which then become today's state.
+"""
+
+import dataclasses
 import sys
 import types
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from wrightjax.fit.data.detections import Detections
-from wrightjax.fit.objectives.displacements import Displacements
-from wrightjax.fit.objectives.walk import Tracks
-from wrightjax.fit.presets.breakthrough import Breakthrough
-from wrightjax.fit.presets.profile import Profile
+from wrightjax.fit._findings import NOT_COMPARED, About, Comparison, Finding, Row
+from wrightjax.fit._sources import problem_from
+from wrightjax.fit.solver.problem import State
 
-_State = dict[str, Any]
+_VERSION = 4  # of the format, which began with wrightjax 0.4
 
 
-def _turning_into(kind: type, successor: Callable[[_State], object]) -> type:
-    """Return a class whose instances become their successors as they are loaded."""
-
-    def restore(stored: Any, state: _State) -> None:
-        vars(stored).update(vars(successor(state)))
-        object.__setattr__(stored, "__class__", kind)
-
-    return type("Stored", (kind,), {"__setstate__": restore})
-
-
-def _readings(state: _State) -> _State:
-    return {name: state[name] for name in ("x", "t", "y", "sigma")}
-
-
-def _profile(state: _State) -> Profile:
-    return Profile(model=state["model"], **_readings(state))
+def state_of(result: Any, source: State) -> State:
+    """Return what is pickled."""
+    names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
+    finding, rivals, rows, facts = result._comparison
+    return {name: getattr(result, name) for name in names} | {
+        "version": _VERSION,
+        "about": result._about._asdict(),
+        "source": source,
+        "finding": finding._asdict(),
+        "rivals": rivals,
+        "rows": [row._asdict() for row in rows],
+        "facts": facts,
+        "best": result._best,
+    }
 
 
-def _breakthrough(state: _State) -> Breakthrough:
-    pulse = next(map(float, state["extras"]), None)
-    return Breakthrough(model="fractional", pulse=pulse, **_readings(state))
+def fields_from(state: State) -> State:
+    """Return the fields of a result, from a state of any version."""
+    fields = dict(state) if "version" in state else _upgraded(state)
+    if fields.pop("version") > _VERSION:
+        raise ValueError(
+            "This result was stored by a later version of wrightjax. Upgrade to open it."
+        )
+    finding, rows = Finding(**fields.pop("finding")), tuple(Row(**x) for x in fields.pop("rows"))
+    private = {
+        "_about": About(**fields.pop("about")),
+        "_source": fields.pop("source"),
+        "_comparison": Comparison(finding, fields.pop("rivals"), rows, fields.pop("facts")),
+        "_best": fields.pop("best"),
+    }
+    return fields | private
 
 
-def _displacements(state: _State) -> Displacements:
-    along_one_axis = np.outer(state["x"], np.eye(state["model"])[0])  # only distances were kept
-    return Displacements(along_one_axis, state["t"])
+class _FormerTuple(tuple[Any, ...]):
+    def __new__(cls, *items: Any) -> "_FormerTuple":
+        return super().__new__(cls, items)
 
 
-_FORMER: dict[str, dict[str, type]] = {
+def _detections(former: Any) -> State:
+    return {name: vars(former)[name] for name in ("track", "t", "position")}
+
+
+def _curve(kind: str, old: State) -> State:
+    model = {"kind": kind, "name": old["model"], "added": old.get("added", ())}
+    if kind == "breakthrough":
+        model |= {
+            key: old[key] for key in ("slug", "pulse", "resident", "logarithmic") if key in old
+        }
+        if "extras" in old:  # version 0.1
+            model |= {"name": "fractional", "pulse": next(map(float, old["extras"]), None)}
+    readings = {
+        "variables": (old["x"], old["t"]),
+        "y": old["y"],
+        "sigma": old["sigma"],
+        "labels": ("x", "t", "u" if kind == "profile" else "c"),
+        "logarithmic": old.get("logarithmic", False),
+        "left_out": dict(old.get("unused", ())),
+    }
+    return {"kind": "curve", "model": model, "readings": readings}
+
+
+def _source(former: Any) -> State:
+    """Return the state of a former problem. A field that was added since has its default."""
+    kind, old = type(former).__name__, vars(former)
+    if kind in ("Profile", "Breakthrough"):
+        return _curve(kind.lower(), old)
+    if kind == "Displacements":
+        # Version 0.1 kept only the distances, and the dimension as its model.
+        dx = old["dx"] if "dx" in old else np.outer(old["x"], np.eye(old["model"])[0])
+        return {"kind": "displacements", "dx": dx, "t": old["t"], "added": old.get("added", ())}
+    if kind == "Tracks":
+        rest = {key: old[key] for key in ("drift", "lone", "given") if key in old}
+        return {"kind": "walk", "detections": _detections(old["detections"]), **rest}
+    sample = old["sample"]
+    velocity, error, found, walks = sample.drift
+    return {
+        "kind": "normal_steps",
+        "model": old["model"],
+        "detections": _detections(sample.detections),
+        "lone": sample.lone,
+        "drift": {
+            "velocity": velocity,
+            "error": error,
+            "found": found,
+            "walks": _detections(walks),
+        },
+        "asked": sample.asked,
+    }
+
+
+def _upgraded(old: State) -> State:
+    """Return today's state of a result from version 0.1, 0.2 or 0.3."""
+    source = _source(old["_problem"])
+    problem = problem_from(source)
+    about = About.of(problem, problem.ordered(old["params"]))
+    finding, rivals, rows, facts = old.get("_comparison", (NOT_COMPARED, {}, (), {}))
+    return {name: x for name, x in old.items() if not name.startswith("_")} | {
+        "version": _VERSION,
+        "about": about._replace(name=old.get("_name") or about.name)._asdict(),
+        "source": source,
+        "finding": Finding(*finding)._asdict(),
+        "rivals": rivals,
+        "rows": [Row(*row)._asdict() for row in rows],
+        "facts": facts,
+        "best": None,
+    }
+
+
+_TUPLES = "Comparison", "Finding", "Row", "Front", "Drift", "Stacks"
+_FORMER_CLASSES = {
     # 0.1
-    "_problems": {
-        "Profile": _turning_into(Profile, _profile),
-        "Breakthrough": _turning_into(Breakthrough, _breakthrough),
-        "Displacements": _turning_into(Displacements, _displacements),
-    },
-    # 0.2. A field that was added since has a default, which stands in for it.
-    "_profile": {"Profile": Profile},
-    "_breakthrough": {"Breakthrough": Breakthrough},
-    "_displacements": {"Displacements": Displacements},
-    "_tracks": {"Tracks": Tracks},
-    "_steps": {"Detections": Detections},
+    "_problems": ("Profile", "Breakthrough", "Displacements"),
+    # 0.2
+    "_profile": ("Profile",),
+    "_breakthrough": ("Breakthrough",),
+    "_displacements": ("Displacements",),
+    "_tracks": ("Tracks",),
+    "_steps": ("Detections",),
+    # 0.3
+    "_comparison": ("Comparison", "Finding", "Row"),
+    "curves": (),
+    "curves._breakthrough": ("Breakthrough",),
+    "curves._profile": ("Profile",),
+    "curves._transport": ("Front",),
+    "walks": (),
+    "walks._detections": ("Detections",),
+    "walks._displacements": ("Displacements",),
+    "walks._drift": ("Drift",),
+    "walks._normal": ("NormalSteps",),
+    "walks._pieces": ("Pieces", "Stacks"),
+    "walks._sample": ("Sample",),
+    "walks._walk": ("Tracks",),
 }
 
 
 def register() -> None:
     """Let `pickle` find the former names."""
-    for name, classes in _FORMER.items():
+    for name, classes in _FORMER_CLASSES.items():
         module = sys.modules[f"wrightjax.fit.{name}"] = types.ModuleType(f"wrightjax.fit.{name}")
-        vars(module).update(classes)
+        vars(module).update(
+            {x: type(x, (_FormerTuple,) if x in _TUPLES else (), {}) for x in classes}
+        )

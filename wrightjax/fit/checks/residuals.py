@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize, special
 
-from wrightjax.fit.solver.problem import MISFIT, combined
+from wrightjax.fit.solver.problem import GOODNESS_LEVEL, combined
 
 _CORRELATED = 3.84  # the gain in deviance that independent noise exceeds in one fit of 40
 _UNEVEN = 12.0  # and that which shows a noise level that depends on the signal
@@ -46,7 +46,7 @@ def _levels(residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
     return np.sqrt(trials[int(np.argmin(costs)) if costs[0] - min(costs) > _UNEVEN else 0])
 
 
-def _calm(residuals: np.ndarray, length: float) -> float:
+def _smoothness_p_value(residuals: np.ndarray, length: float) -> float:
     """Return the p-value for residuals that change so little from one to the next.
 
     Shelves between a few jumps have the spectrum of a wandering noise, but not its many steps.
@@ -147,9 +147,11 @@ def examine(
         deviance, (_, excess) = spectrum.best(band)
         z = math.copysign(math.sqrt(max(plain - deviance, 0)), excess)
         p_values[band] = float(special.ndtr(-z))
-    structure = min(combined(list(p_values.values())), _calm(residuals / levels, spectrum.length))
+    structure = min(
+        combined(list(p_values.values())), _smoothness_p_value(residuals / levels, spectrum.length)
+    )
 
-    band = min(p_values, key=lambda band: p_values[band]) if structure < MISFIT else 0
+    band = min(p_values, key=lambda band: p_values[band]) if structure < GOODNESS_LEVEL else 0
     deviance, (strength, excess) = spectrum.best(band)
     gain = (spectrum.judge(spectrum.power(0))[0] - deviance) * (strength > 0)
     if not band and gain < _CORRELATED:

@@ -1,11 +1,9 @@
-"""The comparison of models: which is preferred, whether the data refute one, and the result."""
+"""Fits of rival models to the same data: which is preferred, and whether the data refute one."""
 
-import dataclasses
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from wrightjax.fit._findings import Comparison, Finding, Row
-from wrightjax.fit._result import FitResult
+from wrightjax.fit._findings import Row
 from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.solver.estimate import gain_p_value
 
@@ -15,7 +13,10 @@ _PER_PARAMETER = 5.4  # the deviance that a needless parameter gains in one fit 
 
 
 class Contest(NamedTuple):
-    """Fits whose deviances can be compared, by name, and the names of the classical ones."""
+    """Fits whose deviances can be compared, by name, and the names of the classical models.
+
+    A classical model that could not be fitted is among those names, but has no fit.
+    """
 
     fits: Mapping[str, Fit]
     classical: Collection[str]
@@ -34,13 +35,21 @@ class Contest(NamedTuple):
         )
         return self.closest.gain_over(fit) + price
 
+    def is_eligible(self, name: str) -> bool:
+        """Tell whether a fit has converged, and to no limit, and so may be the best."""
+        return self.fits[name].result.converged and not self.fits[name].limit
+
     def preferred(self, among: Iterable[str] | None = None) -> str:
-        """Return the best of these, which is not one that has run into a limit."""
+        """Return the best of these, which is an eligible one if any is."""
         names = [name for name in among or self.fits if name in self.fits]
-        limits = {
-            name: self.fits[name].problem.limit(self.fits[name].optimum.values) for name in names
-        }
-        return min(names, key=lambda name: (bool(limits[name]), self.score(name)))
+        return min(
+            names,
+            key=lambda x: (
+                not self.is_eligible(x),
+                not self.fits[x].result.converged,
+                self.score(x),
+            ),
+        )
 
     def p_value(self, name: str, against: str) -> float:
         """Test one model by how much better another fits.
@@ -52,29 +61,10 @@ class Contest(NamedTuple):
         return gain_p_value(other.gain_over(fit), count, other.scrutiny.degrees)
 
     def rows(self) -> list[Row]:
-        """Return the table of models, the best first."""
-        best = self.score(self.preferred())
-        return [
-            Row(name, name in self.classical, self.score(name) - best)
-            for name in sorted(self.fits, key=lambda x: (x != self.preferred(), self.score(x)))
-        ]
-
-
-def concluded(
-    own: Fit,
-    fits: Mapping[str, Fit],
-    rows: Sequence[Row],
-    finding: Finding,
-    facts: Mapping[str, float] | None = None,
-) -> FitResult:
-    """Return the result of the model asked for, with its rivals and what was found."""
-    name = own.problem.name
-    shared = Comparison(finding._replace(notes=()), {}, (), dict(facts or {}))
-    rivals = {
-        key: dataclasses.replace(fit.result, _comparison=shared)
-        for key, fit in fits.items()
-        if key != name
-    }
-    comparison = Comparison(finding, rivals, tuple(rows), shared.facts)
-    warnings = tuple(dict.fromkeys([*own.result.warnings, *finding.notes]))
-    return dataclasses.replace(own.result, warnings=warnings, _comparison=comparison)
+        """Return the table of models, the best first. A fit that is not eligible has no place."""
+        best = self.preferred()
+        ranked = sorted(
+            self.fits, key=lambda x: (x != best, not self.is_eligible(x), self.score(x))
+        )
+        behind = {x: self.score(x) - self.score(best) for x in ranked if self.is_eligible(x)}
+        return [Row(name, name in self.classical, behind.get(name)) for name in ranked]

@@ -1,15 +1,20 @@
-"""From the fits to a curve or a profile, to an answer."""
+"""What curves add to a verdict: the optional parameters that might explain them otherwise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from wrightjax.fit._findings import Finding
+from wrightjax.fit._words import only_if
 from wrightjax.fit.comparison.contest import LEVEL, Contest
-from wrightjax.fit.objectives.least_squares import Curve
+from wrightjax.fit.comparison.verdict import Judge
+from wrightjax.fit.models.profile import Profile, count_times
+from wrightjax.fit.models.solutions import SOLUTIONS
+from wrightjax.fit.models.transport import STAGNANT
+from wrightjax.fit.objectives.least_squares import LeastSquares
+from wrightjax.fit.report.summary import Entry
 from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.solver.estimate import rival_fit
-from wrightjax.fit.solver.problem import MISFIT, Known, Progress
+from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Progress
 
 HANDICAP = 2.0
 """The deviance by which an anomalous model must lead, beyond the price of its parameters."""
@@ -19,25 +24,26 @@ _CLEAR_GAIN, _LARGE_SHARE = 10.0, 0.5
 _HEAVY, _OUTSTANDING = "space_order", 3.0  # standard errors by which tails must stand out
 
 
-def _curve(fit: Fit) -> Curve:
-    assert isinstance(fit.problem, Curve)
+def _curve(fit: Fit) -> LeastSquares:
+    assert isinstance(fit.problem, LeastSquares)
     return fit.problem
 
 
 def _widened(fit: Fit, progress: Progress | None, heavy: bool = False) -> Iterator[tuple[str, Fit]]:
     """Refit with each optional parameter: the one for heavy tails, or the others."""
-    fixed: Known = {name: fit.result.params[name] for name in fit.result.fixed}
-    for name, problem in _curve(fit).extensions().items():
+    fixed, curve = {name: fit.result.params[name] for name in fit.result.fixed}, _curve(fit)
+    for name, model in curve.model._extensions().items():
+        problem = LeastSquares(model, curve.readings)
         if (name == _HEAVY) == heavy and (wider := rival_fit(problem, fixed, progress)):
             yield name, wider
 
 
 def _leaves_tails(fit: Fit) -> bool:
     """Tell whether the readings stand out from the background where the model hardly does."""
-    curve, p = _curve(fit), fit.result.params
-    fitted = curve.predict(fit.optimum.values, curve.x, curve.t)[0]
+    readings, p = _curve(fit).readings, fit.result.params
+    fitted = fit.result.predict(readings.variables)
     height = abs(fitted - p.get("background", 0))
-    excess = (curve.y - fitted) * np.sign(p.get("amplitude", 1))
+    excess = (readings.y - fitted) * np.sign(p.get("amplitude", 1))
     outer = excess[height <= np.quantile(height, 0.3)]
     return bool(outer.mean() * np.sqrt(outer.size) > _OUTSTANDING * outer.std())
 
@@ -50,11 +56,15 @@ def _advice(name: str, wider: Fit) -> str:
     return f'{effect} Try free=["{name}"], or --free {name}.'
 
 
-def remedies(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
+def _best_extension(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
     """Name the optional parameter that best explains a misfit, if one does."""
+    if not _curve(fit).model._extensions():
+        return ()
     tried = dict(_widened(fit, progress))
     # Heavy tails take long to compile, so they are tried only when something points to them.
-    if all(wider.result.goodness < MISFIT for wider in tried.values()) and _leaves_tails(fit):
+    if all(wider.result.goodness < GOODNESS_LEVEL for wider in tried.values()) and _leaves_tails(
+        fit
+    ):
         tried |= _widened(fit, progress, heavy=True)
     found = [
         (wider.optimum.deviance, _advice(name, wider))
@@ -62,76 +72,86 @@ def remedies(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
         if fit.optimum.deviance - wider.optimum.deviance > _CLEAR_GAIN
         and (
             wider.optimum.evaluation.cost < (1 - _LARGE_SHARE) * fit.optimum.evaluation.cost
-            or wider.result.goodness >= MISFIT
+            or wider.result.goodness >= GOODNESS_LEVEL
         )
     ]
     return tuple(advice for _, advice in sorted(found)[:1])
 
 
-def _excuse(classical: Fit, best: Fit, progress: Progress | None) -> tuple[str, ...]:
-    """Name an optional parameter with which a classical model does as well as the best."""
-    for name, wider in _widened(classical, progress):
-        if Contest({"wider": wider, "best": best}, ()).p_value("wider", "best") >= LEVEL:
-            return (_advice(name, wider),)
-    return ()
+class CurveJudge(Judge):
+    """Decides between fits to a curve."""
+
+    def __init__(
+        self,
+        contest: Contest,
+        simplest: str,
+        alternatives: tuple[str, ...],
+        progress: Progress | None,
+    ) -> None:
+        super().__init__(contest, simplest, alternatives)
+        self.progress = progress
+
+    def is_refuted(self, name: str, by: str) -> bool:
+        # A path that does not flow is no classical explanation, but a power law by another name.
+        return self.fits[name].limit == STAGNANT or super().is_refuted(name, by)
+
+    def remedies(self, best: str) -> tuple[str, ...]:
+        fit, curve = self.fits[best], _curve(self.fits[best])
+        found = _best_extension(fit, self.progress) if fit.result.goodness < GOODNESS_LEVEL else ()
+        return found or only_if(not fit.scrutiny.stands, curve.model._advice(curve.readings))
+
+    def _nearest_classical(self) -> str:
+        return self.contest.preferred(self.contest.classical)
+
+    def reason_to_withhold_verdict(self, best: str) -> tuple[str, ...]:
+        if best in self.contest.classical:
+            return ()
+        nearest = self._nearest_classical()
+        for name, wider in _widened(self.fits[nearest], self.progress):
+            pair = Contest({"wider": wider, "best": self.fits[best]}, ())
+            if pair.p_value("wider", "best") >= LEVEL and wider.limit != STAGNANT:
+                reason = "does as well with one more parameter. Fitting that would decide it."
+                return f"{self.called(nearest)} {reason}", _advice(name, wider)
+        return ()
+
+    def anomalous(self, best: str) -> str:
+        standing = [name for name in self.contest.classical if self.stands(name)]
+        if not standing:
+            return super().anomalous(best)
+        nearest = self.contest.preferred(standing)
+        ours, theirs = (
+            Entry(fit.result, fit.result._about).misfit
+            for fit in (self.fits[best], self.fits[nearest])
+        )
+        return f"{self._leads(best)}. Its misfit is {ours}, against {theirs} for {self.called(nearest)}, which is more than chance."
 
 
-def _order(fit: Fit) -> str:
-    name = _HEAVY if _HEAVY in fit.result.params and "alpha" in fit.result.fixed else "alpha"
-    return f"{name} = {fit.result.params[name]:.2f} +/- {fit.result.stderr[name]:.2g}"
+class ProfileJudge(CurveJudge):
+    """An anomalous shape is no proof, unless the width grows anomalously too."""
 
+    def remedies(self, best: str) -> tuple[str, ...]:
+        fit, model = self.fits[best], _curve(self.fits[best]).model
+        may_be_radial = isinstance(model, Profile) and model.solution is SOLUTIONS["green"]
+        radial = "If x is a distance from a source in a plane or in space, give dim=2 or 3 (--dim)."
+        return super().remedies(best) + only_if(
+            may_be_radial and fit.result.goodness < GOODNESS_LEVEL, radial
+        )
 
-def _anomalous(
-    contest: Contest, best: str, doubt: Callable[[], str], progress: Progress | None
-) -> Finding:
-    fit, nearest = contest.fits[best], contest.preferred(contest.classical)
-    leads = f"the {best} model fits best, with {_order(fit)}"
-    if any(
-        contest.p_value(name, best) >= LEVEL for name in contest.classical if name in contest.fits
-    ):
-        reason = (
-            f"{leads}, but the {nearest} model is not ruled out. Readings over a wider range of "
-            "times would decide it."
+    def reason_to_withhold_verdict(self, best: str) -> tuple[str, ...]:
+        if (reason := super().reason_to_withhold_verdict(best)) or best in self.contest.classical:
+            return reason
+        own, curve = self.fits[best], _curve(self.fits[best])
+        cause = "a diffusivity that varies gives such shapes too."
+        if count_times(curve.readings) == 1:
+            return (f"{cause} A profile at a second time would decide it.",)
+        assert isinstance(curve.model, Profile)
+        problem = LeastSquares(
+            curve.model.changed(root_growth_from=curve.typical_time), curve.readings
         )
-        return Finding("undecided", reason, best)
-    if not fit.result.converged:
-        return Finding(
-            "undecided", f"{leads}, but did not converge. Initial values may decide it.", best
+        rival = rival_fit(
+            problem, {name: own.result.params[name] for name in own.result.fixed}, self.progress
         )
-    if notes := _excuse(contest.fits[nearest], fit, progress):
-        reason = (
-            f"{leads}, but the {nearest} model does as well with one more parameter. Fitting that "
-            "would decide it."
+        return only_if(
+            not rival or Contest({"rival": rival, "own": own}, ()).p_value("rival", "own") >= LEVEL,
+            f"the width may grow as the root of time, and {cause} A wider range of times would decide it.",
         )
-        return Finding("undecided", reason, best, notes)
-    if reason := doubt():
-        return Finding("undecided", f"{leads}, but {reason}", best)
-    return Finding("anomalous", f"{leads}, and no classical model explains the data.", best)
-
-
-def judge(
-    contest: Contest, has_power: bool, progress: Progress | None, doubt: Callable[[], str] = str
-) -> Finding:
-    """Decide. `doubt` gives any further reason why an anomalous fit is no proof."""
-    best = contest.preferred()
-    fit = contest.fits[best]
-    if not fit.scrutiny.stands:
-        reason = (
-            f"no model describes the data; {best} comes nearest. A model that does would decide it."
-        )
-        return Finding(
-            "undecided", reason, best, remedies(fit, progress) or tuple(_curve(fit).suggestions())
-        )
-    if best not in contest.classical:
-        finding = _anomalous(contest, best, doubt, progress)
-    elif has_power:
-        finding = Finding("classical", f"the {best} model explains the data.", best)
-    else:
-        reason = (
-            f"the {best} model explains the data, but so would an anomalous one. More readings in "
-            "the tail, or at other times, would decide it."
-        )
-        finding = Finding("undecided", reason, best)
-    if fit.result.goodness < MISFIT and not finding.notes:
-        return finding._replace(notes=remedies(fit, progress))
-    return finding

@@ -83,6 +83,10 @@ class Detections:
         part = Detections(self.track[rows] // stride, self.t[rows], self.position[rows])
         return part if part.steps(part.rows_with(1)).any(axis=0).all() else None
 
+    def state(self) -> dict[str, np.ndarray]:
+        """Return the fields, as plain data."""
+        return {"track": self.track, "t": self.t, "position": self.position}
+
     def rows_with(self, later: int) -> np.ndarray:
         """Return the rows whose track has this many more."""
         return np.flatnonzero(self.track[later:] == self.track[: max(self.track.size - later, 0)])

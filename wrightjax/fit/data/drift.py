@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wrightjax.fit._parameters import Known
 from wrightjax.fit.checks.evidence import sum_test
 from wrightjax.fit.data.detections import Detections
-from wrightjax.fit.solver.problem import Known
 
 VELOCITY = ("vx", "vy", "vz")
 _CLEAR = 0.02  # the p-value at which a drift is taken out unasked

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wrightjax.fit.solver.problem import Known, Parameter
+from wrightjax.fit._parameters import Known, Parameter
 
 
 class BadValueError(ValueError):
@@ -21,13 +21,17 @@ class BadValueError(ValueError):
         return f"{self.name}[{self.index}] {self.problem}."
 
 
-def require(name: str, values: np.ndarray, good: np.ndarray, demand: str) -> None:
-    """Raise for the first element that is not `good`."""
+def require(
+    name: str, values: np.ndarray, good: np.ndarray, demand: str, rows: np.ndarray | None = None
+) -> None:
+    """Raise for the first element that is not `good`. `rows` are the places that the user knows."""
     if not good.all():
         index = int(np.argmin(good))
         value = values[index]
         raise BadValueError(
-            name, index, f"is {'NaN' if np.isnan(value) else f'{value:g}'}, but {demand}"
+            name,
+            index if rows is None else int(rows[index]),
+            f"is {'NaN' if np.isnan(value) else f'{value:g}'}, but {demand}",
         )
 
 

@@ -5,10 +5,12 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._parameters import Known
+from wrightjax.fit._words import only_if
 from wrightjax.fit.data.detections import Detections
 from wrightjax.fit.data.drift import VELOCITY, Drift, find_drift
 from wrightjax.fit.data.inputs import BadValueError, columns, coordinates, labels
-from wrightjax.fit.solver.problem import Known, Scrutiny
+from wrightjax.fit.solver.problem import Scrutiny
 
 _FEWEST_STEPS = 12  # of a single track, whose parts then give the errors
 ENOUGH_TRACKS = 20  # for the standard errors to hold
@@ -29,13 +31,18 @@ class Sample:
         return VELOCITY[: self.detections.dim * self.asked]
 
     @property
+    def is_one_track(self) -> bool:
+        """Whether there is only one track."""
+        return self.detections.first.size == 1
+
+    @property
     def left_out(self) -> dict[str, int]:
         """How many tracks were not used."""
         return {"tracks of one point": self.lone} if self.lone else {}
 
 
 def by_track_scrutiny(
-    goodness: float, scores: np.ndarray, effective: float, leverage: int
+    goodness: float, scores: np.ndarray, effective: float, leverage: int, one_track: bool
 ) -> Scrutiny:
     """Return errors from the scatter of the tracks' scores.
 
@@ -44,11 +51,14 @@ def by_track_scrutiny(
     count, centred = len(scores), scores - scores.mean(axis=0)
     scatter = centred.T @ centred * (count / max(count - max(leverage, 1), 1)) ** 2
     few = (
-        f"There are too few tracks, or parts of tracks ({count}), for the errors and the tests to "
-        f"be exact. They need about {ENOUGH_TRACKS} of similar length."
+        f"There are too few tracks for the errors and the tests to be exact. They need about "
+        f"{ENOUGH_TRACKS} of similar length."
     )
     return Scrutiny(
-        goodness, scatter, max(effective - 1, 1), (few,) * bool(effective < ENOUGH_TRACKS)
+        goodness,
+        scatter,
+        max(effective - 1, 1),
+        only_if(effective < ENOUGH_TRACKS and not one_track, few),
     )
 
 

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 
 from wrightjax.diffusion import _profiles
 from wrightjax.fit._compiled import in_float64, space_time_slopes, with_slopes
-from wrightjax.fit.solver.problem import Known
+from wrightjax.fit._parameters import Known
 
 _CHEBYSHEV_NODES = 64  # interpolates log G in log s to 1e-8 over twelve decades
 _GRID = 1920

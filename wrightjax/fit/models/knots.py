@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from wrightjax.fit.models.responses import Response
+from wrightjax.fit._model import Response
 
 _KNOTS = 959  # odd, so that every second one includes both ends
 _TOLERANCE = 1e-7  # for half the knots; all of them do about 16 times better

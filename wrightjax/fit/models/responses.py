@@ -4,16 +4,16 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import FEW, aligned
+from wrightjax._backend import FEW, GRAIN, aligned
 from wrightjax.diffusion import _tracers
 from wrightjax.fit._compiled import with_slopes
+from wrightjax.fit._model import Response
 from wrightjax.stats import levy_stable
 
-Response = tuple[np.ndarray, dict[str, np.ndarray]]
-"""A curve, and its slopes by name."""
 _BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste
 
 
@@ -25,10 +25,15 @@ class Injection(NamedTuple):
     resident: bool
 
 
+def _batch(t: np.ndarray) -> int | None:
+    return _BATCH if np.size(t) <= FEW else None
+
+
 @functools.cache
 def _inverted(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
     def curve(*arguments: Array) -> Array:
-        x, t, pulse, linear, v, D, alpha, weight, rate = aligned(*arguments)
+        x, t, pulse, linear, v, D, alpha, capacity, rate = aligned(*arguments)
+        weight = jnp.where(alpha < 0, -capacity * rate**2, capacity)
         p = _tracers.Transport(x, t, alpha, v, D, linear, weight, rate)
         if slug:
             return _tracers.slug_response(p, resident)
@@ -47,14 +52,43 @@ def with_memory(
     capacity: float | None,
     rate: float,
 ) -> Response:
-    """Evaluate for psi = s + capacity ((s + rate)**alpha - rate**alpha), or else for s**alpha."""
+    """Evaluate for psi = s + capacity ((s + rate)**alpha - rate**alpha), or else for s**alpha.
+
+    alpha = -1 stands for an exponential store.
+    """
     f = _inverted(injection.slug, bool(injection.pulse), injection.resident)
     given = x, np.maximum(t, 0), injection.pulse or 0.0, float(capacity is not None)
     own = v, D, alpha, 1.0 if capacity is None else capacity, rate
-    value, *slopes = with_slopes(
-        f, *np.broadcast_arrays(*given, *own), constants=4, size=_BATCH * (np.size(t) <= FEW)
-    )
+    value, *slopes = with_slopes(f, *np.broadcast_arrays(*given, *own), constants=4, size=_batch(t))
     return value, dict(zip(("v", "D", "alpha", "capacity", "rate"), slopes, strict=True))
+
+
+@functools.cache
+def _two_paths(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
+    def curve(
+        x: Array, t: Array, pulse: Array, v: Array, D: Array, v2: Array, D2: Array, share: Array
+    ) -> Array:
+        def since(t: Array) -> Array:
+            arrays = aligned(x, t, jnp.stack([v, v2]), jnp.stack([D, D2]))
+            first, second = _tracers.classical_response(*arrays, slug, resident)
+            return share * first + (1 - share) * second
+
+        return since(t) - since(t - pulse) if pulsed else since(t)
+
+    return curve
+
+
+def on_two_paths(
+    injection: Injection, x: np.ndarray, t: np.ndarray, p: dict[str, float]
+) -> Response:
+    """Evaluate the weighted sum of two classical curves, in closed form."""
+    f, names = (
+        _two_paths(injection.slug, bool(injection.pulse), injection.resident),
+        ("v", "D", "v2", "D2", "share"),
+    )
+    arguments = np.broadcast_arrays(x, t, injection.pulse or 0.0, *(p[name] for name in names))
+    value, *slopes = with_slopes(f, *arguments, constants=3, size=GRAIN)
+    return value, dict(zip(names, slopes, strict=True), alpha=0 * value)
 
 
 def _jumping(
@@ -84,9 +118,7 @@ def with_long_jumps(
         arguments = np.broadcast_arrays(x, np.where(t > 0, t, 1), v, D, order, skew)
         return np.where(
             t > 0,
-            with_slopes(
-                _JUMPING[injection.slug], *arguments, constants=2, size=_BATCH * (np.size(t) <= FEW)
-            ),
+            with_slopes(_JUMPING[injection.slug], *arguments, constants=2, size=_batch(t)),
             0,
         )
 

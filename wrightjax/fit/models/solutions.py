@@ -1,4 +1,8 @@
-"""The shapes of profiles, with their slopes."""
+"""The shapes of profiles, with their slopes.
+
+Those of heavy tails and of a wide source are chained by hand. That lets the first run outside `jit`
+and the second through a spline, and saves each many seconds.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,8 +15,8 @@ from scipy.interpolate import CubicSpline
 
 from wrightjax import diffusion
 from wrightjax.fit._compiled import space_time_slopes, with_slopes
-from wrightjax.fit.models.responses import Response
-from wrightjax.fit.solver.problem import Known
+from wrightjax.fit._model import Response
+from wrightjax.fit._parameters import Known
 
 _KNOTS, _NODES = 480, 40  # of the spline of the Green function, and of its sum with a source
 _REACH, _FALL = 6.0, 22.0  # of the source, in widths, and of the Green function's logarithm
@@ -143,3 +147,13 @@ SOLUTIONS = {
     "signalling": Solution(lambda t, x, *p: diffusion.signalling(x, t, *p), 0, _near_the_edge),
     "couple": Solution(_couple, -math.inf, _half_way, True, ("background", "centre")),
 }
+
+
+def _radial(dim: int) -> Solution:
+    def green(t: Array, x: Array, alpha: Array, D: Array) -> Array:
+        return diffusion.green(x, t, alpha, D, dim=dim)
+
+    return Solution(green, 0, _near_the_edge, allows=("background",))
+
+
+RADIAL = {dim: _radial(dim) for dim in (2, 3)}

@@ -7,21 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrightjax.fit.models.responses import Injection, Response, with_long_jumps, with_memory
-from wrightjax.fit.solver.problem import (
+from wrightjax.fit._model import Response
+from wrightjax.fit._parameters import (
     ALPHA_TO_ONE,
     SKEW,
-    SPACE_ORDER,
     Known,
     Parameter,
+    bounded,
+    order,
     positive,
     vanishing,
 )
+from wrightjax.fit.models.responses import Injection, on_two_paths, with_long_jumps, with_memory
 
 # A store this many times the mobile water leaves that no part in the curve; from the second figure
 # the model is said to have reached its limit.
 _MOST_HELD, _ALL_HELD = 1e3, 2e2
-_SLOWEST, _FASTEST = 1e-5, 1e4  # rates, over that of the typical time
+_SLOWEST, _FASTEST = (
+    1e-5,
+    1e4,
+)  # rates, over that of the typical time_LEAST_SHARE = 1e-3  # of a flow path
+
+STAGNANT = "stagnant-path"
+"""The limit of two paths in which one does not flow. Its tail is a power law of order 1/2."""
+
 Box = dict[str, tuple[float, float]]
 
 
@@ -47,7 +56,7 @@ def _tried(known: Known, name: str, *values: float) -> tuple[float, ...]:
 
 
 class Transport(abc.ABC):
-    """A model of transport. `time` is always the typical time of the readings."""
+    """A model of transport. `time` and `x` are always the typical time and place of the readings."""
 
     parameters: tuple[Parameter, ...]
     held: Known = {}  # noqa: RUF012
@@ -69,7 +78,7 @@ class Transport(abc.ABC):
         """Return the ranges beyond which the model is another one."""
         return {}
 
-    def limit(self, p: Known, time: float) -> str | None:
+    def limit(self, p: Known, time: float, x: float) -> str | None:
         """Return the model that this one has become."""
         return "classical" if p["alpha"] == 1 and not self.is_classical else None
 
@@ -103,25 +112,53 @@ class _Storage(Transport):
                 )
 
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        capacity, rate = p["capacity"], p["rate"]
-        value, slopes = with_memory(
-            injection, x, t, p["v"], p["D"], -1.0, -capacity * rate**2, rate
-        )
-        in_weight = slopes["capacity"]
-        in_rate = slopes["rate"] - 2 * capacity * rate * in_weight
-        return value, slopes | {
-            "alpha": 0 * value,
-            "capacity": -(rate**2) * in_weight,
-            "rate": in_rate,
-        }
+        value, slopes = with_memory(injection, x, t, p["v"], p["D"], -1.0, p["capacity"], p["rate"])
+        return value, slopes | {"alpha": 0 * value}
 
     def box(self, p: Known, time: float) -> Box:
         return {"capacity": (0, _MOST_HELD), "rate": (_SLOWEST / time, _FASTEST / time)}
 
-    def limit(self, p: Known, time: float) -> str | None:
+    def limit(self, p: Known, time: float, x: float) -> str | None:
         if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2:
             return "classical"
         return "store-only" if p["capacity"] > _ALL_HELD else None
+
+
+class _TwoPaths(Transport):
+    """A `share` of the tracer moves with v and D, and the rest with v2 and D2."""
+
+    parameters = (
+        ALPHA_TO_ONE,
+        _velocity(0),
+        positive("D"),
+        _velocity(0)._replace(name="v2"),
+        positive("D2"),
+        bounded("share", 0, 1),
+    )
+    held, is_classical = Transport.plain, True
+    plain = {"alpha": 1.0, "v2": 1.0, "D2": 1.0, "share": 1.0}  # noqa: RUF012
+
+    def starts(self, known: Known, front: Front) -> Iterator[Known]:
+        if known.get("share") == 1:
+            yield self.held | front.moving_at(front.x / front.arrival)
+            return
+        sharper = front._replace(peclet=3 * front.peclet)
+        for share, fast, slow in (
+            (0.5, 1.3, 0.7),
+            (0.2, 2.0, 0.9),
+            (0.8, 1.1, 0.45),
+            (0.5, 1.0, 0.3),
+        ):
+            first, second = (sharper.moving_at(k * front.x / front.arrival) for k in (fast, slow))
+            yield self.held | first | {"v2": second["v"], "D2": second["D"], "share": share}
+
+    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
+        return on_two_paths(injection, x, t, p)
+
+    def limit(self, p: Known, time: float, x: float) -> str | None:
+        if not _LEAST_SHARE < p["share"] < 1 - _LEAST_SHARE:
+            return "classical"
+        return STAGNANT if min(p["v"] / p["D"], p["v2"] / p["D2"]) * x < 1 else None
 
 
 class _Fractional(Transport):
@@ -162,7 +199,7 @@ class _MobileImmobile(Transport):
     def box(self, p: Known, time: float) -> Box:
         return {"capacity": (0, _MOST_HELD * time ** (p["alpha"] - 1))}
 
-    def limit(self, p: Known, time: float) -> str | None:
+    def limit(self, p: Known, time: float, x: float) -> str | None:
         if p["capacity"] == 0 or p["alpha"] == 1:
             return "classical"
         return "fractional" if p["capacity"] * time ** (1 - p["alpha"]) > _ALL_HELD else None
@@ -180,11 +217,11 @@ class _Tempered(_MobileImmobile):
     def box(self, p: Known, time: float) -> Box:
         return super().box(p, time) | {"rate": (_SLOWEST / time, _FASTEST / time)}
 
-    def limit(self, p: Known, time: float) -> str | None:
+    def limit(self, p: Known, time: float, x: float) -> str | None:
         if p["capacity"] == 0 or p["alpha"] == 1:
             return "classical"
         if p["rate"] * time < 2 * _SLOWEST:
-            return super().limit(p, time) or "mobile_immobile"
+            return super().limit(p, time, x) or "mobile_immobile"
         return "storage" if p["alpha"] <= ALPHA_TO_ONE.lowest else None
 
 
@@ -193,9 +230,7 @@ class _SpaceFractional(Transport):
 
     parameters = (
         ALPHA_TO_ONE,
-        SPACE_ORDER._replace(
-            lowest=1.02, allows=lambda x: 1 < x <= 2, demand="this model needs 1 < space_order <= 2"
-        ),
+        order("space_order", 1.02, 2.0, lambda x: 1 < x <= 2, "1 < space_order <= 2"),
         SKEW,
         _velocity(0),
         positive("D"),
@@ -205,25 +240,26 @@ class _SpaceFractional(Transport):
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
         width = front.x / math.sqrt(front.peclet)
-        for order in _tried(known, "space_order", 1.3, 1.6, 1.9):
+        for mu in _tried(known, "space_order", 1.3, 1.6, 1.9):
             skew = known.get("skew", -0.9)
-            mode = front.x - width * skew * math.tan(math.pi * order / 2)
+            mode = front.x - width * skew * math.tan(math.pi * mu / 2)
             moving = {
                 "v": max(mode, front.x / 5) / front.arrival,
-                "D": width**order / front.arrival,
+                "D": width**mu / front.arrival,
             }
-            yield self.held | {"space_order": order, "skew": skew} | moving
+            yield self.held | {"space_order": mu, "skew": skew} | moving
 
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
         return with_long_jumps(injection, x, t, p["v"], p["D"], p["space_order"], p["skew"])
 
-    def limit(self, p: Known, time: float) -> str | None:
+    def limit(self, p: Known, time: float, x: float) -> str | None:
         return "classical" if p["space_order"] == 2 else None
 
 
 MODELS: dict[str, Transport] = {
     "classical": _Classical(),
     "storage": _Storage(),
+    "two_paths": _TwoPaths(),
     "fractional": _Fractional(),
     "mobile_immobile": _MobileImmobile(),
     "tempered": _Tempered(),

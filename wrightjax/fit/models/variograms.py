@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrightjax.fit.solver.problem import ALPHA_TO_TWO, DIFFUSIVITY, Known, Parameter, positive
+from wrightjax.fit._parameters import ALPHA_TO_TWO, DIFFUSIVITY, Known, Parameter, positive
 
 _TAU = positive("tau")
 _SHORTEST_TAU, _LONGEST_TAU = 0.5, 2000.0  # in frames: beyond these, data see Brownian motion

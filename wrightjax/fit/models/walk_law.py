@@ -28,7 +28,7 @@ class Scored(NamedTuple):
     log: np.ndarray
     in_alpha: np.ndarray  # at a constant spread
     in_spread: np.ndarray
-    in_blur: np.ndarray
+    in_floor: np.ndarray
     in_square: np.ndarray
 
 
@@ -47,21 +47,21 @@ def _rule(alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _pieces(
-    s: np.ndarray, square: np.ndarray, spread: np.ndarray, blur: float
+    s: np.ndarray, square: np.ndarray, spread: np.ndarray, floor: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield one over the variance, and the squared distance over it, by row and node."""
     for start in range(0, square.size, _ROWS):
         rows = slice(start, start + _ROWS)
-        inverse = 1 / (spread[rows, None] * s + blur)
+        inverse = 1 / (spread[rows, None] * s + floor)
         yield inverse, square[rows, None] * inverse
 
 
 def log_density(
-    alpha: float, dim: int, square: np.ndarray, spread: np.ndarray, blur: float
+    alpha: float, dim: int, square: np.ndarray, spread: np.ndarray, floor: float
 ) -> Scored:
-    """Evaluate at squared distances, for the variance spread * s + blur."""
+    """Evaluate at squared distances, for the variance spread * s + floor."""
     (s, weights, slopes), parts = _rule(alpha), []
-    for inverse, scaled in _pieces(s, square, spread, blur):
+    for inverse, scaled in _pieces(s, square, spread, floor):
         least = scaled[:, :1]  # the nodes fall, so the first has the widest law
         terms = np.exp(np.maximum((least - scaled) / 2, -500)) * inverse ** (dim / 2) * weights
         total = terms.sum(axis=1)
@@ -74,7 +74,7 @@ def log_density(
 
 
 def probability(
-    alpha: float, dim: int, square: np.ndarray, spread: np.ndarray, blur: float
+    alpha: float, dim: int, square: np.ndarray, spread: np.ndarray, floor: float
 ) -> np.ndarray:
     """Return the probability of a smaller distance."""
     s, weights, _ = _rule(alpha)
@@ -85,5 +85,5 @@ def probability(
         odd = special.erf(np.sqrt(x / 2))
         return np.asarray(odd if dim == 1 else odd - np.sqrt(2 * x / math.pi) * np.exp(-x / 2))
 
-    pieces = _pieces(s, square, spread, blur)
+    pieces = _pieces(s, square, spread, floor)
     return np.concatenate([chi_square(scaled) @ weights for _, scaled in pieces])

@@ -1,54 +1,59 @@
 """Independent displacements, each from the start of a walk."""
 
-import dataclasses
+import functools
+import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special, stats
 
-from wrightjax.fit.models import displacement_law
-from wrightjax.fit.objectives.distances import Distances, departures, explained
-from wrightjax.fit.report import tracks as _plots
-from wrightjax.fit.solver.problem import (
+from wrightjax.fit._parameters import (
     ALPHA_TO_ONE,
     ALPHA_TO_TWO,
     DIFFUSIVITY,
     SKEW,
     SPACE_ORDER,
-    Evaluation,
     Known,
-    Parameter,
-    Scrutiny,
-    Shown,
-    combined,
+    classical_values,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from wrightjax.fit._words import only_if
+from wrightjax.fit.data.resolution import resolution_of
+from wrightjax.fit.models import displacement_law
+from wrightjax.fit.objectives.distances import Distances, departures, explained
+from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State, combined, geometric_mean
 
 _QUANTILES = 1200  # of the law, over which the moments of the test are taken
+_CELL_NODES, _DRAWS = (-(12**-0.5), 12**-0.5), 16  # Gauss's rule, and trial points, within a cell
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Displacements(Distances):
-    """Maximum likelihood under the Green function."""
+    """Maximum likelihood under the Green function. `added` may have space_order, and skew.
 
-    dx: np.ndarray
-    t: np.ndarray
-    added: tuple[str, ...] = ()  # space_order, and skew
+    A rounded displacement has the mean density of its cell. In the plane and in space the density
+    has a pole, so one that is nearer to 0 than chance allows counts as just that near.
+    """
 
     name = "green"
 
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        alpha = ALPHA_TO_TWO if self.dim == 1 and not self.added else ALPHA_TO_ONE
-        return alpha, DIFFUSIVITY, *(x for x in (SPACE_ORDER, SKEW) if x.name in self.added)
+    def __init__(self, dx: np.ndarray, t: np.ndarray, added: tuple[str, ...] = ()) -> None:
+        self.dx, self.t, self.added = dx, t, added
+        alpha = ALPHA_TO_TWO if self.dim == 1 and not added else ALPHA_TO_ONE
+        self.parameters = alpha, DIFFUSIVITY, *(x for x in (SPACE_ORDER, SKEW) if x.name in added)
+        self.classical, self.size = classical_values(self.parameters), t.size
+        self.typical_time, self.resolution = geometric_mean(t), resolution_of(dx)
+        self.description = f"{t.size} {self.dim}-dimensional displacements"
+        if self.resolution:
+            self.description += f", rounded to {self.resolution:.3g}"
 
-    @property
-    def description(self) -> str:
-        return f"{self.t.size} {self.dim}-dimensional displacements"
+    @functools.cached_property
+    def _nearest(self) -> np.ndarray:
+        """The distance within which one of the rows lies in one data set of a hundred."""
+        distances, first = np.hypot.reduce(self.dx, axis=1, initial=0), self.t / self.t.max()
+        typical = np.median(distances[distances > 0]) * np.sqrt(first)
+        return np.asarray(
+            typical * (0.01 / self.size) ** (1 / self.dim) if self.dim > 1 else 0 * first
+        )
 
     def distances(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.hypot.reduce(self.dx, axis=1, initial=0))
@@ -56,11 +61,24 @@ class Displacements(Distances):
     def _scaled(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
         return np.asarray(r * np.exp(-displacement_law.log_length(self.named(values), t)))
 
+    def _at_offsets(self, values: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return s, the log density and its slopes, by offset within a cell and by row.
+
+        s is the scaled distance, which is signed if the law may be skewed.
+        """
+        dx = self.dx + self.resolution * offsets
+        r = np.maximum(np.hypot.reduce(dx, axis=-1, initial=0), self._nearest)
+        t = np.broadcast_to(self.t, r.shape).ravel()
+        s = self._scaled(values, (dx[..., 0] if "skew" in self.added else r).ravel(), t)
+        log, scores = self._scored(values, s, t)
+        return s.reshape(r.shape), log.reshape(r.shape), scores.reshape(*r.shape, -1)
+
     def _observed(self, values: np.ndarray) -> np.ndarray:
-        """Return the scaled distances, or the signed ones if the law may be skewed."""
-        return self._scaled(
-            values, self.dx[:, 0] if "skew" in self.added else self.distances(values), self.t
-        )
+        """Return s for each row. A rounded one is drawn from the fitted law within its cell."""
+        rng = np.random.default_rng(0)
+        offsets = rng.uniform(-0.5, 0.5, (_DRAWS if self.resolution else 1, *self.dx.shape))
+        s, log, _ = self._at_offsets(values, offsets)
+        return s[np.argmax(log + rng.gumbel(size=log.shape), axis=0), np.arange(self.size)]
 
     def _scored(
         self, values: np.ndarray, s: np.ndarray, t: np.ndarray
@@ -85,7 +103,11 @@ class Displacements(Distances):
         )
 
     def evaluate(self, values: np.ndarray) -> Evaluation:
-        log, scores = self._scored(values, self._observed(values), self.t)
+        nodes = _CELL_NODES if self.resolution else (0.0,)
+        offsets = np.array(list(itertools.product(nodes, repeat=self.dim)))[:, None]
+        _, logs, scores = self._at_offsets(values, offsets)
+        log = special.logsumexp(logs, axis=0)
+        scores = np.sum(np.exp(logs - log)[..., None] * scores, axis=0)
         return Evaluation(-log.sum(), -scores.sum(axis=0), scores.T @ scores)
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
@@ -134,8 +156,8 @@ class Displacements(Distances):
 
     def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
         drift = [] if "skew" in self.added else [self.drift_p_value()]
-        alone = ("All data are from one time, so alpha rests on the shape alone.",)
-        warnings = alone * bool(varied[0] and np.ptp(self.t) == 0)
+        alone = "All data are from one time, so alpha rests on the shape alone."
+        warnings = only_if(varied[self.order] and np.ptp(self.t) == 0, alone)
         return Scrutiny(combined([*self._smooth_test(values, varied), *drift]), warnings=warnings)
 
     def growth(self) -> tuple[float, float]:
@@ -147,5 +169,11 @@ class Displacements(Distances):
         line = stats.linregress(log_t, np.log(squares[squares > 0]))
         return float(line.slope), float(line.stderr)
 
-    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
-        _plots.draw_distances(figure, fits)
+    def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
+        p = self.named(values)
+        if p.get("space_order", 2) < 2:
+            return np.full_like(t, np.inf)
+        return np.asarray(2 * self.dim * p["D"] * t ** p["alpha"] / math.gamma(1 + p["alpha"]))
+
+    def state(self, values: np.ndarray) -> State:
+        return {"kind": "displacements", "dx": self.dx, "t": self.t, "added": self.added}

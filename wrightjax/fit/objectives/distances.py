@@ -2,9 +2,11 @@
 
 import abc
 import math
+from typing import Any
 
 import numpy as np
 
+from wrightjax.fit.data.inputs import real_array
 from wrightjax.fit.solver.problem import Problem, partial_inverse
 
 
@@ -12,6 +14,7 @@ class Distances(Problem):
     """Displacements `dx`, one a row, over the times `t`."""
 
     dx: np.ndarray
+    t: np.ndarray
 
     @property
     def dim(self) -> int:
@@ -25,6 +28,14 @@ class Distances(Problem):
     @abc.abstractmethod
     def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Return the logarithm of the density of a displacement of length r."""
+
+    @abc.abstractmethod
+    def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Return the mean squared displacement, less any drift."""
+
+    def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
+        t = real_array("x", x)
+        return self.mean_square(values, t.ravel()).reshape(t.shape)
 
     def shell(self, r: np.ndarray) -> np.ndarray:
         """Return the size of the sphere of radius r."""

@@ -4,36 +4,24 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from wrightjax.fit._parameters import Known, Parameter, bounded, vanishing
 from wrightjax.fit.checks.evidence import Evidence, examine
 from wrightjax.fit.data.detections import adding
 from wrightjax.fit.data.pieces import Pieces
 from wrightjax.fit.data.sample import Sample, by_track_scrutiny
-from wrightjax.fit.models.variograms import VARIOGRAMS, Variogram
+from wrightjax.fit.models.variograms import VARIOGRAMS
 from wrightjax.fit.objectives import mobility as _mobility
-from wrightjax.fit.report import tracks as _plots
-from wrightjax.fit.solver.problem import (
-    Evaluation,
-    Known,
-    Parameter,
-    Problem,
-    Scrutiny,
-    Shown,
-    vanishing,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from wrightjax.fit.objectives.distances import Distances
+from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State
 
 
 def _share(name: str, highest: float) -> Parameter:
-    demand = f"must be from 0 to {highest:g}"
-    return Parameter(
-        name, 0, highest, allows=lambda x: 0 <= x <= highest, demand=demand, nuisance=True
-    )
+    return bounded(name, 0, highest)._replace(nuisance=True)
 
 
 _NUISANCES = (
@@ -56,42 +44,21 @@ class _State(NamedTuple):
     ratios: np.ndarray  # by unit and mobility: the likelihood over that
 
 
-class NormalSteps(Problem):
+class NormalSteps(Distances):
     """One variogram, fitted to pieces of tracks. D is that of the median mobile track."""
 
-    def __init__(self, model: str, sample: Sample, pieces: Pieces) -> None:
-        self.model, self.sample, self.pieces = model, sample, pieces
-        self.t = np.array(pieces.walks.lags(pieces.walks.rows_with(1)))
+    classical = {"alpha": 1.0}  # noqa: RUF012
+
+    def __init__(self, name: str, sample: Sample, pieces: Pieces) -> None:
+        self.name, self.sample, self.pieces, self.variogram = name, sample, pieces, VARIOGRAMS[name]
+        rows, velocity = pieces.walks.rows_with(1), map(Parameter, sample.velocity_names)
+        self.dx, self.t = pieces.walks.steps(rows), pieces.walks.lags(rows)
+        self.parameters = *self.variogram.parameters, *_NUISANCES, *velocity
+        self.size, self.typical_time, self.left_out = rows.size, pieces.walks.frame, sample.left_out
+        self.description = f"{sample.detections.description}, model {name}"
+        self.held = self.classical if self.variogram.classical else {}
+        self.absent = {"spread": 0.0, "stuck": 0.0} if sample.is_one_track else {}
         self._ladder = _mobility.ladder_for(pieces)
-
-    @property
-    def variogram(self) -> Variogram:
-        """The model."""
-        return VARIOGRAMS[self.model]
-
-    @property
-    def name(self) -> str:
-        return self.model
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return *self.variogram.parameters, *_NUISANCES, *map(Parameter, self.sample.velocity_names)
-
-    @property
-    def held(self) -> Known:
-        return {"alpha": 1.0} if self.variogram.classical else {}
-
-    @property
-    def description(self) -> str:
-        return f"{self.sample.detections.description}, model {self.model}"
-
-    @property
-    def left_out(self) -> dict[str, int]:
-        return self.sample.left_out
-
-    @property
-    def typical_time(self) -> float:
-        return self.pieces.walks.frame
 
     def _growth(self, p: Known) -> _mobility.Growth:
         """Return the variogram in frames, with blur, for a sharp variance of 1 at one frame."""
@@ -238,7 +205,7 @@ class NormalSteps(Problem):
 
     def coarser(self) -> "NormalSteps | None":
         part = self.pieces.coarser
-        return NormalSteps(self.model, self.sample, part) if part else None
+        return NormalSteps(self.name, self.sample, part) if part else None
 
     def precision(self, cost: float) -> float:
         return 1e4  # slopes by differences place the minimum to a hundredth of an error, no closer
@@ -255,17 +222,39 @@ class NormalSteps(Problem):
     def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
         p, walks = self.named(values), self.pieces.walks
         by_track = adding(self.pieces.track, walks.first.size) @ self._scores(p, self._state(p))
-        found = by_track_scrutiny(self.evidence(values).p_value, by_track, walks.effective, 0)
+        found = by_track_scrutiny(
+            self.evidence(values).p_value, by_track, walks.effective, 0, self.sample.is_one_track
+        )
         # With no stuck track, the scatter of their share is that of the first one to come.
         more = self._priors()[1] + [name == "stuck" for name in self.names]
         return found._replace(scatter=found.scatter + np.diag(more))
 
     def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Return the mean squared displacement, with the mobility that each track has."""
         p = self.named(values)
         mobility = np.average(self._mobilities(p, self._state(p)), weights=self.pieces.counts)
         own = mobility * self._growth(p)(t / self.typical_time) * self.pieces.scale**2
         return np.asarray(self.pieces.walks.dim * (own + 2 * p["noise"] ** 2))
 
-    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
-        _plots.draw_tracks(figure, self.sample.detections, self.pieces.walks, fits)
+    def distances(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.linalg.norm(self.dx, axis=1))
+
+    def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
+        p, mobilities = self.named(values), np.r_[0, np.exp(self._ladder)]
+        state = self._state(p)
+        posterior = state.ratios * self._prior(p)
+        weights = self.pieces.counts @ (posterior / posterior.sum(axis=1, keepdims=True))
+        growth = self._growth(p)(t / self.typical_time)[:, None]
+        variance = (mobilities * growth + 2 * self._noise(p) + 1e-6) * self.pieces.scale**2
+        logs = -(r[..., None] ** 2 / variance + self.dim * np.log(2 * math.pi * variance)) / 2
+        return np.asarray(special.logsumexp(logs, axis=-1, b=weights / weights.sum()))
+
+    def state(self, values: np.ndarray) -> State:
+        sample = self.sample
+        drift = sample.drift._asdict() | {"walks": sample.drift.walks.state()}
+        rest = {"lone": sample.lone, "drift": drift, "asked": sample.asked}
+        return {
+            "kind": "normal_steps",
+            "model": self.name,
+            "detections": sample.detections.state(),
+            **rest,
+        }

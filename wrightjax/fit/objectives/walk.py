@@ -9,68 +9,57 @@ ties the noise to the covariance of adjacent steps, which is -noise**2.
 import functools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wrightjax.fit._parameters import ALPHA_TO_ONE, DIFFUSIVITY, Known, Parameter, vanishing
 from wrightjax.fit.checks.evidence import examine, sum_test
 from wrightjax.fit.data.detections import Detections
 from wrightjax.fit.data.drift import VELOCITY
 from wrightjax.fit.data.sample import by_track_scrutiny
 from wrightjax.fit.models import walk_law
 from wrightjax.fit.objectives.distances import Distances, departures, explained
-from wrightjax.fit.report import tracks as _plots
-from wrightjax.fit.solver.problem import (
-    ALPHA_TO_ONE,
-    DIFFUSIVITY,
-    Evaluation,
-    Known,
-    Parameter,
-    Scrutiny,
-    Shown,
-    combined,
-    vanishing,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State, combined, geometric_mean
 
 _LAGS = np.unique(np.round(2 ** np.arange(0, 30, 0.5)))  # rows after the first that are used
 # Of the median squared first step, added to the variance: at noise = 0 the law has no slope in it.
-_BLUR = 4e-3
+_LEAST_VARIANCE = 4e-3
 # In tracks: the scatter added to each component, since the fit leaves some with little but skew.
 _SECOND_ORDER = 1.5
 _ROWS_AS_ONE = 100.0  # dependent rows make the true errors up to the root of this larger
 _SEARCHED = 500  # tracks: more than twice this many are first fitted in part
 
 
-class Tracks(Distances):
+class Walk(Distances):
     """A walk with heavy-tailed waits, seen with localisation noise."""
 
     name = "walk"
-    given = ""  # the description of the tracks, if they have been cut since
+    classical = {"alpha": 1.0}  # noqa: RUF012
 
-    def __init__(self, detections: Detections, drift: bool, lone: int = 0, given: str = "") -> None:
+    def __init__(
+        self,
+        detections: Detections,
+        drift: bool,
+        lone: int = 0,
+        given: str = "",
+        one_track: bool = False,
+    ) -> None:
+        """`lone` tracks had one point. `given` describes the tracks before any were cut."""
         self.detections, self.drift, self.lone, self.given = detections, drift, lone, given
         walks = detections.moved(np.zeros(detections.position.shape[1]))
         lags = np.arange(walks.t.size) - walks.first[walks.track]
         self.rows = np.flatnonzero(np.isin(lags, _LAGS))
         self.t, self.dx = walks.t[self.rows], walks.position[self.rows]
         squares = walks.steps(walks.first) ** 2 if walks.steps(walks.first).any() else self.dx**2
-        self._least_blur = _BLUR * float(np.median(squares[squares > 0]))  # stuck ones give zeros
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        velocity = map(Parameter, VELOCITY[: self.dim * self.drift])
-        return ALPHA_TO_ONE, DIFFUSIVITY, vanishing("noise", power=2), *velocity
-
-    @property
-    def description(self) -> str:
-        return self.given or self.detections.description
-
-    @property
-    def left_out(self) -> dict[str, int]:
-        return {"tracks of one point": self.lone} if self.lone else {}
+        self._least_variance = _LEAST_VARIANCE * float(
+            np.median(squares[squares > 0])
+        )  # stuck ones give zeros
+        self._one_track = one_track
+        velocity = map(Parameter, VELOCITY[: self.dim * drift])
+        self.parameters = ALPHA_TO_ONE, DIFFUSIVITY, vanishing("noise", power=2), *velocity
+        self.size, self.typical_time = self.t.size, geometric_mean(self.t)
+        self.description = given or detections.description
+        self.left_out = {"tracks of one point": lone} if lone else {}
 
     def velocity(self, values: np.ndarray) -> np.ndarray:
         """Return the common velocity."""
@@ -86,14 +75,13 @@ class Tracks(Distances):
         self, values: np.ndarray, r: np.ndarray, t: np.ndarray
     ) -> tuple[float, int, np.ndarray, np.ndarray, float]:
         alpha, D, noise = values[:3]
-        return alpha, self.dim, r * r, 2 * D * t**alpha, 2 * noise**2 + self._least_blur
+        return alpha, self.dim, r * r, 2 * D * t**alpha, 2 * noise**2 + self._least_variance
 
     def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
         r, t = np.broadcast_arrays(r, t)
         return walk_law.log_density(*self._law(values, r.ravel(), t.ravel())).log.reshape(r.shape)
 
     def mean_square(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Return the mean squared displacement, less any drift."""
         alpha, D, noise = values[:3]
         return np.asarray(2 * self.dim * (D * t**alpha / math.gamma(1 + alpha) + noise**2))
 
@@ -124,7 +112,7 @@ class Tracks(Distances):
             [
                 scored.in_alpha + in_log_D * np.log(self.t),
                 in_log_D / values[1],
-                2 * scored.in_blur,
+                2 * scored.in_floor,
                 in_velocity[:, : self.dim * self.drift],
             ]
         )
@@ -160,9 +148,9 @@ class Tracks(Distances):
     def precision(self, cost: float) -> float:
         return _ROWS_AS_ONE
 
-    def coarser(self) -> "Tracks | None":
+    def coarser(self) -> "Walk | None":
         part = self.detections.thinned(_SEARCHED)
-        return Tracks(part, self.drift) if part else None
+        return Walk(part, self.drift) if part else None
 
     def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
         _, scores, by_track, information = self._scored(values)
@@ -177,8 +165,8 @@ class Tracks(Distances):
         goodness = combined([p for p in (smooth, steps) if not math.isnan(p)])
         sizes = np.bincount(self.detections.track[self.rows])
         effective = float(sizes.sum() ** 2 / (sizes @ sizes))
-        return by_track_scrutiny(goodness, by_track, effective, int(varied.sum()))
+        return by_track_scrutiny(goodness, by_track, effective, int(varied.sum()), self._one_track)
 
-    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
-        own = next(fit.values for fit in fits if isinstance(fit.problem, Tracks))
-        _plots.draw_tracks(figure, self.detections, self.detections.moved(self.velocity(own)), fits)
+    def state(self, values: np.ndarray) -> State:
+        rest = {"drift": self.drift, "lone": self.lone, "given": self.given}
+        return {"kind": "walk", "detections": self.detections.state(), **rest}

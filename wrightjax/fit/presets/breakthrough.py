@@ -1,181 +1,58 @@
-"""Tracer curves, after a step, a pulse or a slug."""
+"""The fit to a tracer curve."""
 
-import dataclasses
-import functools
-import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._findings import NOT_COMPARED
+from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
-from wrightjax.fit.comparison.contest import Contest, concluded
-from wrightjax.fit.comparison.curves import HANDICAP, judge
-from wrightjax.fit.data.inputs import choice, columns, optional_names, real_array, require
-from wrightjax.fit.models.knots import through_knots
-from wrightjax.fit.models.responses import Injection, Response
-from wrightjax.fit.models.transport import MODELS, Front, Transport
-from wrightjax.fit.objectives.least_squares import AMPLITUDE, BACKGROUND, Curve
-from wrightjax.fit.report import curves as _plots
+from wrightjax.fit._words import only_if
+from wrightjax.fit.comparison.curves import HANDICAP, CurveJudge
+from wrightjax.fit.comparison.rivals import Rival, concluded, contest_of
+from wrightjax.fit.data.inputs import choice, optional_names, real_array, require
+from wrightjax.fit.data.readings import Readings
+from wrightjax.fit.models.breakthrough import Breakthrough
+from wrightjax.fit.models.transport import MODELS, Front
+from wrightjax.fit.objectives.least_squares import LeastSquares
+from wrightjax.fit.presets.curve import readings_of, still_fixed
 from wrightjax.fit.solver.assessment import Fit
-from wrightjax.fit.solver.estimate import checked, estimate, rival_fit
-from wrightjax.fit.solver.problem import Known, Parameter, Progress, Shown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_RIVAL_STEPS = 30  # a rival starts from a fitted front, and one that needs more is running off
-_FLOOR = 0.01  # of the peak: with absolute residuals, lower values need no relative accuracy
-_POWER = 0.25  # the standard error of alpha at which 0.5 would be told from 1
+from wrightjax.fit.solver.estimate import checked, estimate
+from wrightjax.fit.solver.problem import Progress
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Breakthrough(Curve):
-    """A curve c(t) at one or several distances."""
-
-    optional = AMPLITUDE, BACKGROUND
-    symbol = "c"
-
-    slug: bool = False
-    pulse: float | None = None
-    resident: bool = False
-    front: Front | None = None  # as a classical fit has placed it, which saves a search
-
-    @property
-    def _transport(self) -> Transport:
-        return MODELS[self.model]
-
-    @property
-    def essential(self) -> tuple[Parameter, ...]:
-        return self._transport.parameters + (AMPLITUDE,) * self.slug
-
-    @property
-    def description(self) -> str:
-        return super().description + ", slug" * self.slug + ", resident" * self.resident
-
-    @property
-    def held(self) -> Known:
-        return self._transport.held
-
-    @property
-    def patience(self) -> int:
-        return _RIVAL_STEPS if self.front else super().patience
-
-    @property
-    def classical(self) -> Known:
-        return self._transport.plain
-
-    def shape(self, p: Known, x: np.ndarray, t: np.ndarray) -> Response:
-        own = {parameter.name: p[parameter.name] for parameter in self._transport.parameters}
-        injection = Injection(self.slug, self.pulse, self.resident)
-        response = functools.partial(self._transport.response, own, injection)
-        if np.ptp(x) > 0:
-            return response(x, t)
-        at_times = functools.partial(response, np.ravel(x)[:1])
-        return through_knots(at_times, t, floor=0 if self.logarithmic else _FLOOR)
-
-    def _fronts_read_off(self) -> Iterator[Front]:
-        running = self.t > 0
-        x = self.x[running][np.argmax(abs(self.y - np.median(self.y))[running])]
-        rows = np.flatnonzero(running & (self.x == x))
-        rows = rows[np.argsort(self.t[rows])]
-        t, c = self.t[rows], self.y[rows]
-        # Either the first reading or, in a long record of a slug, the usual one is the baseline.
-        for baseline in {c[0], np.median(c) if self.slug else c[0]}:
-            rise = c - baseline if self.slug else abs(c - baseline)
-            early, half, top = (t[np.argmax(rise >= q * rise.max())] for q in (0.15, 0.5, 0.99))
-            peclet = 2 * (half / max(half - early, 1e-3 * half)) ** 2
-            for factor in (1, 0.2):
-                yield Front(x, top if self.slug else half, max(peclet * factor, 0.3))
-
-    def _fronts(self) -> list[Front]:
-        if self.front:
-            return [self.front, *itertools.islice(self._fronts_read_off(), 2)]
-        times = np.geomspace(self.t[self.t > 0].min() / 2, self.t.max() * 2, 10)
-        grid = itertools.product([float(self.x.mean())], times, (1, 20))
-        return [*self._fronts_read_off(), *itertools.starmap(Front, grid)]
-
-    def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
-        starts = (p | known for x in self._fronts() for p in self._transport.starts(known, x))
-        for start in {tuple(p.values()): p for p in starts}.values():
-            yield self.completed(start)
-
-    def twins(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
-        p = self.named(values)
-        twins = [] if "alpha" in known else self._transport.twins(p, self.typical_time)
-        return [self.ordered(p | twin | known) for twin in twins]
-
-    def units(self, values: np.ndarray) -> Known:
-        p, x = self.named(values), float(self.x.mean())
-        speed, rate = abs(p["v"]) + p["D"] / x, self.typical_time ** (p["alpha"] - 1)
-        small = {"v": 1e-2 * speed, "D": 1e-4 * speed * x, "capacity": 1e-3 * rate}
-        if "space_order" in p:  # its D may not vanish, and has another unit
-            small = {"v": 1e-2 * x / self.typical_time}
-        return super().units(values) | small
-
-    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
-        return self._transport.box(self.named(values), self.typical_time)
-
-    def limit(self, values: np.ndarray) -> str | None:
-        return self._transport.limit(self.named(values), self.typical_time)
-
-    def suggestions(self) -> list[str]:
-        tail = ' To weigh the tail, try residuals="log" (--residuals).' * (not self.logarithmic)
-        causes = (
-            "A second flow path, a changing flow or a wrong time of injection would each change "
-            "the curve."
-        )
-        return [f"Look at the residuals in the plot. {causes}{tail}"]
-
-    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
-        _plots.draw_curve(figure, fits, with_tail=True)
-
-
-def _front_of(classical: Fit, x: float) -> Front | None:
+def _front_of(classical: Fit | None, x: float) -> Front | None:
+    if classical is None:
+        return None
     v, D = (classical.result.params[name] for name in ("v", "D"))
     return Front(x, x / (v + D / x), np.clip(v * x / max(D, 1e-300), 0.3, 1e5)) if v > 0 else None
 
 
-def _still_fixed(fixed: Known, own: Breakthrough, rival: Breakthrough) -> Known:
-    """Return the user's values that mean the same in a rival model."""
-    same = {"amplitude", "background", "v", "D"} & {
-        x.name for x in own.parameters if x in rival.parameters
-    }
-    return {name: x for name, x in fixed.items() if name in same}
+def _rivals(
+    own: Breakthrough, readings: Readings, fixed: Known, front: Front | None
+) -> Iterator[Rival]:
+    """Yield the other models. They start from the classical front, and keep the shared values."""
+    shared = {name: x for name, x in fixed.items() if name in ("amplitude", "background", "v", "D")}
+    for name, transport in MODELS.items():
+        if name != own.name and (transport.has_inlet or not own.injection.resident):
+            quick, thorough = (
+                LeastSquares(own.changed(name=name, front=x), readings) for x in (front, None)
+            )
+            yield Rival(
+                quick, still_fixed(shared, own, quick.model), (), thorough if front else None
+            )
 
 
-def _has_power(contest: Contest) -> bool:
-    """Tell whether a power-law memory would have shown. A tempered one can always hide."""
-    best = contest.preferred(contest.classical)
-    if best == "classical":
-        return (
-            "fractional" in contest.fits
-            and contest.fits["fractional"].result.stderr["alpha"] < _POWER
-        )
-    untempered = [name for name in ("fractional", "mobile_immobile") if name in contest.fits]
-    return all(contest.p_value(name, best) < 0.1 for name in untempered)
-
-
-def _compared(
-    problem: Breakthrough, own: Fit, classical: Fit, fixed: Known, progress: Progress | None
-) -> FitResult:
-    def fitted(name: str, front: Front | None) -> dict[str, Fit]:
-        rival = dataclasses.replace(problem, model=name, front=front)
-        fit = rival_fit(rival, _still_fixed(fixed, problem, rival), progress)
-        return {name: fit} if fit else {}
-
-    fits, front = {problem.model: own}, _front_of(classical, float(problem.x.mean()))
-    for name, model in MODELS.items():
-        if name not in fits and (model.has_inlet or not problem.resident):
-            fits |= fitted(name, front)
-    contest = Contest(fits, [name for name in fits if MODELS[name].is_classical], HANDICAP)
-    leader = contest.preferred()
-    if front and leader != problem.model and not fits[leader].result.converged:
-        fits |= fitted(leader, None)  # it was cut short, and has earned a whole search
-        contest = contest._replace(fits=fits)
-    return concluded(own, fits, contest.rows(), judge(contest, _has_power(contest), progress))
+def _washout_note(model: Breakthrough, readings: Readings) -> tuple[str, ...]:
+    """Suggest a washout if the readings start at their top and end far below it."""
+    y, tenth = readings.y[np.argsort(readings.variables[1])], max(readings.y.size // 10, 1)
+    first, last = np.median(y[:tenth]), np.median(y[-tenth:])
+    falls = first > y.max() - 0.2 * readings.range and last < first - 0.5 * readings.range
+    return only_if(
+        falls and not (model.washout or model.injection.slug or model.injection.pulse),
+        "The readings fall from the start. If the medium began full and was flushed, try washout=True, or --washout.",
+    )
 
 
 def _pulse_length(pulse: float | None, slug: bool) -> float | None:
@@ -197,6 +74,7 @@ def fit_breakthrough(
     pulse: float | None = None,
     sigma: ArrayLike | None = None,
     slug: bool = False,
+    washout: bool = False,
     model: str = "fractional",
     residuals: str = "absolute",
     concentration: str = "flux",
@@ -215,7 +93,9 @@ def fit_breakthrough(
         pulse: how long the inlet was open. Without it, the input is a step.
         sigma: the standard deviation of each c. Without it, one is estimated from the residuals.
         slug: the injection was instantaneous. The fit is then of amplitude * `diffusion.slug`.
+        washout: the medium began full, and is flushed. The curve is then 1 less the usual one.
         model: "classical"; "storage", with an exponential store of some `capacity` and `rate`;
+            "two_paths", in which a `share` moves with v and D, and the rest with `v2` and `D2`;
             "fractional"; "mobile_immobile", with a power-law store of some `capacity`; "tempered",
             in which that ends at some `rate`; or "space_fractional", with `space_order` and `skew`.
         concentration: "flux", as in an outflow, or "resident", as a probe in the medium sees it.
@@ -227,35 +107,41 @@ def fit_breakthrough(
         ValueError: for NaN, mismatched lengths or too few points.
     """
     essential = MODELS[choice("model", model, MODELS)].parameters
-    logarithmic = choice("residuals", residuals, ("absolute", "log")) == "log"
     added = optional_names(free, fixed, Breakthrough.optional, essential)
-    c, t, x, noise = columns(("sigma",), c=c, t=t, x=x, sigma=1.0 if sigma is None else sigma)
-    require("x", x, x > 0, "must be positive")
-    unusable = {
-        "readings that are not positive": logarithmic & (c <= 0),
-        "readings at t <= 0, where the model is zero": (logarithmic and "background" not in added)
-        & (c > 0)
-        & (t <= 0),
-    }
-    used = ~np.any(list(unusable.values()), axis=0)
-    if t.size and not (t[used] > 0).any():
-        kind = "positive reading" if logarithmic else "reading"
+    if slug and washout:
+        raise ValueError(
+            "A slug enters a clean medium, so it is no washout. Give one or the other."
+        )
+    readings = readings_of({"x": x, "t": t, "c": c}, sigma, residuals)
+    x, t = readings.variables
+    require("x", x, x > 0, "must be positive", readings.rows)
+    if t.size and not (t > 0).any():
+        kind = "positive reading" if readings.logarithmic else "reading"
         raise ValueError(f"There is no {kind} after the injection at t = 0.")
-    problem = Breakthrough(
-        model=model,
-        x=x[used],
-        t=t[used],
-        y=c[used],
-        sigma=None if sigma is None else noise[used],
-        added=added,
-        logarithmic=logarithmic,
+    if readings.logarithmic and not (washout or "background" in added):
+        readings = readings.without({"readings at t <= 0, where the model is zero": t <= 0})
+    curve = Breakthrough(
+        model,
+        added,
         slug=bool(slug),
-        resident=choice("concentration", concentration, ("flux", "resident")) == "resident",
         pulse=_pulse_length(pulse, slug),
-        unused=tuple((why, int(rows.sum())) for why, rows in unusable.items() if rows.any()),
+        resident=choice("concentration", concentration, ("flux", "resident")) == "resident",
+        washout=bool(washout),
+        logarithmic=readings.logarithmic,
     )
+    problem = LeastSquares(curve, readings)
     initial, fixed = checked(problem, initial, fixed)
-    own, classical = estimate(problem, initial, fixed, progress)
+    notes = _washout_note(curve, readings)
+    own, plain = estimate(problem, initial, fixed, progress)
     if not compare:
-        return concluded(own, {}, [], NOT_COMPARED)
-    return _compared(problem, own, classical, fixed, progress)
+        return concluded(own, NOT_COMPARED._replace(notes=notes))
+
+    rivals = _rivals(curve, readings, fixed, _front_of(plain, float(readings.variables[0].mean())))
+    classical = [name for name, transport in MODELS.items() if transport.is_classical]
+    contest = contest_of({model: own}, rivals, classical, HANDICAP, progress)
+    finding = CurveJudge(
+        contest, "classical", ("fractional", "mobile_immobile"), progress
+    ).finding()
+    return concluded(
+        own, finding._replace(notes=notes or finding.notes), contest.fits, contest.rows()
+    )

@@ -3,28 +3,31 @@
 import dataclasses
 from collections.abc import Mapping
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._findings import NOT_COMPARED, Finding, Row
+from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
+from wrightjax.fit._words import only_if
 from wrightjax.fit.checks.evidence import Evidence, examine
-from wrightjax.fit.comparison.contest import Contest, concluded
-from wrightjax.fit.comparison.tracks import judge
+from wrightjax.fit.comparison.rivals import Rival, concluded, contest_of
+from wrightjax.fit.comparison.tracks import judge_tracks
 from wrightjax.fit.data.inputs import choice
 from wrightjax.fit.data.pieces import Pieces
 from wrightjax.fit.data.sample import Sample, sample_of
 from wrightjax.fit.models.variograms import VARIOGRAMS
 from wrightjax.fit.objectives.normal_steps import NormalSteps
-from wrightjax.fit.objectives.walk import Tracks
+from wrightjax.fit.objectives.walk import Walk
 from wrightjax.fit.solver.assessment import Fit
-from wrightjax.fit.solver.estimate import checked, estimate, fitted
-from wrightjax.fit.solver.problem import Known, Progress
+from wrightjax.fit.solver.estimate import checked, estimate, rival_fit
+from wrightjax.fit.solver.problem import Problem, Progress
 
 MODELS = ("walk", *VARIOGRAMS)
 _SHARED = ("noise", "blur", "spread", "stuck", "vx", "vy", "vz")  # they mean the same in all models
 
 
-def _walk(sample: Sample) -> Tracks:
+def _walk(sample: Sample) -> Walk:
     whole = sample.detections
     if sample.drift.found and not sample.asked:
         whole = (
@@ -33,43 +36,57 @@ def _walk(sample: Sample) -> Tracks:
             else sample.drift.walks
         )
     parts = whole.in_parts() if whole.first.size == 1 else whole
-    return Tracks(parts, sample.asked, sample.lone, sample.detections.description)
+    return Walk(
+        parts, sample.asked, sample.lone, sample.detections.description, sample.is_one_track
+    )
 
 
 def _drift_note(sample: Sample) -> tuple[str, ...]:
     listed = ", ".join(f"{x:.3g}" for x in sample.drift.velocity)
     note = f"A common drift of ({listed}) was found and taken out. drift=True, or --drift, fits it."
-    return (note,) * (sample.drift.found and not sample.asked)
+    return only_if(sample.drift.found and not sample.asked, note)
 
 
-def _compared(
+def _with_rivals(
     own: Fit,
     sample: Sample,
     pieces: Pieces,
     evidence: Evidence,
     fixed: Known,
     progress: Progress | None,
-) -> tuple[dict[str, Fit], list[Row], Finding]:
-    """Fit the other models. One whose own parameters were fixed is refitted for the verdict."""
-    normal = {name: NormalSteps(name, sample, pieces) for name in VARIOGRAMS}
-    fits = {own.problem.name: own} if fixed.keys() <= {*_SHARED} else {}
-    for name, problem in {"walk": _walk(sample), **normal}.items():
+) -> tuple[Finding, dict[str, Fit], list[Row]]:
+    """Fit the other models. One whose own parameters were fixed is fitted anew for the verdict."""
+
+    def rival(problem: Problem, *starts: np.ndarray) -> Rival:
         shared = {key: x for key, x in fixed.items() if key in _SHARED and key in problem.names}
-        if name not in fits:
-            starts = [fits["brownian"].optimum.values] if name == "fractional_brownian" else []
-            fits[name] = fitted(problem, shared, progress, *starts)
+        return Rival(problem, shared, starts)
+
+    known: dict[str, Fit | None] = {own.problem.name: own} if fixed.keys() <= {*_SHARED} else {}
+    normal = {name: NormalSteps(name, sample, pieces) for name in VARIOGRAMS}
+    for first in (rival(_walk(sample)), rival(normal["brownian"])):
+        name = first.problem.name
+        known[name] = known.get(name) or rival_fit(first.problem, first.fixed, progress)
+    walk, brownian = known.pop("walk"), known["brownian"]
+    if brownian is None:
+        return (
+            NOT_COMPARED._replace(
+                reason="there are too few steps for any rival. More would decide it."
+            ),
+            {},
+            [],
+        )
+
+    starts = {"fractional_brownian": [brownian.optimum.values]}
+    rivals = [rival(x, *starts.get(name, ())) for name, x in normal.items() if name not in known]
     classical = [name for name, model in VARIOGRAMS.items() if model.classical]
-    contest = Contest({name: fits[name] for name in normal}, classical)
+    contest = contest_of(known, rivals, classical, 0, progress)
     nearest = contest.preferred()
-    finding = judge(
-        contest,
-        fits["walk"],
-        pieces.walks,
-        evidence,
-        normal[nearest].evidence(fits[nearest].optimum.values),
-    )
-    rows = [*contest.rows(), Row("walk", False, None)]
-    return fits, sorted(rows, key=lambda row: row.name != finding.best), finding
+    left = normal[nearest].evidence(contest.fits[nearest].optimum.values)
+    finding = judge_tracks(contest, walk, pieces.walks, evidence, left)
+    fits, rows = dict(contest.fits), contest.rows()
+    if walk:  # its likelihood is of other data, so it has no place among the rest
+        fits, rows = {"walk": walk} | fits, [*rows, Row("walk", False, None)]
+    return finding, fits, sorted(rows, key=lambda row: row.name != finding.best)
 
 
 def fit_tracks(
@@ -111,10 +128,8 @@ def fit_tracks(
     own, _ = estimate(problem, initial, fixed, progress)
     if "alpha" not in fixed:
         own = own._replace(result=dataclasses.replace(own.result, p_value=evidence.p_value))
-    fits, rows, finding = (
-        _compared(own, sample, pieces, evidence, fixed, progress)
-        if compare
-        else ({}, [], NOT_COMPARED)
-    )
+    finding, fits, rows = NOT_COMPARED, dict[str, Fit](), list[Row]()
+    if compare:
+        finding, fits, rows = _with_rivals(own, sample, pieces, evidence, fixed, progress)
     finding = finding._replace(notes=finding.notes + _drift_note(sample))
-    return concluded(own, fits, rows, finding, {"msd_slope": sample.detections.msd_slope})
+    return concluded(own, finding, fits, rows, {"msd_slope": sample.detections.msd_slope})

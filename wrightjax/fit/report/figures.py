@@ -4,9 +4,11 @@ import io
 import os
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from wrightjax.fit.solver.problem import Shown
+import numpy as np
+
+from wrightjax.fit._findings import About
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,15 @@ STYLES: list[dict[str, Any]] = [
     {"linestyle": ":", "alpha": 0.7, "linewidth": 1.2},
 ]
 DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "alpha": 0.6}
+
+
+class Shown(NamedTuple):
+    """A fitted model, to be drawn."""
+
+    label: str
+    problem: Any
+    values: np.ndarray
+    about: About
 
 
 def new_figure() -> "Figure":
@@ -34,8 +45,11 @@ def new_figure() -> "Figure":
 def legend(axes: "Axes", fits: list[Shown]) -> None:
     """Name the fits, in the order of `STYLES`, after whatever has a label already."""
     for fit, style in zip(fits, STYLES, strict=False):
-        order = rf", $\alpha$ = {fit.values[0]:.3g}" * bool(fit.values[0] != 1)
-        axes.plot([], [], color="black", label=fit.label + order, **style)
+        label, order = fit.label, fit.about.order
+        if order and order not in fit.about.held and label != "classical":
+            symbol = r"$\alpha$" if order == "alpha" else order
+            label += f", {symbol} = {fit.problem.named(fit.values)[order]:.3g}"
+        axes.plot([], [], color="black", label=label, **style)
     axes.legend(fontsize="small")
 
 
@@ -44,6 +58,21 @@ def above_residuals(figure: "Figure | SubFigure") -> tuple["Axes", "Axes"]:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     bottom.axhline(0, color="grey", linewidth=0.8)
     return top, bottom
+
+
+def label_short_logarithmic_axes(axes: "Axes") -> None:
+    """Label 1, 2 and 5 in a short range, where matplotlib's own labels run into one another."""
+    from matplotlib import ticker
+
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 100 * low:
+            short = high < 5 * low
+            axis.set_major_locator(
+                ticker.MaxNLocator(4) if short else ticker.LogLocator(subs=(1, 2, 5))
+            )
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:

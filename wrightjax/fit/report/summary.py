@@ -4,29 +4,25 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from wrightjax.fit._findings import Comparison, Row
-from wrightjax.fit.solver.problem import MISFIT, Problem, p_text
+from wrightjax.fit._findings import About, Comparison, Finding, Row
+from wrightjax.fit._words import only_if, p_text
+from wrightjax.fit.solver.problem import GOODNESS_LEVEL
 
 _MOST_NOTES = 4
 _FACTS = {"msd_slope": "Slope of the mean squared displacement: {:.2f}"}
 
 
 class Entry(NamedTuple):
-    """A `FitResult` and its problem."""
+    """A `FitResult` and what it knows of its model."""
 
     result: Any
-    problem: Problem
-
-    @property
-    def limit(self) -> str | None:
-        """The model that this one has become."""
-        return self.problem.limit(self.problem.ordered(self.result.params))
+    about: About
 
     @property
     def is_usable(self) -> bool:
         """Whether the estimates are worth showing beside those of a better model."""
-        near = self.result.misfit is not None and self.result.misfit < 5 * MISFIT
-        return not self.limit and (near or self.result.goodness >= MISFIT)
+        near = self.result.misfit is not None and self.result.misfit < 5 * GOODNESS_LEVEL
+        return not self.about.limit and (near or self.result.goodness >= GOODNESS_LEVEL)
 
     def estimate(self, name: str, digits: int = 5) -> str:
         """Write one estimate with its error."""
@@ -34,19 +30,29 @@ class Entry(NamedTuple):
             return ""
         value, error = f"{self.result.params[name]:.{digits}g}", self.result.stderr[name]
         if name in self.result.fixed:
-            return value + " (fixed)" * (name not in self.problem.held)
+            return value if name in self.about.held else f"{value} (fixed)"
         return f"{value} +/- {error:.2g}" if math.isfinite(error) else f"{value} (undetermined)"
+
+    @property
+    def misfit(self) -> str:
+        """The size of a curve's residuals."""
+        misfit = self.result.misfit
+        return f"{misfit:.2g} in the log" if self.about.logarithmic else f"{100 * misfit:.3g}%"
 
     @property
     def quality(self) -> str:
         """How well the model fits."""
-        misfit, goodness = self.result.misfit, self.result.goodness
-        if misfit is not None:
-            logarithmic = getattr(self.problem, "logarithmic", False)
-            return (
-                f"misfit {misfit:.2g} in the log" if logarithmic else f"misfit {100 * misfit:.3g}%"
-            )
+        if self.result.misfit is not None:
+            return f"misfit {self.misfit}"
+        goodness = self.result.goodness
         return "not tested" if math.isnan(goodness) or goodness == 1 else p_text(goodness)
+
+    @property
+    def remark(self) -> str:
+        """Why the fit cannot be the best, if it cannot."""
+        if self.about.limit:
+            return f"became {self.about.limit}"
+        return "" if self.result.converged else "NOT converged"
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -54,24 +60,22 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _model_line(row: Row, entry: Entry, best: str) -> list[str]:
-    behind = "" if row.behind is None else f"{row.behind:.1f}"
-    remark = (
-        f"became {entry.limit}" if entry.limit else "NOT converged" * (not entry.result.converged)
-    )
-    kind = "classical" if row.classical else "anomalous"
-    return [
-        row.name,
-        kind,
-        entry.estimate("alpha", 3),
-        entry.quality,
-        "best" if row.name == best else behind,
-        remark,
-    ]
+def _models(rows: Sequence[Row], entries: dict[str, Entry], finding: Finding) -> list[str]:
+    """Return the table of models. Where none is anomalous, it has neither kinds nor orders."""
+    order = next(filter(None, (entry.about.order for entry in entries.values())), "")
+    lines = [["model", "kind", order, "fit", "behind by", ""]]
+    for name, classical, behind in rows:
+        entry, kind = entries[name], "classical" if classical else "anomalous"
+        place = "" if behind is None or behind < 0 else f"{behind:.1f}"
+        place = "best" if name == finding.best else place
+        lines.append([name, kind, entry.estimate(order, 3), entry.quality, place, entry.remark])
+    return _table(lines if order else [[name, *rest] for name, _, _, *rest in lines])
 
 
 def _estimates(shown: Sequence[Entry]) -> list[str]:
-    names = dict.fromkeys(name for entry in shown for name in entry.result.params)
+    names = dict.fromkeys(
+        name for entry in shown for name in entry.result.params if name not in entry.about.absent
+    )
     header = ["", *(entry.result.model for entry in shown)]
     return _table([header, *([name, *(entry.estimate(name) for entry in shown)] for name in names)])
 
@@ -91,20 +95,22 @@ def summary(name: str, entries: dict[str, Entry], comparison: Comparison) -> str
     finding, own = comparison.finding, entries[name]
     best = entries.get(finding.best, own)
     state = "converged" if own.result.converged else "NOT converged"
-    lines = [f"{finding.verdict.capitalize()}: {finding.reason}", ""]
-    lines.append(f"Fit to {own.problem.description}: {state}")
-    lines += [f"Left out: {count} {what}." for what, count in own.problem.left_out.items()]
+    lines = [f"{finding.verdict.capitalize()}: {finding.reason}", ""] if finding.reason else []
+    lines.append(f"Fit to {own.about.description}: {state}")
+    lines += [f"Left out: {count} {what}." for what, count in own.about.left_out.items()]
     lines += [
         text.format(comparison.facts[key])
         for key, text in _FACTS.items()
         if key in comparison.facts
     ]
     if comparison.rows:
-        header = ["model", "kind", "alpha", "fit", "behind by", ""]
-        models = [_model_line(row, entries[row.name], finding.best) for row in comparison.rows]
-        lines += ["", *_table([header, *models])]
+        lines += ["", *_models(comparison.rows, entries, finding)]
     else:
         lines.append(f"Quality of the fit: {own.quality}")
     lines += ["", *_estimates(_shown(best, own, entries, comparison))]
-    notes = list(dict.fromkeys([*finding.notes, *best.result.warnings]))[:_MOST_NOTES]
-    return "\n".join([*lines, *[""] * bool(notes), *(f"Note: {note}" for note in notes)])
+    lost = only_if(
+        best is not own and not own.result.converged,
+        f"The {name} fit, which was asked for, did not converge. Try initial values.",
+    )
+    notes = list(dict.fromkeys([*lost, *finding.notes, *best.result.warnings]))[:_MOST_NOTES]
+    return "\n".join([*lines, *only_if(notes, ""), *(f"Note: {note}" for note in notes)])

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from wrightjax.fit._findings import About
 from wrightjax.fit._result import FitResult
+from wrightjax.fit._words import listed, only_if, p_text
 from wrightjax.fit.solver.optimise import Optimum
-from wrightjax.fit.solver.problem import Problem, Scrutiny, listed, p_text, partial_inverse
+from wrightjax.fit.solver.problem import Problem, Scrutiny, partial_inverse
 
 _Z_95 = 1.96
 _FEWEST_EFFECTIVE = 12  # independent points that any curve is worth, however it misfits
@@ -32,13 +34,19 @@ class Fit(NamedTuple):
         return self.optimum.coordinates.problem
 
     @property
+    def limit(self) -> str | None:
+        """The simpler model that this one has become."""
+        return self.result._about.limit
+
+    @property
     def free(self) -> int:
         """The number of free parameters."""
         return int(self.optimum.coordinates.free.sum())
 
     def called(self, name: str) -> "Fit":
         """Return the fit under another name than its problem's."""
-        return self._replace(result=dataclasses.replace(self.result, _name=name))
+        about = self.result._about._replace(name=name)
+        return self._replace(result=dataclasses.replace(self.result, _about=about))
 
     def gain_over(self, other: "Fit") -> float:
         """Return by how much this deviance is lower, scaled as if the data were independent."""
@@ -60,7 +68,11 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
     tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
     if tied.any():
         warnings.append(f"{listed(names[tied])} can hardly be told from one another.")
-    if (poor := known & (errors > 1) & ((names == "alpha") | ~optimum.on_bound)).any():
+    if (
+        poor := known
+        & (errors > 1)
+        & ((np.arange(names.size) == problem.order) | ~optimum.on_bound)
+    ).any():
         verb = "are" if poor.sum() > 1 else "is"
         warnings.append(f"{listed(names[poor])} {verb} poorly determined: the errors are rough.")
     if (edge := wanted & optimum.on_bound).any():
@@ -85,16 +97,19 @@ def _covariance(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> np
     return covariance
 
 
-def _second_optimum(optima: list[Optimum], alpha_error: float, inflation: float) -> Optimum | None:
-    """Return the optimum with the most different alpha that the data do not rule out."""
+def _second_optimum(
+    optima: list[Optimum], covariance: np.ndarray, inflation: float
+) -> Optimum | None:
+    """Return the optimum with the most different order that the data do not rule out."""
+    if (order := optima[0].coordinates.problem.order) is None:
+        return None
 
     def distance(other: Optimum) -> float:
-        return abs(other.values[0] - optima[0].values[0])
+        return abs(other.values[order] - optima[0].values[order])
 
+    least = max(math.sqrt(abs(covariance[order, order])), 1e-3)
     close = [x for x in optima if x.deviance - optima[0].deviance < _Z_95**2 * inflation]
-    return max(
-        (x for x in close if distance(x) > max(alpha_error, 1e-3)), key=distance, default=None
-    )
+    return max((x for x in close if distance(x) > least), key=distance, default=None)
 
 
 def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarray, float]:
@@ -108,7 +123,7 @@ def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarra
     sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
     known = free & ~unknown & (np.diag(spread) > 0)
     inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
-    inflation = min(inflation, max(problem.t.size / _FEWEST_EFFECTIVE, 1))
+    inflation = min(inflation, max(problem.size / _FEWEST_EFFECTIVE, 1))
     # Widened so that the usual 1.96 standard errors are Student's 95% interval.
     widening = (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
     return sandwich * widening, unknown & free, float(inflation)
@@ -120,7 +135,7 @@ def _failures(optimum: Optimum, scrutiny: Scrutiny) -> list[str]:
         f"The model does not describe the data (goodness of fit: {p_text(scrutiny.goodness)}), "
         "so the estimates and their errors may mislead."
     )
-    return [lost] * (not optimum.converged) + [wrong] * (not scrutiny.stands)
+    return [*only_if(not optimum.converged, lost), *only_if(not scrutiny.stands, wrong)]
 
 
 def assess(optima: list[Optimum]) -> Fit:
@@ -131,16 +146,17 @@ def assess(optima: list[Optimum]) -> Fit:
     spread, unknown, inflation = _spread(optimum, scrutiny)
     covariance = _covariance(optimum, spread, unknown)
     warnings = [*_failures(optimum, scrutiny), *scrutiny.warnings]
-    if free[0] | bool(problem.held) and (limit := problem.limit(values)):
+    order, limit = problem.order, problem.limit(values)
+    if limit and (order is None or free[order] or problem.held):
         warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
     else:
         warnings += _vagueness(optimum, spread, unknown)
-    if second := _second_optimum(optima, math.sqrt(abs(covariance[0, 0])), inflation):
+    if second := _second_optimum(optima, covariance, inflation):
         covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
         other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
-            f"alpha is not determined: {other} fits about as well. The errors are widened to "
-            "reach it. Fix a parameter, or measure over a wider range of times."
+            f"{problem.names[order or 0]} is not determined: {other} fits about as well. The errors "
+            "are widened to reach it. Fix a parameter, or measure over a wider range."
         )
     result = FitResult(
         params=problem.named(values),
@@ -151,7 +167,8 @@ def assess(optima: list[Optimum]) -> Fit:
         fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
         goodness=float(scrutiny.goodness),
         misfit=scrutiny.misfit,
-        _problem=problem,
+        _about=About.of(problem, values),
+        _source=problem,
     )
     wanted = ~optimum.on_bound & [not x.nuisance for x in problem.parameters]
     vague = (wanted & (unknown | (np.diag(spread) > _MEANINGLESS**2))).any()

@@ -6,17 +6,15 @@ import numpy as np
 
 from wrightjax.fit.solver.problem import Evaluation, Problem
 
-# A change of an order that alters a solution about as much as a factor e in D, and one of skew.
-_UNITS = {"alpha": 0.25, "space_order": 0.25, "skew": 0.5}
 _MAX_LOG_FACTOR = 60
 
 
 class Coordinates:
     """Coordinates in which a step of 1 is large and 0 is the start.
 
-    D enters as log(D t**alpha) at a typical time, and so do its like. That is what data determine,
-    whatever the unit of time, while D alone changes its dimension with alpha. A parameter that may
-    vanish has a small value added before the logarithm is taken.
+    A coefficient D enters as log(D t**order) at a typical time. That is what data determine,
+    whatever the unit of time, while D alone changes its dimension with the order. A parameter that
+    may vanish has a small value added before the logarithm is taken.
     """
 
     def __init__(self, problem: Problem, start: np.ndarray, free: np.ndarray) -> None:
@@ -24,10 +22,11 @@ class Coordinates:
         self.lowest, self.highest, by_factors, time_power, self.power = map(
             np.array, zip(*(parameter[1:6] for parameter in problem.parameters), strict=True)
         )
-        units = _UNITS | problem.units(start)
+        units = {x.name: x.unit for x in problem.parameters} | problem.units(start)
         self._by_factors, self._origin = by_factors, start**self.power
-        self._units = np.array([units.get(name, 0.0) for name in problem.names]) ** self.power
-        self._coupling = time_power * math.log(problem.typical_time) * _UNITS["alpha"]
+        self._units = np.array([units[name] for name in problem.names]) ** self.power
+        self._order = problem.order or 0
+        self._coupling = time_power * math.log(problem.typical_time) * self._units[self._order]
         box = problem.box(start)
         low, high = np.array([box.get(x.name, x[1:3]) for x in problem.parameters]).T
         self.lower = np.where(free, self._bound(low, -1), 0)
@@ -50,7 +49,7 @@ class Coordinates:
         )
         powers = np.where(self._reaches_lowest & (theta <= self.lower), self.lowest, powers)
         powers = np.where(~self._by_factors & (theta >= self.upper), self.highest, powers)
-        shift = np.exp(self._coupling * theta[0])
+        shift = np.exp(self._coupling * theta[self._order])
         powers = np.clip(powers * shift, self.lowest, self.highest)
         return powers, np.where(self._by_factors, growth, self._units) * shift
 
@@ -62,7 +61,7 @@ class Coordinates:
         """Return the derivatives of those powers in theta, which are zero for fixed parameters."""
         powers, slopes = self._parts(theta)
         matrix = np.diag(slopes)
-        matrix[:, 0] += np.where(self.free, powers, 0) * self._coupling
+        matrix[:, self._order] += np.where(self.free, powers, 0) * self._coupling
         return matrix * np.outer(self.free, self.free)
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:

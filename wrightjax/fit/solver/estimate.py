@@ -1,4 +1,4 @@
-"""From a problem to its fit, and to the same fit with alpha = 1."""
+"""From a problem to its fit, and to the fit of its classical form."""
 
 import dataclasses
 import math
@@ -7,9 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from wrightjax.fit._parameters import Known
 from wrightjax.fit.data.inputs import parameter_values
 from wrightjax.fit.solver.assessment import Fit, assess
-from wrightjax.fit.solver.problem import Known, Problem, Progress
+from wrightjax.fit.solver.optimise import minimise
+from wrightjax.fit.solver.problem import Problem, Progress
 from wrightjax.fit.solver.search import NoStartError, search
 
 
@@ -27,20 +29,37 @@ def fitted(
             progress(f"{problem.name} fit: {text}")
 
     report("compiling")
-    return assess(search(problem, fixed | problem.held, initial or {}, report, *starts))
+    return assess(
+        search(problem, problem.absent | fixed | problem.held, initial or {}, report, *starts)
+    )
 
 
 def _has_room(problem: Problem, fixed: Known) -> bool:
     """Tell whether there are more points than free parameters."""
-    return problem.t.size > len(set(problem.names) - set(fixed | problem.held))
+    return problem.size > len(set(problem.names) - set(fixed | problem.held))
 
 
-def rival_fit(problem: Problem, fixed: Known, progress: Progress | None) -> Fit | None:
+def rival_fit(
+    problem: Problem,
+    fixed: Known,
+    progress: Progress | None,
+    *starts: np.ndarray,
+    initial: Known | None = None,
+) -> Fit | None:
     """Fit a model that the user did not ask for, unless the data do not allow that."""
+    if not _has_room(problem, fixed):
+        return None
     try:
-        return fitted(problem, fixed, progress) if _has_room(problem, fixed) else None
+        return fitted(problem, fixed, progress, *starts, initial=initial)
     except NoStartError:
         return None
+
+
+def continued(fit: Fit, problem: Problem) -> Fit:
+    """Go on from where a fit stopped, with the effort of this problem."""
+    return assess(
+        [minimise(problem, fit.optimum.values, fit.optimum.coordinates.free, lambda _: None)]
+    )
 
 
 def gain_p_value(gain: float, count: int, degrees: float) -> float:
@@ -65,25 +84,35 @@ def checked(
     if not _has_room(problem, fixed):
         count = len(set(problem.names) - set(fixed | problem.held))
         raise ValueError(
-            f"Too few points: {count} free parameters need {count + 1}, not {problem.t.size}."
+            f"Too few points: {count} free parameters need {count + 1}, not {problem.size}."
         )
     return initial, fixed
 
 
 def estimate(
     problem: Problem, initial: Known, fixed: Known, progress: Progress | None
-) -> tuple[Fit, Fit]:
+) -> tuple[Fit, Fit | None]:
     """Return the fit that the user asked for, tested against its classical form, and that form."""
-    given, plain = fixed | problem.held, problem.classical | fixed | {"alpha": 1.0}
-    classical = fitted(problem, plain, progress, initial={} if "alpha" in initial else initial)
+    if problem.order is None:
+        return fitted(problem, fixed, progress, initial=initial), None
+    order = problem.parameters[problem.order]
+    usual, given = problem.classical[order.name], fixed | problem.held
+    plain = problem.classical | fixed | {order.name: usual}
+    shared = {} if order.name in initial and not problem.trusts_initial else initial
+    classical = rival_fit(problem, plain, progress, initial=shared)
+
     added = len(plain) - len(given)
-    starts = [classical.optimum.values] if added and given.get("alpha", 1) == 1 else []
+    nested = added and given.get(order.name, usual) == usual
+    starts = [classical.optimum.values] if classical and nested else []
     fit = fitted(problem, fixed, progress, *starts, initial=initial)
+    if classical is None:
+        return fit, None
+
     gain, p_value = fit.gain_over(classical), None
-    if "alpha" not in fixed and added:
-        # Where alpha = 1 is a bound, half of all classical data sets give no gain at all.
-        on_bound = problem.parameters[0].highest == 1 and fit.optimum.values[0] < 1
-        p_value = gain_p_value(gain, added, fit.scrutiny.degrees) / (1 + on_bound)
+    if order.name not in fixed and added:
+        # Where the classical order is a bound, half of all classical data give no gain at all.
+        on_bound = usual in (order.lowest, order.highest) and fit.result.params[order.name] != usual
+        p_value = gain_p_value(gain, added, fit.scrutiny.degrees) / (2 if on_bound else 1)
     result = dataclasses.replace(
         fit.result, classical=classical.result, delta_aic=gain - 2 * added, p_value=p_value
     )

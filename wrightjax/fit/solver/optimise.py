@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt steps within bounds."""
+"""Levenberg-Marquardt steps within bounds (Marquardt, J. SIAM 11, 1963)."""
 
 import math
 from typing import Any, NamedTuple
@@ -18,13 +18,14 @@ _LONGEST_STEP = 1.5
 # and else stiffens, by more if the step gained nothing. Beyond `_STALLED`, rounding has won.
 _FIRST_DAMPING, _LEAST_DAMPING, _STALLED = 1e-3, 1e-12, 1e6
 _EASE, _STIFFEN, _STIFFEN_MORE = 1 / 5, 4, 10
-# So many steps that together gain less than this, in squared standard errors, are on a flat floor.
-_FLAT_STEPS, _FLAT_GAIN = 12, 0.01
+# So many steps are on a flat floor if they together gain, in squared standard errors, less than
+# this multiple of the closeness that is sought.
+_FLAT_STEPS, _FLAT_GAIN = 12, 100
 _STIFF = 1e-4  # a damping under which only the well-determined directions move
 _SHORT_MOVE = 0.1  # over which the curvature is taken to be constant
-# The fit has converged when the minimum is this many standard errors away, or, once rounding
-# stops all progress, the second figure. With no noise, the length of the step decides instead.
-_CLOSE, _CLOSE_ENOUGH = 1e-4, 1e-2
+# Once rounding stops all progress, a fit has converged if the minimum is this many standard errors
+# away. With no noise, the length of the step decides instead.
+_CLOSE_ENOUGH = 1e-2
 _SHORT, _SHORT_ENOUGH = 1e-11, 1e-8
 
 
@@ -70,7 +71,10 @@ _OPTIMISER = optax.chain(
 
 
 @jax.jit
-def _step(theta: Array, gradient: Array, information: Array, damping: Array, *box: Array) -> Any:
+def damped_step(
+    theta: Array, gradient: Array, information: Array, damping: Array, *box: Array
+) -> Any:
+    """Return the point after one step, within the lower and upper bounds."""
     updates, _ = _OPTIMISER.update(
         gradient, _OPTIMISER.init(theta), information=information, damping=damping
     )
@@ -108,7 +112,7 @@ def _stepped(
     coordinates: Coordinates, theta: np.ndarray, model: _Quadratic, damping: float
 ) -> _Point:
     box = coordinates.lower, coordinates.upper
-    trial = in_float64(_step, theta, model.gradient, model.information, damping, *box)
+    trial = in_float64(damped_step, theta, model.gradient, model.information, damping, *box)
     return _Point(trial, coordinates.evaluate(trial))
 
 
@@ -151,18 +155,20 @@ def _descend(
 ) -> tuple[Optimum, bool]:
     """Take steps until the minimum is close. Also return whether they stalled short of that."""
     damping, converged, local = _FIRST_DAMPING, False, point.evaluation
-    costs = [math.inf] * _FLAT_STEPS
-    for step in range(coordinates.problem.patience):
+    costs, (steps, close, _) = [math.inf] * _FLAT_STEPS, coordinates.problem.effort
+    for step in range(steps):
         theta, here = point
         costs.append(here.cost)
-        report(f"step {step + 1}, alpha = {coordinates.values(theta)[0]:.4f}")
+        report(
+            f"step {step + 1}, {coordinates.problem.names[0]} = {coordinates.values(theta)[0]:.5g}"
+        )
         outward = np.select([theta <= coordinates.lower, theta >= coordinates.upper], [1, -1])
         held = pinned | (outward * here.gradient > 0)
         model, precision = _Quadratic.at(local, held), coordinates.problem.precision(here.cost)
         converged = model.is_within(_CLOSE_ENOUGH, _SHORT_ENOUGH, precision)
-        flat = 0 < costs[step] - here.cost < _FLAT_GAIN * min(precision, 1)
+        flat = 0 < costs[step] - here.cost < _FLAT_GAIN * close * min(precision, 1)
         converged |= bool(flat)
-        if flat or model.is_within(_CLOSE, _SHORT, precision) or damping > _STALLED:
+        if flat or model.is_within(close, _SHORT, precision) or damping > _STALLED:
             break
         model = _along_the_bounds(model, local, held, outward)
         trial = _stepped(coordinates, theta, model, damping)
@@ -178,8 +184,7 @@ def _descend(
     return Optimum(coordinates, *point, converged), damping > _STALLED
 
 
-def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
-    """Minimise the cost over the `free` parameters."""
+def _from_start(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
     coordinates, theta = Coordinates(problem, start, free), np.zeros_like(start)
     point = _Point(theta, coordinates.evaluate(theta))
     if not math.isfinite(point.evaluation.cost):
@@ -188,4 +193,16 @@ def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Prog
     kinked = free & [parameter.kinked for parameter in problem.parameters]
     if stalled and kinked.any():  # at a corner of the cost, which the other parameters do not have
         return _descend(coordinates, _Point(*optimum[1:3]), ~free | kinked, report)[0]
+    return optimum
+
+
+def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
+    """Minimise the cost over the `free` parameters."""
+    optimum = _from_start(problem, start, free, report)
+    for _ in range(problem.effort.restarts):
+        # Far from the start, its units no longer suit the steps or the errors.
+        settled = optimum.converged and abs(optimum.theta).max() < 1
+        if settled or not math.isfinite(optimum.evaluation.cost):
+            break
+        optimum = _from_start(problem, optimum.values, free, report)
     return optimum

@@ -1,76 +1,33 @@
-"""What the optimiser and the assessment know of a model and its data."""
+"""What the solver knows of a model and its data."""
 
 import abc
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from wrightjax.fit._parameters import Known, Parameter
 
 Progress = Callable[[str], None]
-Known = dict[str, float]
-"""Values of some of the parameters, by name."""
+State = dict[str, Any]
+"""Plain data, from which a problem can be made again."""
 
 _SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
-MISFIT = 0.01
+
+GOODNESS_LEVEL = 0.01
 """The goodness below which a model is said not to describe its data."""
 
 
-class Parameter(NamedTuple):
-    """A parameter, its range, and how the search moves it."""
+class Effort(NamedTuple):
+    """How far the optimiser goes from one start."""
 
-    name: str
-    lowest: float = -math.inf  # the search's bounds
-    highest: float = math.inf
-    by_factors: bool = False  # whether steps multiply it
-    time_power: int = 0  # its unit holds time to the power of this multiple of alpha
-    power: int = 1  # the model depends smoothly on this power of it, and slopes refer to that
-    kinked: bool = False  # whether the cost may have a corner at its minimum
-    allows: Callable[[float], bool] = math.isfinite  # which values may be given
-    demand: str = "must be finite"
-    nuisance: bool = False  # it is allowed for, and no warning is given if data leave it open
+    steps: int = 200
+    closeness: float = 1e-4  # to the minimum, in standard errors
+    restarts: int = 0  # each with its coordinates chosen anew, while it has not converged
 
 
-# Beyond 0.01 and 1.99 the solutions are too flat or too sharp for data to tell them apart.
-ALPHA_TO_ONE = Parameter(
-    "alpha", 0.01, 1.0, allows=lambda x: 0 < x <= 1, demand="this model needs 0 < alpha <= 1"
-)
-ALPHA_TO_TWO = Parameter(
-    "alpha", 0.01, 1.99, allows=lambda x: 0 < x < 2, demand="this model needs 0 < alpha < 2"
-)
-DIFFUSIVITY = Parameter(
-    "D", 0, by_factors=True, time_power=-1, allows=lambda x: x > 0, demand="must be positive"
-)
-
-
-def positive(name: str, time_power: int = 0) -> Parameter:
-    """Return a parameter that is above zero."""
-    return DIFFUSIVITY._replace(name=name, time_power=time_power)
-
-
-def vanishing(name: str, time_power: int = 0, power: int = 1) -> Parameter:
-    """Return a parameter that is positive or zero."""
-    return Parameter(
-        name, 0, math.inf, True, time_power, power, False, lambda x: x >= 0, "must not be negative"
-    )
-
-
-SPACE_ORDER = Parameter(
-    "space_order", 0.2, 2.0, allows=lambda x: 0 < x <= 2, demand="needs 0 < space_order <= 2"
-)
-SKEW = Parameter("skew", -1.0, 1.0, allows=lambda x: abs(x) <= 1, demand="needs -1 <= skew <= 1")
-
-
-def classical_values(names: Sequence[str]) -> Known:
-    """Return those of these parameters that classical diffusion fixes, with their values."""
-    return {
-        name: x
-        for name, x in (("alpha", 1.0), ("space_order", 2.0), ("skew", 0.0))
-        if name in names
-    }
+FULL_PRECISION = Effort(300, 1e-7, 4)
 
 
 class Evaluation(NamedTuple):
@@ -94,15 +51,7 @@ class Scrutiny(NamedTuple):
     @property
     def stands(self) -> bool:
         """Whether the model describes the data well enough to be used."""
-        return self.goodness >= MISFIT or self.tolerable
-
-
-class Shown(NamedTuple):
-    """A fitted model, to be drawn."""
-
-    label: str
-    problem: "Problem"
-    values: np.ndarray
+        return self.goodness >= GOODNESS_LEVEL or self.tolerable
 
 
 def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,36 +68,21 @@ def combined(p_values: Sequence[float]) -> float:
     return min((p * len(p_values) / n for n, p in enumerate(sorted(p_values), 1)), default=1.0)
 
 
-def listed(words: Iterable[str]) -> str:
-    """Join words as a sentence does."""
-    *first, last = ["", *words]
-    return " and ".join(filter(None, [", ".join(first[1:]), last]))
-
-
-def p_text(p: float) -> str:
-    """Write a p-value."""
-    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
-
-
 class Problem(abc.ABC):
-    """Measurements at the times `t`, and a model for them whose first parameter is alpha."""
+    """A model and its data, as a cost to minimise. Arrays of values follow `parameters`."""
 
-    t: np.ndarray
-
-    @property
-    @abc.abstractmethod
-    def name(self) -> str:
-        """The name of the model."""
-
-    @property
-    @abc.abstractmethod
-    def parameters(self) -> tuple[Parameter, ...]:
-        """The model's parameters, in the order of every array of values."""
-
-    @property
-    @abc.abstractmethod
-    def description(self) -> str:
-        """What is fitted, for the summary."""
+    name: str
+    parameters: tuple[Parameter, ...]
+    size: int  # the number of measurements
+    description: str  # of what is fitted, for the summary
+    classical: Known  # the values that make the model classical, its order first
+    held: Known = {}  # the values that the model itself fixes  # noqa: RUF012
+    absent: Known = {}  # values that these data cannot have, unless they are fixed  # noqa: RUF012
+    left_out: dict[str, int] = {}  # how many measurements were not used, by reason  # noqa: RUF012
+    typical_time = 1.0  # at which a coefficient times t**order is best determined
+    logarithmic = False  # whether its misfit is in the logarithm
+    effort = Effort()
+    trusts_initial = False  # initial values replace its own guesses, and do not just join them
 
     @abc.abstractmethod
     def evaluate(self, values: np.ndarray) -> Evaluation:
@@ -163,8 +97,12 @@ class Problem(abc.ABC):
         """Test the model at an optimum, to which the `varied` parameters have adapted."""
 
     @abc.abstractmethod
-    def draw(self, figure: "Figure", fits: list[Shown]) -> None:
-        """Draw the data with these fits, and the residuals of the first."""
+    def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
+        """Return what `FitResult.predict` does."""
+
+    @abc.abstractmethod
+    def state(self, values: np.ndarray) -> State:
+        """Return what a stored result needs to draw and to predict."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -172,36 +110,22 @@ class Problem(abc.ABC):
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
-    def patience(self) -> int:
-        """The most steps that the optimiser takes from one start."""
-        return 200
+    def order(self) -> int | None:
+        """The place of the parameter whose classical value is tested, if there is one."""
+        return next((self.names.index(name) for name in self.classical), None)
 
     @property
-    def held(self) -> Known:
-        """The values that the model itself fixes."""
-        return {}
-
-    @property
-    def classical(self) -> Known:
-        """The values that make the model classical."""
-        return classical_values(self.names)
-
-    @property
-    def left_out(self) -> dict[str, int]:
-        """How many measurements were not used, by reason."""
-        return {}
-
-    @property
-    def typical_time(self) -> float:
-        """The geometric mean of the times."""
-        return math.exp(np.log(self.t[self.t > 0]).mean())
+    def orders(self) -> list[str]:
+        """The `classical` parameters that are orders. The others only vanish with one."""
+        others = [x.name for x in self.parameters if x.is_order and x.name in self.classical]
+        return list(dict.fromkeys([*list(self.classical)[:1], *others]))
 
     def units(self, values: np.ndarray) -> Known:
         """Return a large step for each additive parameter, and a small value for vanishing ones."""
         return {}
 
     def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
-        """Return the range, at this alpha, of parameters that could otherwise run off."""
+        """Return the range, at this order, of parameters that could otherwise run off."""
         return {}
 
     def limit(self, values: np.ndarray) -> str | None:
@@ -235,3 +159,8 @@ class Problem(abc.ABC):
     def ordered(self, named: Known) -> np.ndarray:
         """Return the values of the problem's own parameters, from those by name."""
         return np.array([named[name] for name in self.names], float)
+
+
+def geometric_mean(t: np.ndarray) -> float:
+    """Return that of the positive times, or 1 if there are none."""
+    return math.exp(np.log(t[t > 0]).mean()) if (t > 0).any() else 1.0

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from wrightjax.fit._parameters import Known
 from wrightjax.fit.solver.optimise import Optimum, minimise
-from wrightjax.fit.solver.problem import Known, Problem, Progress
+from wrightjax.fit.solver.problem import Problem, Progress
 
-_STARTS = 2  # the best guesses that are followed up, besides the best for each alpha
+_STARTS = 2  # the best guesses that are followed up, besides the best for each order
 _MOST_REFINED = 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
 
@@ -23,7 +24,7 @@ def _best_guesses(problem: Problem, known: Known, report: Progress) -> list[np.n
             report(f"trying starting point {len(guesses) + 1}")
             guesses += [(cost, values)] if math.isfinite(cost) else []
     ranked = [values for _, values in sorted(guesses, key=lambda guess: guess[0])]
-    leaders = np.unique([values[0] for values in ranked], return_index=True)[1]
+    leaders = np.unique([values[problem.order or 0] for values in ranked], return_index=True)[1]
     return [values for n, values in enumerate(ranked) if n < _STARTS or n in leaders]
 
 
@@ -39,10 +40,11 @@ def _ranked(optima: list[Optimum]) -> list[Optimum]:
 
 
 def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
-    """Return one optimum for each distinct alpha that might be the best on all the data."""
+    """Return one optimum for each distinct order that might be the best on all the data."""
     kept: list[np.ndarray] = []
     for optimum in optima:
-        distinct = all(abs(optimum.values[0] - values[0]) > 1e-3 for values in kept)
+        order = optimum.coordinates.problem.order or 0
+        distinct = all(abs(optimum.values[order] - values[order]) > 1e-3 for values in kept)
         if distinct and optimum.deviance < optima[0].deviance + _WORTH_REFINING:
             kept.append(optimum.values)
     return kept[:_MOST_REFINED]
@@ -61,7 +63,10 @@ def search(
 
     if part := problem.coarser():
         return _ranked(follow(_contenders(search(part, fixed, initial, report, *more))))
-    starts = [*more, *_best_guesses(problem, fixed, report)]
-    starts += _best_guesses(problem, initial | fixed, report)[:1] if initial else []
+    if problem.trusts_initial:
+        starts = [*more, *_best_guesses(problem, initial | fixed, report)]
+    else:
+        starts = [*more, *_best_guesses(problem, fixed, report)]
+        starts += _best_guesses(problem, initial | fixed, report)[:1] if initial else []
     optima = _ranked(follow(starts))
     return _ranked(optima + follow(problem.twins(optima[0].values, fixed)))

@@ -1,0 +1,233 @@
+"""A model of a curve: a function, the ranges of its parameters, and perhaps a guess."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wrightjax._backend import lenient_promotion, with_slopes
+from wrightjax.fit._compiled import in_float64
+from wrightjax.fit._parameters import Known, Range, parameter_for
+from wrightjax.fit.data.inputs import parameter_values
+from wrightjax.fit.data.readings import Readings, Variables
+from wrightjax.fit.solver.problem import FULL_PRECISION, State
+
+Response = tuple[np.ndarray, dict[str, np.ndarray]]
+"""A curve, and its slopes by name."""
+
+_MANY_ROWS, _SEARCHED_ROWS = 4000, 500
+_DIFFERENCE_STEP = 1e-6
+
+
+class Model:
+    """A curve to fit, for `fit_curve` and `fit_many`.
+
+    Args:
+        function: a JAX function of x and then the parameters, with one value for each reading. If
+            x is a tuple, it may take that as one argument, or each array as its own.
+        parameters: the range of each parameter, by name: `Between`, `Positive` or `Real`.
+        classical: the values that make the model classical, such as `{"alpha": 1}`. With them, a
+            fit tests the first and has a verdict.
+        guess: a function of x and y that returns starting values by name, for `fit_curve`.
+        name: what summaries call the model.
+
+    Examples:
+        >>> from wrightjax import fit
+        >>> line = fit.Model(lambda x, slope: slope * x, {"slope": fit.Real()})
+        >>> line(3.0, slope=2.0)
+        6.0
+    """
+
+    # The built-in models override the private members, with what is known of their own curves.
+    _effort, _trusts_initial, _has_tail = FULL_PRECISION, True, False
+    _detail = ""  # for the summary's description
+    _held: Known = {}  # noqa: RUF012
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Range],
+        *,
+        classical: Mapping[str, float] | None = None,
+        guess: Callable[[Any, np.ndarray], Mapping[str, float]] | None = None,
+        name: str = "model",
+    ) -> None:
+        if not callable(function):
+            raise TypeError(f"Model needs a function first, not {type(function).__name__}.")
+        if not (isinstance(parameters, Mapping) and parameters):
+            raise TypeError('Model needs the ranges by name, such as {"tau": Positive()}.')
+        self.function, self.parameters, self.guess, self.name = (
+            function,
+            dict(parameters),
+            guess,
+            name,
+        )
+        self._specs = tuple(parameter_for(*item) for item in self.parameters.items())
+        self.classical = parameter_values("classical", classical, self._specs)
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r}, with the parameters {', '.join(self.parameters)})"
+
+    def __call__(self, x: Any, /, **values: Any) -> Any:
+        """Return the curve at x, for these values of the parameters."""
+        if values.keys() != self.parameters.keys():
+            raise TypeError(
+                f"The {self.name} model takes {', '.join(self.parameters)}, not {', '.join(values) or 'none'}."
+            )
+        by_name, inputs = self._signature
+        variables = x if isinstance(x, tuple) and len(x) == inputs > 1 else (x,)
+        if by_name:
+            return self.function(*variables, **values)
+        return self.function(*variables, *(values[name] for name in self.parameters))
+
+    @functools.cached_property
+    def _signature(self) -> tuple[bool, int]:
+        """Whether the function takes the parameters by name, and how many arrays before them."""
+        try:
+            own = inspect.signature(self.function).parameters
+        except ValueError:
+            return False, 1
+        named = {
+            key for key, x in own.items() if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)
+        }
+        by_name = named >= self.parameters.keys() or any(
+            x.kind == x.VAR_KEYWORD for x in own.values()
+        )
+        required = {
+            key
+            for key, x in own.items()
+            if x.default is x.empty and x.kind <= x.POSITIONAL_OR_KEYWORD
+        }
+        return by_name, len(required - self.parameters.keys()) if by_name else len(required) - len(
+            self.parameters
+        )
+
+    def _curve(self, variables: tuple[Any, ...], *values: Any) -> Array:
+        """Return the curve in the shape of the variables, for values in the model's order."""
+        shape = jnp.shape(variables[0])
+        with lenient_promotion():
+            x = variables if len(variables) > 1 else variables[0]
+            curve = jnp.asarray(self(x, **dict(zip(self.parameters, values, strict=True))))
+        if jnp.iscomplexobj(curve) or curve.shape not in (shape, ()):
+            raise ValueError(
+                f"The model must return one real number for each reading, in the shape {shape}, "
+                f"but returns {curve.dtype} in the shape {curve.shape}."
+            )
+        return jnp.broadcast_to(curve, shape).astype(jnp.result_type(variables[0]))
+
+    def _is_linear_in(self, names: list[str], variables: tuple[Any, ...]) -> bool:
+        """Tell whether JAX traces the slope along these parameters without their values."""
+        depends: list[bool] = []
+        watched = jax.custom_jvp(lambda x: x)
+
+        @functools.partial(watched.defjvp, symbolic_zeros=True)
+        def _(x: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
+            depends.append(True)  # JAX calls this only for a change that is not known to be zero
+            return x[0], change[0]
+
+        def trace(variables: Variables, p: dict[str, Array]) -> None:
+            def curve(own: dict[str, Array]) -> Array:
+                return self._curve(variables, *((p | own)[name] for name in self.parameters))
+
+            own = {name: p[name] for name in names}
+            jax.jvp(lambda at: watched(jax.jvp(curve, (at,), (own,))[1]), (own,), (own,))
+
+        jax.eval_shape(trace, variables, dict.fromkeys(self.parameters, 1.0))
+        return not depends
+
+    def _linear(self, variables: tuple[Any, ...]) -> list[str]:
+        """Return unbounded parameters in which the model is linear together."""
+        names: list[str] = []
+        for parameter in self._specs:
+            if not parameter.unit and self._is_linear_in([*names, parameter.name], variables):
+                names.append(parameter.name)
+        return names
+
+    @functools.cached_property
+    def _program(self) -> Callable[..., Array]:
+        @jax.jit
+        def run(variables: Variables, values: Array) -> Array:
+            with lenient_promotion():
+                curve = functools.partial(self._curve, variables)
+                value, slopes = with_slopes(curve, list(values), range(len(values)))
+            return jnp.stack([value, *slopes.values()])
+
+        return run
+
+    def _response(self, variables: Variables, p: Known) -> Response:
+        """Return the curve and its slopes. A difference stands in for a slope that is NaN."""
+        values = np.array([p[name] for name in self.parameters], float)
+        value, *slopes = np.array(in_float64(self._program, variables, values))
+        for n, (parameter, slope) in enumerate(zip(self._specs, slopes, strict=True)):
+            if (lost := np.isfinite(value) & ~np.isfinite(slope)).any():
+                step = _DIFFERENCE_STEP * (abs(values[n]) or 1)
+                step = step if values[n] + step <= parameter.highest else -step
+                moved = in_float64(self._program, variables, values + step * np.eye(len(values))[n])
+                slope[lost] = (moved[0][lost] - value[lost]) / step
+        return value, dict(zip(self.parameters, slopes, strict=True))
+
+    def _values(self, variables: Variables, p: Known) -> np.ndarray:
+        """Return the curve alone, at any points."""
+        return in_float64(
+            lambda: self._curve(
+                tuple(map(jnp.asarray, variables)), *(p[name] for name in self.parameters)
+            )
+        )
+
+    def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
+        """Yield values to start from. Those that they lack are searched for."""
+        x = readings.variables if len(readings.variables) > 1 else readings.variables[0]
+        yield (
+            parameter_values("guess", self.guess and self.guess(x, readings.y), self._specs) | known
+        )
+
+    def _searched(self, readings: Readings) -> Readings | None:
+        """Return a part of the readings on which to search first, if there are many."""
+        part = readings.thinned(_SEARCHED_ROWS) if readings.y.size > _MANY_ROWS else None
+        try:
+            if part:
+                jax.eval_shape(self._curve, part.variables, *[1.0] * len(self._specs))
+        except (TypeError, ValueError):  # it holds arrays of the length of the whole
+            return None
+        return part
+
+    def _units(self, readings: Readings, p: Known) -> Known:
+        """Return for each real parameter its size, within reason of what changes the curve."""
+        real = [x.name for x in self._specs if not (x.by_factors or x.unit)]
+        slopes, units = self._response(readings.variables, p)[1] if real else {}, {}
+        for name in real:
+            with np.errstate(all="ignore"):
+                change = readings.range / np.sqrt(np.mean(slopes[name] ** 2))
+            size = abs(p[name])
+            units[name] = min(max(size, change), 1e3 * change) if 0 < change < np.inf else size or 1
+        return units
+
+    def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
+        return {}
+
+    def _limit(self, readings: Readings, p: Known) -> str | None:
+        return None
+
+    def _twins(self, readings: Readings, p: Known) -> list[Known]:
+        return []
+
+    def _extensions(self) -> dict[str, "Model"]:
+        """Return the model with each optional parameter that it lacks."""
+        return {}
+
+    def _cautions(self, readings: Readings) -> tuple[str, ...]:
+        """Return warnings about an order that is fitted to these readings."""
+        return ()
+
+    def _advice(self, readings: Readings) -> str:
+        """Say what to try when no model describes the data."""
+        return "Look at the residuals in the plot, and try initial values or another model."
+
+    def _state(self) -> State | None:
+        """Return plain data from which the model can be made again, if there are any."""
+        return None

@@ -1,0 +1,19 @@
+"""Pieces of the sentences that fits write."""
+
+from collections.abc import Iterable
+
+
+def listed(words: Iterable[str]) -> str:
+    """Join words as a sentence does."""
+    *first, last = ["", *words]
+    return " and ".join(filter(None, [", ".join(first[1:]), last]))
+
+
+def p_text(p: float) -> str:
+    """Write a p-value."""
+    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
+
+
+def only_if(condition: object, *texts: str) -> tuple[str, ...]:
+    """Return the texts if the condition holds, and otherwise none."""
+    return texts if condition else ()

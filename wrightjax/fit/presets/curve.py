@@ -1,0 +1,133 @@
+"""The fit of any model to a curve."""
+
+from collections.abc import Iterable, Mapping
+
+from numpy.typing import ArrayLike
+
+from wrightjax.fit._findings import NO_QUESTION, NOT_COMPARED
+from wrightjax.fit._model import Model
+from wrightjax.fit._parameters import Known
+from wrightjax.fit._result import FitResult
+from wrightjax.fit.comparison.curves import HANDICAP, CurveJudge
+from wrightjax.fit.comparison.rivals import Rival, concluded, contest_of
+from wrightjax.fit.data.inputs import choice, columns
+from wrightjax.fit.data.readings import Readings
+from wrightjax.fit.objectives.least_squares import LeastSquares
+from wrightjax.fit.solver.estimate import checked, estimate
+from wrightjax.fit.solver.problem import Progress
+
+
+def readings_of(
+    given: dict[str, ArrayLike], sigma: ArrayLike | None, residuals: str = "absolute"
+) -> Readings:
+    """Check the variables and, last, the readings. Leave out what has no logarithm, if need be."""
+    logarithmic, (*labels, own) = (
+        choice("residuals", residuals, ("absolute", "log")) == "log",
+        given,
+    )
+    ordered = {own: given[own]} | given | {"sigma": 1.0 if sigma is None else sigma}
+    y, *variables, noise = columns(("sigma",), **ordered)
+    if logarithmic and y.size and not (y > 0).any():
+        raise ValueError("There is no positive reading, and so none with a logarithm.")
+    readings = Readings(
+        tuple(variables), y, None if sigma is None else noise, (*labels, own), logarithmic
+    )
+    return readings.without({"readings that are not positive": (y <= 0) & logarithmic})
+
+
+def still_fixed(fixed: Known, own: Model, rival: Model) -> Known:
+    """Return the user's values that a rival has too, in the same range, but for its orders."""
+    theirs = [x[:5] for x in rival._specs]  # the name, the range and the unit
+    same = {x.name for x in own._specs if x[:5] in theirs}
+    return {name: x for name, x in fixed.items() if name in same - {*rival.classical}}
+
+
+def fitted_with_rivals(
+    model: Model,
+    readings: Readings,
+    rivals: Mapping[str, Model],
+    compare: bool,
+    initial: Mapping[str, float] | None,
+    fixed: Mapping[str, float] | None,
+    progress: Progress | None,
+    judge: type[CurveJudge] = CurveJudge,
+    simplest: str = "classical",
+) -> FitResult:
+    """Fit a model, its classical form under the name `simplest`, and these rivals."""
+    problem = LeastSquares(model, readings)
+    initial, fixed = checked(problem, initial, fixed)
+    own, plain = estimate(problem, initial, fixed, progress)
+    models = {model.name: model} | dict(rivals)
+    anomalous = tuple(name for name, x in models.items() if x.classical and not x._held)
+    if not (compare and (rivals or anomalous)):
+        return concluded(own, NOT_COMPARED if anomalous else NO_QUESTION)
+
+    known = {model.name: own} | (
+        {simplest: plain and plain.called(simplest)} if model.classical else {}
+    )
+    others = [
+        Rival(LeastSquares(x, readings, name), still_fixed(fixed, model, x))
+        for name, x in rivals.items()
+    ]
+    classical = [name for name in known | models if name not in anomalous]
+    contest = contest_of(known, others, classical, HANDICAP, progress)
+    return concluded(
+        own, judge(contest, simplest, anomalous, progress).finding(), contest.fits, contest.rows()
+    )
+
+
+def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[str, Model]:
+    given = [rivals] if isinstance(rivals, Model) else rivals
+    models = list(given.values() if isinstance(given, Mapping) else given)
+    for x in (model, *models):
+        if not isinstance(x, Model):
+            raise TypeError(
+                f"fit_curve takes a fit.Model, not {type(x).__name__}. Make one with Model(function, ranges)."
+            )
+    unnamed = (f"rival_{n}" if x.name == "model" else x.name for n, x in enumerate(models, 1))
+    names = list(given) if isinstance(given, Mapping) else list(unnamed)
+    taken = [*names, model.name, *(["classical"] if model.classical else [])]
+    if repeated := [name for name in taken if taken.count(name) > 1]:
+        raise ValueError(f"Two of the models are called {repeated[0]!r}. Give each its own name.")
+    return dict(zip(names, models, strict=True))
+
+
+def fit_curve(
+    model: Model,
+    x: ArrayLike | tuple[ArrayLike, ...],
+    y: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    residuals: str = "absolute",
+    rivals: Mapping[str, Model] | Iterable[Model] = (),
+    compare: bool = True,
+    initial: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    progress: Progress | None = None,
+) -> FitResult:
+    """Fit a `Model` to the readings y by least squares.
+
+    A model with one or two scales needs no start, in any units. With more, give `initial`: only the
+    parameters that it lacks are searched for.
+
+    Args:
+        x: an array, or a tuple of arrays, in the shape of y. The model gets them flat.
+        sigma: the standard deviation of each y. Without it, one is estimated from the residuals.
+        residuals: "absolute", or "log". Readings that are not positive are then left out.
+        rivals: other models, in a list or by name. One without `classical` values of its own
+            counts as classical. A `fixed` value holds in those that have that name and range.
+
+    Raises:
+        ValueError: for NaN, mismatched lengths, too few points, or a model that is not finite.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from wrightjax import fit
+        >>> decay = fit.Model(lambda t, tau: jnp.exp(-t / tau), {"tau": fit.Positive()})
+        >>> print(f"{fit.fit_curve(decay, [1, 2, 3], [0.5, 0.25, 0.125]).params['tau']:.4f}")
+        1.4427
+    """
+    named = _named(model, rivals)
+    given = {f"x[{n}]": own for n, own in enumerate(x)} if isinstance(x, tuple) else {"x": x}
+    readings = readings_of(given | {"y": y}, sigma, residuals)
+    return fitted_with_rivals(model, readings, named, compare, initial, fixed, progress)

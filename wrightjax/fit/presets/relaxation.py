@@ -1,0 +1,49 @@
+"""The fit to a relaxation curve."""
+
+from collections.abc import Iterable, Mapping
+
+from numpy.typing import ArrayLike
+
+from wrightjax.fit._result import FitResult
+from wrightjax.fit.data.inputs import optional_names, require
+from wrightjax.fit.models.relaxation import Relaxation
+from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
+from wrightjax.fit.solver.problem import Progress
+
+
+def fit_relaxation(
+    t: ArrayLike,
+    y: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    residuals: str = "absolute",
+    free: Iterable[str] = (),
+    compare: bool = True,
+    initial: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    progress: Progress | None = None,
+) -> FitResult:
+    """Fit y = amplitude * E_alpha(-(t / tau)**alpha) by least squares, for 0 < alpha <= 1.
+
+    The classical rivals are "exponential", and "two_exponentials", in which a `share` relaxes with
+    `tau` and the rest with `tau2`.
+
+    Args:
+        t: the times since the step, from 0 on.
+        sigma, residuals: as for `fit_curve`.
+        free: "background" is added to the curve.
+
+    Raises:
+        ValueError: for NaN, mismatched lengths, t < 0 or too few points.
+    """
+    added = optional_names(free, fixed, Relaxation.optional, Relaxation("fractional")._specs)
+    readings = readings_of({"t": t, "y": y}, sigma, residuals)
+    (times,) = readings.variables
+    require("t", times, times >= 0, "must be positive or 0", readings.rows)
+    if times.size and not times.any():
+        raise ValueError("Every reading is at t = 0, so there is no relaxation to fit.")
+    rivals = {"two_exponentials": Relaxation("two_exponentials", added)}
+    model = Relaxation("fractional", added)
+    return fitted_with_rivals(
+        model, readings, rivals, compare, initial, fixed, progress, simplest="exponential"
+    )

@@ -1,0 +1,26 @@
+"""Which picture each kind of fit gets."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wrightjax.fit.objectives.displacements import Displacements
+from wrightjax.fit.objectives.draws import Draws
+from wrightjax.fit.objectives.least_squares import LeastSquares
+from wrightjax.fit.report.curves import draw_curve
+from wrightjax.fit.report.figures import Shown, label_short_logarithmic_axes
+from wrightjax.fit.report.histograms import draw_distances, draw_law
+from wrightjax.fit.report.tracks import draw_tracks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PICTURES = {LeastSquares: draw_curve, Displacements: draw_distances, Draws: draw_law}
+
+
+def draw(figure: "Figure", fits: list[Shown]) -> None:
+    """Draw the data with these fits, and the residuals of the first."""
+    with np.errstate(all="ignore"):
+        _PICTURES.get(type(fits[0].problem), draw_tracks)(figure, fits)
+    for axes in figure.axes:
+        label_short_logarithmic_axes(axes)
