@@ -23,11 +23,8 @@ from wrightjax.fit.models.responses import Injection, on_two_paths, with_long_ju
 # A store this many times the mobile water leaves that no part in the curve; from the second figure
 # the model is said to have reached its limit.
 _MOST_HELD, _ALL_HELD = 1e3, 2e2
-_SLOWEST, _FASTEST = (
-    1e-5,
-    1e4,
-)  # rates, over that of the typical time_LEAST_SHARE = 1e-3  # of a flow path
-
+_SLOWEST, _FASTEST = 1e-5, 1e4  # rates, over that of the typical time
+_LEAST_SHARE = 1e-3  # of a flow path
 STAGNANT = "stagnant-path"
 """The limit of two paths in which one does not flow. Its tail is a power law of order 1/2."""
 
