@@ -17,6 +17,7 @@ from wrightjax.fit.presets.breakthrough import fit_breakthrough
 from wrightjax.fit.presets.curve import fit_curve
 from wrightjax.fit.presets.displacements import fit_displacements
 from wrightjax.fit.presets.law import fit_law
+from wrightjax.fit.presets.many import FitManyResult, fit_many
 from wrightjax.fit.presets.profile import fit_profile
 from wrightjax.fit.presets.relaxation import fit_relaxation
 from wrightjax.fit.presets.tracks import fit_tracks
@@ -25,6 +26,7 @@ _stored.register()
 
 __all__ = [
     "Between",
+    "FitManyResult",
     "FitResult",
     "Model",
     "Positive",
@@ -33,6 +35,7 @@ __all__ = [
     "fit_curve",
     "fit_displacements",
     "fit_law",
+    "fit_many",
     "fit_profile",
     "fit_relaxation",
     "fit_tracks",

@@ -137,7 +137,8 @@ class Model:
             own = {name: p[name] for name in names}
             jax.jvp(lambda at: watched(jax.jvp(curve, (at,), (own,))[1]), (own,), (own,))
 
-        jax.eval_shape(trace, variables, dict.fromkeys(self.parameters, 1.0))
+        one = jax.ShapeDtypeStruct((), jnp.result_type(variables[0]))
+        jax.eval_shape(trace, variables, dict.fromkeys(self.parameters, one))
         return not depends
 
     def _linear(self, variables: tuple[Any, ...]) -> list[str]:
@@ -231,3 +232,12 @@ class Model:
     def _state(self) -> State | None:
         """Return plain data from which the model can be made again, if there are any."""
         return None
+
+
+def require_model(caller: str, model: object) -> None:
+    """Refuse what is no `Model`, such as its bare function."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"{caller} takes a fit.Model, not {type(model).__name__}. "
+            "Make one with Model(function, ranges)."
+        )

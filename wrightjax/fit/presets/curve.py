@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._findings import NO_QUESTION, NOT_COMPARED
-from wrightjax.fit._model import Model
+from wrightjax.fit._model import Model, require_model
 from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.comparison.curves import HANDICAP, CurveJudge
@@ -80,10 +80,7 @@ def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[
     given = [rivals] if isinstance(rivals, Model) else rivals
     models = list(given.values() if isinstance(given, Mapping) else given)
     for x in (model, *models):
-        if not isinstance(x, Model):
-            raise TypeError(
-                f"fit_curve takes a fit.Model, not {type(x).__name__}. Make one with Model(function, ranges)."
-            )
+        require_model("fit_curve", x)
     unnamed = (f"rival_{n}" if x.name == "model" else x.name for n, x in enumerate(models, 1))
     names = list(given) if isinstance(given, Mapping) else list(unnamed)
     taken = [*names, model.name, *(["classical"] if model.classical else [])]

@@ -15,8 +15,8 @@ from wrightjax.fit.solver.problem import Evaluation, Problem, Progress
 
 _LONGEST_STEP = 1.5
 # The damping starts at the first value. It eases after a step that gains half of what it promised,
-# and else stiffens, by more if the step gained nothing. Beyond `_STALLED`, rounding has won.
-_FIRST_DAMPING, _LEAST_DAMPING, _STALLED = 1e-3, 1e-12, 1e6
+# and else stiffens, by more if the step gained nothing. Beyond `STALLED`, rounding has won.
+FIRST_DAMPING, _LEAST_DAMPING, STALLED = 1e-3, 1e-12, 1e6
 _EASE, _STIFFEN, _STIFFEN_MORE = 1 / 5, 4, 10
 # So many steps are on a flat floor if they together gain, in squared standard errors, less than
 # this multiple of the closeness that is sought.
@@ -134,9 +134,12 @@ def _back_into_the_valley(
     return min(trial, second, key=lambda point: point.evaluation.cost)
 
 
-def _next_damping(damping: float, gain: float, promised: float) -> float:
-    factor = _EASE if gain > promised / 2 > 0 else _STIFFEN if gain > 0 else _STIFFEN_MORE
-    return max(damping * factor, _LEAST_DAMPING if gain > promised / 10 else _FIRST_DAMPING)
+def next_damping(xp: Any, damping: Any, gain: Any, promised: Any) -> Any:
+    """Return the damping after a step. `xp` is the module of the arrays."""
+    kept = (gain > promised / 2) & (promised > 0)
+    factor = xp.where(kept, _EASE, xp.where(gain > 0, _STIFFEN, _STIFFEN_MORE))
+    least = xp.where(gain > promised / 10, _LEAST_DAMPING, FIRST_DAMPING)
+    return xp.maximum(damping * factor, least)
 
 
 def _with_seen_curvature(before: _Point, after: _Point, held: np.ndarray) -> Evaluation:
@@ -154,7 +157,7 @@ def _descend(
     coordinates: Coordinates, point: _Point, pinned: np.ndarray, report: Progress
 ) -> tuple[Optimum, bool]:
     """Take steps until the minimum is close. Also return whether they stalled short of that."""
-    damping, converged, local = _FIRST_DAMPING, False, point.evaluation
+    damping, converged, local = FIRST_DAMPING, False, point.evaluation
     costs, (steps, close, _) = [math.inf] * _FLAT_STEPS, coordinates.problem.effort
     for step in range(steps):
         theta, here = point
@@ -168,7 +171,7 @@ def _descend(
         converged = model.is_within(_CLOSE_ENOUGH, _SHORT_ENOUGH, precision)
         flat = 0 < costs[step] - here.cost < _FLAT_GAIN * close * min(precision, 1)
         converged |= bool(flat)
-        if flat or model.is_within(close, _SHORT, precision) or damping > _STALLED:
+        if flat or model.is_within(close, _SHORT, precision) or damping > STALLED:
             break
         model = _along_the_bounds(model, local, held, outward)
         trial = _stepped(coordinates, theta, model, damping)
@@ -176,12 +179,12 @@ def _descend(
         if not converged and here.cost - promised / 2 < trial.evaluation.cost < math.inf:
             trial = _back_into_the_valley(coordinates, trial, held, damping)
         gain = here.cost - trial.evaluation.cost
-        damping = _next_damping(damping, gain, promised)
+        damping = float(next_damping(np, damping, gain, promised))
         if gain > 0:
             local, point = _with_seen_curvature(point, trial, held), trial
         elif converged:
             break
-    return Optimum(coordinates, *point, converged), damping > _STALLED
+    return Optimum(coordinates, *point, converged), damping > STALLED
 
 
 def _from_start(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:

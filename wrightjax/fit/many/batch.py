@@ -1,0 +1,125 @@
+"""The fits of one device's curves, a few hundred at a time.
+
+Each of those slots takes the next curve as soon as its own has ended. So a slow curve holds up only
+its slot, and the memory in use does not depend on the number of curves.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wrightjax.fit._model import Model
+from wrightjax.fit._parameters import Parameter
+from wrightjax.fit.many import starts, steps
+from wrightjax.fit.many.curves import Curve, Inputs, curve_of, given_in, rows_used, variables_in
+
+_READINGS_AT_ONCE, _MOST_SLOTS = 12_288, 512
+_TRIAL_READINGS = 2**19  # of candidates, at once, where each curve has its own
+
+
+def slot_count(readings: int) -> int:
+    """Return how many curves of this length are fitted at once."""
+    return min(max(_READINGS_AT_ONCE // readings, 1), _MOST_SLOTS)
+
+
+class Batch(NamedTuple):
+    """The inputs with a first axis of curves, and those that all curves share."""
+
+    model: Model
+    own: Inputs
+    shared: Inputs
+
+    @property
+    def free(self) -> list[Parameter]:
+        """The parameters that are fitted."""
+        return [x for x in self.model._specs if ("fixed", x.name) not in self.own | self.shared]
+
+    def mapped(self, f: Callable[..., Any], rows: Array, *more: Any) -> Any:
+        """Return f(curve, *more) for the curves in these rows."""
+        own = {key: x.at[rows].get(mode="clip") for key, x in self.own.items()}
+        return jax.vmap(lambda own, *more: f(curve_of(own | self.shared), *more))(own, *more)
+
+
+def _can_be_fitted(batch: Batch) -> Array:
+    """Tell which curves have enough readings, and given values within their ranges."""
+    inputs = batch.own | batch.shared
+    enough = rows_used(inputs).sum(axis=-1) > len(batch.free)
+    given = given_in(inputs, "initial", "fixed")
+    for parameter in batch.model._specs:
+        if (x := given.get(parameter.name)) is not None:
+            enough &= (x >= parameter.lowest) & (x <= parameter.highest)
+    return enough
+
+
+def _typical_height(y: Array) -> Array:
+    """Return a power of 2 near the usual size of a curve, which no single curve decides."""
+    heights = jnp.nanmax(abs(y), axis=-1)
+    usual = jnp.nanmedian(jnp.where((heights > 0) & (heights < jnp.inf), heights, jnp.nan))
+    return jnp.exp2(jnp.round(jnp.log2(jnp.nan_to_num(usual, nan=1))))
+
+
+def _starts(batch: Batch, queue: Array, count: Array, slots: int) -> Array:
+    """Return the starting values of the first `count` curves in the queue, in its order."""
+    model, y, inputs = batch.model, batch.own["y", ""], batch.own | batch.shared
+    given = given_in(inputs, "initial", "fixed")
+    one_curve = tuple(x.reshape(-1, y.shape[1])[0] for x in variables_in(inputs))
+    linear = [name for name in model._linear(one_curve) if name not in given]
+    is_shared = all(role in ("y", "sigma") for role, _ in batch.own)
+    number = starts.candidate_count(len(model.parameters) - len(given) - len(linear), is_shared)
+    draw = functools.partial(starts.candidates_for, model, linear, number)
+    common = draw(one_curve, given, _typical_height(y)) if is_shared else None
+
+    def start(curve: Curve) -> Array:
+        trials = common or draw(curve.variables, curve.given, abs(curve.y).max())
+        p = starts.best_start(model, linear, trials, curve)
+        return jnp.array([p[x.name] for x in batch.free])
+
+    size = slots if is_shared else min(max(_TRIAL_READINGS // (number * y.shape[1]), 1), slots)
+
+    def chunk(n: Array, found: Array) -> Array:
+        values = batch.mapped(start, lax.dynamic_slice_in_dim(queue, n * size, size))
+        return lax.dynamic_update_slice_in_dim(found, values, n * size, 0)
+
+    return lax.fori_loop(0, -(-count // size), chunk, jnp.ones((len(y), len(batch.free)), y.dtype))
+
+
+class _Slots(NamedTuple):
+    places: Array  # in the queue, of the curves being fitted
+    searches: steps.Search
+    outcomes: steps.Outcome  # of all curves
+
+
+def fit_batch(batch: Batch) -> steps.Outcome:
+    """Return the outcome of each curve. It is NaN for one that cannot be fitted."""
+    y, usable = batch.own["y", ""], _can_be_fitted(batch)
+    total, slots, count = len(y), min(slot_count(y.shape[1]), len(y)), usable.sum()
+    (queue,) = jnp.nonzero(usable, size=total, fill_value=total)
+    first = _starts(batch, queue, count, slots)
+    has_sigma = ("sigma", "") in batch.own | batch.shared
+    step = functools.partial(steps.step, batch.model, batch.free, has_sigma)
+
+    def begun(places: Array) -> steps.Search:
+        return jax.vmap(steps.search_from)(first.at[places].get(mode="clip"))
+
+    def advance(state: _Slots) -> _Slots:
+        # A slot with no curve left repeats the last one, and its outcome is dropped.
+        rows = queue[jnp.minimum(state.places, count - 1)]
+        searches, ends, ended = batch.mapped(step, rows, state.searches)
+        targets = jnp.where(ended & (state.places < count), rows, total)
+        outcomes = jax.tree.map(
+            lambda x, end: x.at[targets].set(end, mode="drop"), state.outcomes, ends
+        )
+        places = jnp.where(ended, state.places.max() + jnp.cumsum(ended), state.places)
+        fresh = begun(jnp.minimum(places, count - 1))
+        searches = jax.tree.map(functools.partial(jax.vmap(jnp.where), ended), fresh, searches)
+        return _Slots(places, searches, outcomes)
+
+    nothing = jnp.full_like(first, jnp.nan)
+    outcomes = steps.Outcome(nothing, nothing, jnp.zeros(total, bool), nothing[:, 0])
+    places = jnp.arange(slots)
+    state = _Slots(places, begun(jnp.minimum(places, count - 1)), outcomes)
+    return lax.while_loop(lambda state: state.places.min() < count, advance, state).outcomes

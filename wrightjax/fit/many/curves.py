@@ -1,0 +1,85 @@
+"""A batch of curves, and the least-squares cost of one of them."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax._backend import with_slopes
+from wrightjax.fit._model import Model
+
+Inputs = dict[tuple[str, str], Array]
+"""Arrays by their role (x, y, sigma, initial or fixed) and their name."""
+
+
+class Curve(NamedTuple):
+    """One curve. A reading that is left out has the weight 0."""
+
+    variables: tuple[Array, ...]
+    y: Array
+    weights: Array
+    range: Array  # of the readings
+    given: dict[str, Array]  # the initial and the fixed values
+
+
+def variables_in(inputs: Inputs) -> tuple[Array, ...]:
+    """Return the model's variables. One of its other values stands in for a NaN."""
+    variables = (x for (role, _), x in sorted(inputs.items()) if role == "x")
+    return tuple(jnp.where(jnp.isnan(x), jnp.nanmax(x), x) for x in variables)
+
+
+def given_in(inputs: Inputs, *roles: str) -> dict[str, Array]:
+    """Return the values of parameters by name. A later role overrides an earlier one."""
+    return {name: x for role in roles for (own, name), x in inputs.items() if own == role}
+
+
+def rows_used(inputs: Inputs) -> Array:
+    """Tell which readings are used: those with no NaN in x, y or sigma."""
+    columns = (x for (role, _), x in inputs.items() if role in ("x", "y", "sigma"))
+    return ~functools.reduce(jnp.logical_or, map(jnp.isnan, columns))
+
+
+def curve_of(inputs: Inputs) -> Curve:
+    """Weigh the readings of one curve."""
+    used, y = rows_used(inputs), inputs["y", ""]
+    extent = jnp.max(y, where=used, initial=-jnp.inf) - jnp.min(y, where=used, initial=jnp.inf)
+    y = jnp.where(used, y, 0)
+    extent = jnp.where(extent > 0, extent, abs(y).max())
+    sigma = inputs.get(("sigma", ""), extent)
+    weights = jnp.where(used, 1 / jnp.where(sigma > 0, sigma, jnp.nan), 0)
+    return Curve(variables_in(inputs), y, weights, extent, given_in(inputs, "initial", "fixed"))
+
+
+def response(
+    model: Model, variables: tuple[Array, ...], p: dict[str, Array], names: Sequence[str]
+) -> tuple[Array, Array]:
+    """Return the model's curve, and in rows its slopes in the named parameters."""
+    order = list(model.parameters)
+    value, slopes = with_slopes(
+        functools.partial(model._curve, variables),
+        [p[name] for name in order],
+        [order.index(name) for name in names],
+    )
+    return value, jnp.array(list(slopes.values()), value.dtype).reshape(len(names), value.size)
+
+
+def inverse(information: Array) -> Array:
+    """Invert a small positive matrix by Gauss-Jordan steps, which `vmap` turns into plain sums.
+
+    A ridge of the size of rounding keeps a singular matrix's inverse finite.
+    """
+    diagonal, identity = jnp.diag(information), jnp.eye(len(information), dtype=information.dtype)
+    scales = jnp.where(diagonal > 0, diagonal, 1) ** -0.5
+    matrix = information * scales * scales[:, None] + ridge(information) * identity
+    for n, unit in enumerate(identity):
+        row = jnp.where(unit > 0, 1, matrix[n]) / matrix[n, n]
+        column = jnp.where(unit > 0, -1, matrix[:, n])
+        matrix = matrix * jnp.outer(1 - unit, 1 - unit) - jnp.outer(column, row)
+    return matrix * scales * scales[:, None]
+
+
+def ridge(like: Array) -> float:
+    """Return what `inverse` adds to a diagonal of ones."""
+    return float(jnp.finfo(like.dtype).eps) ** 0.8

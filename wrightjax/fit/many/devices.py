@@ -1,0 +1,86 @@
+"""How the curves reach the devices: where they lie already, or in blocks from the host."""
+
+import contextlib
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import AxisType, Mesh, PartitionSpec
+
+from wrightjax._backend import lenient_promotion, split_of
+from wrightjax.fit._model import Model
+from wrightjax.fit.many.batch import Batch, fit_batch, slot_count
+from wrightjax.fit.many.curves import Inputs
+from wrightjax.fit.many.steps import Outcome
+from wrightjax.fit.solver.problem import Progress
+
+_BLOCK = 64  # curves for each slot of a device
+
+
+def _local(model: Model, own: Inputs, shared: Inputs) -> Outcome:
+    """Fit curves of any leading shape, on one device."""
+    shape = own["y", ""].shape[:-1]
+    flat = {key: x.reshape(math.prod(shape), *x.shape[len(shape) :]) for key, x in own.items()}
+    with lenient_promotion(), jax.default_matmul_precision("highest"):
+        outcome = fit_batch(Batch(model, flat, shared))
+    return jax.tree.map(lambda x: x.reshape((*shape, *x.shape[1:])), outcome)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _on_mesh(model: Model, mesh: Any, spec: PartitionSpec, own: Inputs, shared: Inputs) -> Outcome:
+    if mesh is None:
+        return _local(model, own, shared)
+    with jax.sharding.use_abstract_mesh(mesh):
+        if mesh.explicit_axes:
+            own, shared = (
+                jax.sharding.reshard(own, spec),
+                jax.sharding.reshard(shared, PartitionSpec()),
+            )
+        return jax.shard_map(
+            functools.partial(_local, model),
+            in_specs=(spec, PartitionSpec()),
+            out_specs=spec,
+            check_vma=False,
+        )(own, shared)
+
+
+def in_place(model: Model, own: Inputs, shared: Inputs) -> Outcome:
+    """Fit each curve on the device that holds it."""
+    split = split_of(jnp.sum(own["y", ""], axis=-1))
+    mesh = split.mesh if any(split.axes) and not split.mesh.manual_axes else None
+    return _on_mesh(model, mesh, split.spec(), own, shared)
+
+
+def _dealt(rows: np.ndarray, devices: int, size: int) -> np.ndarray:
+    """Deal rows to the devices in turn, and fill each up to this size with NaN."""
+    block = np.full((size * devices, *rows.shape[1:]), np.nan, rows.dtype)
+    block[: len(rows)] = rows
+    return block.reshape(size, devices, *rows.shape[1:])
+
+
+def in_blocks(model: Model, own: Inputs, shared: Inputs, progress: Progress | None) -> Outcome:
+    """Fit the curves on all devices. The blocks have one size, so that one program serves."""
+    *shape, readings = own["y", ""].shape
+    total, devices, slots = math.prod(shape), jax.local_devices(), slot_count(readings)
+    devices = devices if total >= 2 * len(devices) else devices[:1]
+    share = -(-total // len(devices))
+    size = _BLOCK * slots if 4 * share > slots else 1 << (share - 1).bit_length()
+    mesh = Mesh(np.array(devices), ("curves",), axis_types=(AxisType.Auto,))
+    spec, hosted, parts = PartitionSpec(None, "curves"), jax.tree.map(np.asarray, own), []
+    shared = jax.tree.map(np.asarray, shared)
+    for begin in range(0, total, size * len(devices)):
+        rows = np.arange(begin, min(begin + size * len(devices), total))
+        if progress:
+            progress(f"fitting curves {begin + 1} to {rows[-1] + 1} of {total}")
+        places = np.unravel_index(rows, shape) if shape else (None,)
+        block = {key: _dealt(x[places], len(devices), size) for key, x in hosted.items()}
+        with jax.set_mesh(mesh) if len(devices) > 1 else contextlib.nullcontext():
+            outcome = _on_mesh(
+                model, mesh.abstract_mesh if len(devices) > 1 else None, spec, block, shared
+            )
+        parts.append([np.asarray(x).reshape(-1, *x.shape[2:])[: rows.size] for x in outcome])
+    joined = (np.concatenate(x) for x in zip(*parts, strict=True))
+    return Outcome(*(jnp.asarray(x.reshape((*shape, *x.shape[1:]))) for x in joined))
