@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=wrightjax.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     evaluate.configure(commands.add_parser("eval", help="print W(A, B | Z)"))
-    fit.configure(commands.add_parser("fit", help="fit alpha and D to a table"))
+    fit.configure(commands.add_parser("fit", help="fit a model to a table"))
     options = parser.parse_args(map(_shielded, sys.argv[1:] if arguments is None else arguments))
     try:
         with cache.keeping_compiled_code():

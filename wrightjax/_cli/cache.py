@@ -2,11 +2,13 @@
 
 import contextlib
 import glob
+import importlib
 import os
 import re
 import sys
 import tempfile
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 import jax
 
 _BAD_ENTRY = re.compile(r"Error (?:reading|writing) persistent compilation cache entry for '(.*?)'")
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
 
 
 def _user_caches() -> Path:
@@ -47,18 +50,41 @@ def _own_folder() -> Path | None:
         return None
 
 
+def _is_damaged(entry: Path) -> bool:
+    """Tell whether an entry fails to unpack. JAX packs with Zstandard if it can, and else zlib."""
+    data = entry.read_bytes()
+    name = "compression.zstd" if sys.version_info >= (3, 14) else "zstandard"
+    try:
+        (importlib.import_module(name) if data.startswith(_ZSTANDARD) else zlib).decompress(data)
+    except Exception:  # each of those modules has errors of its own
+        return True
+    return False
+
+
+def _delete_damaged(folder: Path, program: str) -> bool:
+    """Delete the damaged entries of a program, and return whether there were any."""
+    found = False
+    for entry in folder.glob(f"{glob.escape(program)}-*-cache"):
+        with contextlib.suppress(OSError):
+            if _is_damaged(entry):
+                entry.unlink()
+                found = True
+    return found
+
+
 @contextlib.contextmanager
 def _mending(folder: Path) -> Iterator[None]:
-    """Delete the entries that JAX warns of. It then compiles, and stores them afresh."""
+    """Delete an entry that JAX cannot read, so that it stores it afresh. Show other causes once."""
     with warnings.catch_warnings():
-        show = warnings.showwarning
+        show, causes = warnings.showwarning, set()
 
         def mend_or_show(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-            if not (found := _BAD_ENTRY.match(str(message))):
-                return show(message, *args, **kwargs)
-            for entry in folder.glob(f"{glob.escape(found[1])}-*"):
-                with contextlib.suppress(OSError):
-                    entry.unlink()
+            if found := _BAD_ENTRY.match(str(message)):
+                cause = str(message)[found.end() :]
+                if _delete_damaged(folder, found[1]) or cause in causes:
+                    return
+                causes.add(cause)
+            show(message, *args, **kwargs)
 
         warnings.filterwarnings("always", _BAD_ENTRY.pattern)
         warnings.showwarning = mend_or_show

@@ -55,12 +55,10 @@ def _reading(cell: str, order: str) -> tuple[float, float, float]:
     if not (cell and (parts := _CELL.fullmatch(cell))):
         raise ValueError(cell)
     text, half = (parts["time"] or "0:00").replace(",", "."), (parts["half"] or "")[:1].upper()
-    form = ":".join(["%I" if half else "%H", "%M", "%S"][: text.count(":") + 1]) + ".%f" * (
-        "." in text
-    )
-    time = _parsed(
-        re.sub(r"(\.\d{6})\d+", r"\1", text) + half + "M" * bool(half), [form + "%p" * bool(half)]
-    )
+    form = ":".join(["%I" if half else "%H", "%M", "%S"][: text.count(":") + 1])
+    if "." in text:
+        text, form = re.sub(r"(\.\d{6})\d+", r"\1", text), f"{form}.%f"
+    time = _parsed(f"{text}{half}M", [f"{form}%p"]) if half else _parsed(text, [form])
     offset = None
     if parts["zone"]:
         zone = parts["zone"].upper().replace("UTC", "Z")

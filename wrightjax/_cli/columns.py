@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from wrightjax._cli.cells import is_missing, is_number
+from wrightjax._cli.clock import is_clock
 from wrightjax._cli.layout import Layout, Selector, matches
 
 _AXES = "time", "dis", "distance", "depth", "position", "date"  # never the reading
+_NEVER_TIME = "temp", "temperature"
 _COUNTERS = "", "#", "n", "no", "id", "index", "row", "record", "sample"
-_READINGS = "c", "u", "dx"
+_READINGS = "c", "u", "y", "dx"
 
 
 class Wanted(NamedTuple):
@@ -29,8 +31,14 @@ def _could_be(role: str, name: str, cells: Sequence[str]) -> bool:
     """Tell whether a column has numbers that vary, and a name that allows the role."""
     filled = [cell for cell in cells if not is_missing(cell)]
     numeric = 2 * sum(map(is_number, filled[:50])) > len(filled[:50]) and len(set(filled)) > 1
-    other = matches([name], _AXES) if role in _READINGS else []
+    other = matches([name], _AXES if role in _READINGS else _NEVER_TIME)
     return numeric and not other and name.casefold().rstrip(".") not in _COUNTERS
+
+
+def _clock_columns(rows: Sequence[list[str]], left: Sequence[int]) -> list[int]:
+    """Return the columns that begin with a time of day, with or without its date."""
+    firsts = {n: next((row[n] for row in rows if not is_missing(row[n])), "") for n in left}
+    return [n for n, cell in firsts.items() if ":" in cell and is_clock(cell)]
 
 
 def _unfound(
@@ -65,7 +73,8 @@ def assign(
         if found and found not in places.values():
             places[role] = found
         elif found and role in wanted.required:
-            raise ValueError(f"column {found[0] + 1} is chosen twice.")
+            listed = ", ".join(layout.header)
+            raise ValueError(f"column {found[0] + 1} is chosen twice. The columns are {listed}.")
     missing = {role: x for role, x in wanted.required.items() if role not in places}
     if not missing:
         return places, ""
@@ -79,6 +88,11 @@ def assign(
         for role in missing
         if role in wanted.inferable
     }
+    if "t" in candidates and (clocks := _clock_columns(rows, left)):
+        candidates["t"] = clocks
+        if len(clocks) == 1 and len(missing) > 1:
+            places["t"] = candidates.pop("t")
+            del missing["t"]
     role = next(iter(missing))
     if len(missing) > 1 or len(candidates.get(role, ())) != 1:
         raise _unfound(layout, missing, candidates, places)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wrightjax._cli.cells import tidy
-from wrightjax._cli.files import MAX_MEGABYTES, Sheet, read_sheets
+from wrightjax._cli.files import MAX_MEGABYTES
 from wrightjax._cli.measurements import KINDS, Data
 from wrightjax._cli.measurements.times import add_window
+from wrightjax._cli.reading import read_files
 
 if TYPE_CHECKING:
     from wrightjax.fit import FitResult
@@ -46,7 +47,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
             name, help=kind.what, description=f"Fit {kind.what}.", allow_abbrev=False
         )
         sub.add_argument(
-            "file",
+            "files",
+            nargs="+" if kind.join else 1,
             metavar="FILE",
             help=f"a table, workbook or XML file of up to {MAX_MEGABYTES} MB; - is standard input",
         )
@@ -84,7 +86,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         sub.set_defaults(run=run)
 
 
-def _check_plot(path: Path, source: str) -> None:
+def _check_plot(path: Path, sources: list[str]) -> None:
     """Refuse a plot that could not be saved, before the fit has taken its time."""
     if path.suffix.lower() not in _PLOT_SUFFIXES or path.is_dir():
         raise ValueError(
@@ -92,7 +94,7 @@ def _check_plot(path: Path, source: str) -> None:
         )
     if not path.parent.is_dir():
         raise ValueError(f"--plot {path}: there is no folder {path.parent}.")
-    if path.resolve() == Path(source).resolve():
+    if path.resolve() in (Path(source).resolve() for source in sources):
         raise ValueError(f"--plot {path} would overwrite the table.")
     try:
         tempfile.TemporaryFile(dir=path.parent).close()
@@ -101,57 +103,6 @@ def _check_plot(path: Path, source: str) -> None:
     from wrightjax.fit.report.figures import new_figure
 
     new_figure()
-
-
-def _read_sheet(sheet: Sheet, options: argparse.Namespace) -> Data:
-    data = KINDS[options.kind].read(sheet.lines, options)
-    counts = dict(sheet.left_out) | data.left_out
-    data.left_out = {reason: count for reason, count in counts.items() if count}
-    data.sources = ({"sheet": sheet.name} if sheet.name else {}) | data.sources
-    return data
-
-
-def _chosen(sheets: list[Sheet], wanted: str) -> Sheet:
-    names = [sheet.name for sheet in sheets]
-    if not any(names):
-        raise ValueError("it is no workbook, so it has no --sheet.")
-    folded = [name.strip().casefold() for name in names]
-    if wanted.strip().casefold() in folded:
-        return sheets[folded.index(wanted.strip().casefold())]
-    if wanted.isdecimal() and 0 < int(wanted) <= len(sheets):
-        return sheets[int(wanted) - 1]
-    raise ValueError(f"there is no sheet {wanted!r}. It has {', '.join(names)}.")
-
-
-def _from_the_only_suitable(sheets: list[Sheet], options: argparse.Namespace) -> Data:
-    suitable, faults = [], []
-    for sheet in sheets:
-        try:
-            suitable.append(_read_sheet(sheet, options))
-        except ValueError as error:
-            faults.append(f"\n  {sheet.name}: {error}")
-    if len(suitable) == 1:
-        return suitable[0]
-    if not suitable:
-        raise ValueError(
-            "no sheet suits. Choose one with --sheet, and its columns." + "".join(faults)
-        )
-    names = ", ".join(data.sources["sheet"] for data in suitable)
-    raise ValueError(f"several sheets suit: {names}. Choose one with --sheet.")
-
-
-def _read(options: argparse.Namespace) -> Data:
-    try:
-        sheets = read_sheets(options.file, options.encoding)
-        if options.sheet is not None:
-            return _read_sheet(_chosen(sheets, options.sheet), options)
-        return (
-            _read_sheet(sheets[0], options)
-            if len(sheets) == 1
-            else _from_the_only_suitable(sheets, options)
-        )
-    except ValueError as error:
-        raise ValueError(f"{options.file}: {error}") from None
 
 
 @contextlib.contextmanager
@@ -184,11 +135,12 @@ def _fit(data: Data, options: argparse.Namespace, progress: Callable[[str], None
     except BadValueError as error:
         if (place := data.place(error.name, error.index)) is None:
             raise ValueError(f"--{error.name} {error.problem}.") from None
-        raise ValueError(f"{options.file}: {place}: {error.name} {error.problem}.") from None
+        raise ValueError(f"{place}: {error.name} {error.problem}.") from None
 
 
 def _report(result: "FitResult", data: Data, as_json: bool) -> str:
     hints = [data.hint] if data.hint and (result.best.misfit or 0) > _NOTABLE_MISFIT else []
+    hints += data.notes
     if as_json:
         report = result.as_dict() | {"columns": data.sources}
         report["left_out"] = data.left_out | report["left_out"]
@@ -202,10 +154,10 @@ def _report(result: "FitResult", data: Data, as_json: bool) -> str:
 def run(options: argparse.Namespace) -> int:
     """Read, fit, print and plot."""
     if options.plot:
-        _check_plot(options.plot, options.file)
+        _check_plot(options.plot, options.files)
     with _status_line() as progress:
-        progress(f"reading {options.file}")
-        data = _read(options)
+        progress(f"reading {options.files[0]}")
+        data = read_files(options)
         result = _fit(data, options, progress)
     print(_report(result, data, options.json))
     if options.plot:

@@ -38,9 +38,23 @@ class Layout(NamedTuple):
     header: list[str]
 
 
+class JoinedCells(str):
+    """A row of a workbook, joined by tabs. No part of it is a comment."""
+
+
+def _without_trailing_comment(line: str, delimiter: str) -> str:
+    """Keep a # within a name, such as "core # 2", that has values after it."""
+    if isinstance(line, JoinedCells) or not (found := _TRAILING_COMMENT.search(line)):
+        return line
+    name, later = tidy(line[: found.start()].rpartition(delimiter)[2]), found[0].split(delimiter)
+    in_a_name = name and not (is_value(name) or is_missing(name)) and delimiter != " "
+    has_values = any(is_value(tidy(cell).strip('"')) for cell in later[1:])
+    return line if in_a_name and has_values else line[: found.start()]
+
+
 def split(line: str, delimiter: str) -> list[str]:
     """Return the cells of a line, without empty ones at its end."""
-    line = _TRAILING_COMMENT.sub("", line) if "#" in line else line
+    line = _without_trailing_comment(line, delimiter) if "#" in line else line
     if delimiter == " ":  # a date and its time of day are one cell
         line = _SPACED_CLOCK.sub(r'"\g<0>"', " ".join(line.split()))
     cells = (
@@ -54,9 +68,24 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def is_blank(line: str) -> bool:
+    """Tell whether a line has only empty cells."""
+    return not line.strip(' \t;,|"\xa0')
+
+
+def is_marked(text: str) -> bool:
+    """Tell whether a line or a cell begins as a comment does."""
+    return bool(_COMMENT.match(text))
+
+
 def has_content(line: str) -> bool:
     """Tell whether a line is neither blank nor a comment."""
-    return bool(line.strip(' \t;,|"\xa0')) and not _COMMENT.match(line)
+    return not is_blank(line) and (isinstance(line, JoinedCells) or not is_marked(line))
+
+
+def unmarked(line: str) -> str:
+    """Return a line without the marks that make it a comment."""
+    return type(line)(re.sub(r"^ *(#|%|//)+", "", line))
 
 
 def is_value(cell: str) -> bool:
@@ -94,7 +123,7 @@ def matches(header: list[str], selector: Selector) -> list[int]:
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"^\s*(#|%|//)+", "", line)  # numpy.savetxt writes the header as a comment
+    line = unmarked(line)  # numpy.savetxt writes the header as a comment
     return split(_UNIT.sub("", line) if delimiter == " " else line, delimiter)
 
 

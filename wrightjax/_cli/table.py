@@ -15,12 +15,17 @@ from wrightjax._cli.layout import (
     Layout,
     find_layout,
     has_content,
+    is_blank,
+    is_marked,
     is_value,
     matches,
     split,
+    unmarked,
 )
 
 _MOST_CLOSING = 6  # rows such as a total, a mean and a deviation
+_COMMENTED = "rows that are marked as comments"
+
 _Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
@@ -36,11 +41,19 @@ class Table:
     header: list[str]
     left_out: dict[str, int]
     inferred: str  # the role that went to the only column left, if any
+    gaps: set[int]  # the lines that are blank, or are rows marked as comments
     decimal: str | None = None  # the mark, if the user has stated it
 
     def place(self, role: str, row: int) -> str:
         """Name a cell."""
         return f"line {self.lines[row]}, {self.labels[role]}"
+
+    @property
+    def own_columns(self) -> str:
+        """A sentence that lists the file's columns."""
+        if not any(self.header):
+            return f"It has {len(self.header)} columns, and no header."
+        return f"Its columns are {', '.join(filter(None, self.header))}."
 
     def numbers(self, roles: Collection[str]) -> dict[str, np.ndarray]:
         """Return these columns, with NaN for a missing reading."""
@@ -59,13 +72,49 @@ class Table:
 def _check_preamble(lines: list[str], layout: Layout) -> None:
     width = len(layout.header)
     for n, line in enumerate(lines[: layout.start], 1):
-        cells = split(line, layout.delimiter) if has_content(line) else []
+        cells = split(line, layout.delimiter) if not is_marked(line) else []
         numbers = sum(map(is_number, cells))
         if len(cells) == width and numbers > (width - 1) // 2 and cells != layout.header:
             raise ValueError(
                 f"line {n} looks like data, but is above the start of the table. "
                 "Mend it, or start it with #."
             )
+
+
+def _commented_rows(lines: list[str], layout: Layout) -> list[int]:
+    """Return the numbers of the comments that have the shape of a row."""
+    start, found = layout.start if any(layout.header) else 0, []
+    for n, line in enumerate(lines[start:], start + 1):
+        if is_marked(line) and not has_content(line):
+            cells = split(unmarked(line), layout.delimiter)
+            values, width = sum(map(is_value, cells)), len(layout.header)
+            words = layout.delimiter == " " and len(cells) != width
+            found += [n] if values >= min(2, max(width - 1, 1)) and not words else []
+    return found
+
+
+def _all_rows(lines: list[str], layout: Layout) -> tuple[list[_Row], list[int]]:
+    """Return the rows, and the lines of those that are comments. If all are, # begins a name."""
+    rows, commented = list(_rows(lines, layout)), _commented_rows(lines, layout)
+    if any(is_value(cell) for _, cells in rows for cell in cells):
+        return rows, commented
+    named = ((n, split(lines[n - 1], layout.delimiter)) for n in commented)
+    return rows + [(n, x + [""] * (len(layout.header) - len(x))) for n, x in named], []
+
+
+def _found_layout(lines: list[str], wanted: Wanted) -> tuple[Layout, Wanted]:
+    """Find the table. A single column needs no header."""
+    if layout := find_layout(lines, list(wanted.required.values())):
+        return layout, wanted
+    layout = find_layout(lines, [["1"]]) if len(wanted.required) == 1 else None
+    if layout and len(layout.header) == 1:
+        return layout, Wanted(dict.fromkeys(wanted.required, ("1",)), {})
+    options = " and ".join(f"--{role}-column" for role in wanted.required)
+    first = next(line for line in lines if has_content(line)).strip()
+    raise ValueError(
+        f"no header was found, and so no column: it begins with {first[:80]!r}. "
+        f"Give their numbers with {options}."
+    )
 
 
 def _rows(lines: list[str], layout: Layout) -> Iterator[_Row]:
@@ -78,10 +127,11 @@ def _rows(lines: list[str], layout: Layout) -> Iterator[_Row]:
         filled = max((k for k, x in enumerate(cells, 1) if is_value(x)), default=0) if spaced else 0
         numeric_width = max(numeric_width, filled)
         if any(map(is_number, cells[width:])) or (filled > 1 and len(cells) < numeric_width):
-            hint = " Decimal commas need quotes, or another separator." * (layout.delimiter == ",")
+            hint = " Decimal commas need quotes, or another separator."
             raise ValueError(
                 f"line {n}, column {min(len(cells), width) + 1}: "
-                f"the row has {len(cells)} cells, but the table has {width} columns.{hint}"
+                f"the row has {len(cells)} cells, but the table has {width} columns."
+                + (hint if layout.delimiter == "," else "")
             )
         yield n, cells + [""] * (width - len(cells))
 
@@ -120,7 +170,7 @@ def _picked(rows: list[_Row], header: list[str], filters: Mapping[int, list[str]
         present = list(dict.fromkeys(cells[n] for _, cells in rows))
         wanted = {cell for cell in present if any(_same(cell, value) for value in values)}
         if not wanted:
-            listed = ", ".join(present[:12]) + ", ..." * (len(present) > 12)
+            listed = ", ".join([*present[:12], "..."] if len(present) > 12 else present)
             raise ValueError(
                 f"no row has {' or '.join(values)} in {column_label(header, n)}, which has "
                 f"{listed}."
@@ -151,21 +201,23 @@ def _cells(rows: list[_Row], layout: Layout, place: list[int]) -> list[str]:
 
 
 def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) -> Table:
-    if (layout := find_layout(lines, list(wanted.required.values()))) is None:
-        options = " and ".join(f"--{role}-column" for role in wanted.required)
-        raise ValueError(
-            f"no header was found, and so no column. Give their numbers with {options}."
-        )
+    layout, wanted = _found_layout(lines, wanted)
     _check_preamble(lines, layout)
-    (rows, units), filters = _without_units(list(_rows(lines, layout))), _filters(layout, where)
+    rows, commented = _all_rows(lines, layout)
+    (rows, units), filters = _without_units(rows), _filters(layout, where)
     if not rows:
         raise ValueError(f"there are no rows below the header on line {layout.start}.")
     places, inferred = assign(
         layout, wanted, [cells for _, cells in _picked(rows, layout.header, filters)], list(filters)
     )
+    if any(n == 0 and role != "track" for role, (n, *_) in places.items()):
+        marked = [n for n, cells in rows if is_marked(cells[0])]  # in a workbook's numbers
+        rows, commented = [row for row in rows if not is_marked(row[1][0])], commented + marked
     rows, left_out = _without_closing(rows, [n for n, *_ in places.values()])
     picked = _picked(rows, layout.header, filters)
     left_out["rows that --where does not pick"] = len(rows) - len(picked)
+    left_out[_COMMENTED] = len(commented)
+    units = [unit if unit != name else "" for unit, name in zip(units, layout.header, strict=False)]
     return Table(
         {role: _cells(picked, layout, place) for role, place in places.items()},
         [line for line, _ in picked],
@@ -174,6 +226,7 @@ def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) ->
         layout.header,
         dict(left_out),
         inferred,
+        {*commented, *(n for n, line in enumerate(lines, 1) if is_blank(line))},
     )
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from wrightjax._cli.layout import JoinedCells
+
 MAX_MEGABYTES = 100
 """The largest file that is read, packed or unpacked: a few million rows."""
 
@@ -13,6 +15,9 @@ class Sheet(NamedTuple):
     lines: list[str]
     name: str = ""
     left_out: tuple[tuple[str, int], ...] = ()
+    notes: tuple[str, ...] = ()  # what the user cannot see in the result
+    hidden: bool = False
+    fault: str = ""  # why it was not read
 
 
 def check_size(size: int, state: str = "") -> None:
@@ -24,12 +29,12 @@ def check_size(size: int, state: str = "") -> None:
 
 
 def as_lines(rows: Iterable[Iterable[object]]) -> list[str]:
-    """Join cells by tabs."""
+    """Join cells by tabs. A row of one cell stays plain text, which may be a comment."""
     lines, size = [], 0
     for row in rows:
-        lines.append("\t".join(map(_text, row)))
-        check_size(size := size + len(lines[-1]) + 1, " when unpacked")
-        lines[-1] = lines[-1].rstrip("\t")
+        line = "\t".join(map(_text, row)).rstrip("\t")
+        check_size(size := size + len(line) + 1, " when unpacked")
+        lines.append(JoinedCells(line) if "\t" in line else line)
     return lines
 
 

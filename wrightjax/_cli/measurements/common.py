@@ -2,7 +2,9 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import importlib
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ class Data:
     sources: dict[str, str]  # by role: the column, and how it was converted
     left_out: dict[str, int]
     hint: str = ""  # what to try, if no model describes the data
+    notes: tuple[str, ...] = ()
 
 
 class Kind(NamedTuple):
@@ -33,6 +36,7 @@ class Kind(NamedTuple):
     what: str
     configure: Callable[[argparse.ArgumentParser], None]
     read: Callable[[list[str], argparse.Namespace], Data]
+    join: Callable[[dict[str, Data]], Data] | None = None  # the data of several files, by name
 
 
 def add_columns(
@@ -82,16 +86,46 @@ def chosen_table(
 def described(table: Table, role: str) -> str:
     """Name a column, with its unit if the table gives one."""
     unit = f", in {table.units[role]}" if table.units.get(role) else ""
-    return (
-        table.labels[role] + unit + ", the only column that could be it" * (role == table.inferred)
-    )
+    inferred = ", the only column that could be it" if role == table.inferred else ""
+    return table.labels[role] + unit + inferred
 
 
-def add_model(parser: argparse.ArgumentParser, *names: str) -> None:
-    """Declare --model, whose default is the first."""
+class _Models:
+    """A preset's models. They are looked up late, since other commands need not import `fit`."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(importlib.import_module(f"wrightjax.fit.presets.{self.kind}").MODELS)
+
+
+def add_model(parser: argparse.ArgumentParser, kind: str) -> None:
+    """Declare --model. Without it, the library chooses."""
     parser.add_argument(
-        "--model", type=lambda text: text.replace("-", "_"), choices=names, default=names[0]
+        "--model",
+        type=lambda text: text.replace("-", "_"),
+        choices=_Models(kind),
+        metavar="NAME",
+        help="one of %(choices)s",
     )
+
+
+def given_options(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of these options that have a value."""
+    return {name: vars(options)[name] for name in names if vars(options)[name] is not None}
+
+
+def positive_number(text: str) -> float:
+    """Read a number, or a fraction such as 1/30."""
+    try:
+        above, _, below = text.partition("/")
+        value = float(above) / float(below or 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a positive number")
+    return value
 
 
 def _outside(

@@ -16,9 +16,14 @@ from wrightjax._cli.measurements.common import (
     add_model,
     chosen_table,
     complete_rows,
+    given_options,
 )
 
-_NEEDED = {"x": ["x", "depth", "distance", "position"], "t": TIME, "u": ["u", "c", "concentration"]}
+_NEEDED = {
+    "x": ["x", "depth", "distance", "position", "r", "radius"],
+    "t": TIME,
+    "u": ["u", "c", "concentration"],
+}
 
 
 def _times(text: str) -> list[float]:
@@ -49,7 +54,10 @@ def _times(text: str) -> list[float]:
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_columns(parser, ("x", "t", "u", "sigma"), single=("x", "t", "sigma"))
-    add_model(parser, "green", "step_response", "signalling", "couple")
+    add_model(parser, "profile")
+    parser.add_argument(
+        "--dim", type=int, choices=(1, 2, 3), help="2 or 3 if x is the distance from a point source"
+    )
     add_free(parser, "background, centre, width, space_order or skew")
     parser.add_argument(
         "--times",
@@ -111,5 +119,5 @@ def read(lines: list[str], options: argparse.Namespace) -> Data:
     else:
         table = chosen_table(lines, options, _NEEDED, {"sigma": ["sigma"]}, ("u",))
         data = complete_rows(table, options, table.numbers(table.cells))
-    data.arguments |= {"model": options.model, "free": options.free}
+    data.arguments |= given_options(options, "model", "dim", "free")
     return data

@@ -120,3 +120,19 @@ def suggested_window(times: Times, readings: np.ndarray) -> str:
     ends += [("--to", n - _MARGIN) for n in jumps[jumps - 3 * _MARGIN > peak][:1]]
     window = " ".join(f"{option} {shlex.quote(times.texts[rows[n]])}" for option, n in ends)
     return window and f"The readings jump, as a logger's do out of the water. Try {window}"
+
+
+def row_counts(table: Table, series: np.ndarray) -> np.ndarray:
+    """Number the rows of each series from 0, for a table in which rows are evenly spaced in time."""
+    order = np.argsort(series, kind="stable")
+    lines, same = np.array(table.lines)[order], np.diff(series[order]) == 0
+    if np.unique(np.diff(lines)[same]).size > 1:
+        for line in lines[:-1][same & (np.diff(lines) > 1)]:
+            if line + 1 in table.gaps:
+                raise ValueError(
+                    f"line {line + 1} is blank or a comment, and there is no column of times to "
+                    "tell whether a reading is missing there. Delete it, or write NA in it."
+                )
+    counts = np.empty(series.size)
+    counts[order] = np.arange(series.size) - np.searchsorted(series[order], series[order])
+    return counts

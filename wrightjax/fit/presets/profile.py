@@ -14,9 +14,11 @@ from wrightjax.fit.models.solutions import RADIAL, SOLUTIONS, Solution
 from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
 from wrightjax.fit.solver.problem import Progress
 
+MODELS = tuple(SOLUTIONS)
+
 
 def _solution(model: str, dim: int) -> Solution:
-    choice("model", model, SOLUTIONS)
+    choice("model", model, MODELS)
     if dim not in (1, *RADIAL):
         raise ValueError(f"dim is {dim!r}, but must be 1, 2 or 3.")
     if dim > 1 and model != "green":

@@ -1,0 +1,19 @@
+"""`wrightjax fit relaxation`."""
+
+import argparse
+
+from wrightjax._cli.measurements.common import Data, add_columns, add_free
+from wrightjax._cli.measurements.curves import add_curve_options, read_curve
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments."""
+    add_columns(parser, ("t", "y", "sigma"), single=("sigma",))
+    add_free(parser, "background")
+    add_curve_options(parser, "the step")
+    parser.set_defaults(t=None)
+
+
+def read(lines: list[str], options: argparse.Namespace) -> Data:
+    """Read a relaxation curve."""
+    return read_curve(lines, options, {"y": ["y", "signal", "stress", "relaxation modulus"]})
