@@ -1,4 +1,4 @@
-"""From the names of files to the data of a fit: the choice of sheet, and errors that name the file."""
+"""From the names of files to the data of a fit: the choice of sheet, and the errors."""
 
 import argparse
 from pathlib import Path

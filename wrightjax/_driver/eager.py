@@ -97,8 +97,8 @@ def _point_by_point(request: Request, *points: np.ndarray) -> np.ndarray:
 def _by_rows(request: Request, arguments: Sequence[Array], points: list[np.ndarray]) -> np.ndarray:
     """Run the first regime on the arguments as they are, and the others on what it leaves."""
     first, *others = request.regimes
-    rows, verdicts = _kernel(request._replace(regimes=()), first.method)(np.int32(1), *arguments)
-    rows = np.array(rows).reshape(request.size, -1)
+    found, verdicts = _kernel(request._replace(regimes=()), first.method)(np.int32(1), *arguments)
+    rows = np.array(found).reshape(request.size, -1)
     left = np.flatnonzero((np.ravel(verdicts) < 2) | ~first.suits(*points))
     if left.size:
         rows[:, left] = on_host(

@@ -41,7 +41,7 @@ class _Axis(NamedTuple):
     """One axis of the box."""
 
     place: int  # counted from the end
-    count: int
+    cells: int
     boundary: Boundary
     mesh_axes: tuple[str, ...]
 
@@ -50,9 +50,9 @@ def _rates(axes: Sequence[_Axis], p: _Arrays) -> Array:
     """Return lambda. Modes that share their wave number, and a device, are computed once."""
     square = jnp.zeros((), p["t"].dtype)
     for axis, spacing in zip(axes, p["spacing"], strict=True):
-        k = wave_numbers(axis.boundary, axis.count).astype(square.dtype) / spacing
+        k = wave_numbers(axis.boundary, axis.cells).astype(square.dtype) / spacing
         if axis.mesh_axes:
-            k = own_part(repeated(k, 0, axis.count), 0, axis.mesh_axes)
+            k = own_part(repeated(k, 0, axis.cells), 0, axis.mesh_axes)
         square = square[..., None] + k * k
     if "space_order" in p:
         square = jnp.where(
@@ -65,13 +65,13 @@ def _responses(axes: Sequence[_Axis], names: Sequence[str], p: _Arrays) -> list[
     """Return the factor on each mode, at each time, for each of the fields named."""
     alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(axes))
     power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
-    terms = {"initial": (1, 1), "initial_rate": (2, t), "source": (alpha + 1, power)}
+    betas, factors = {"initial": 1, "initial_rate": 2}, {"initial_rate": t, "source": power}
     z, responses = -_rates(axes, p) * power, []
-    for beta, factor in map(terms.get, names):  # type: ignore[misc]
-        response = factor * mittag_leffler(alpha, beta, z)
+    for name in names:
+        response = factors.get(name, 1) * mittag_leffler(alpha, betas.get(name, alpha + 1), z)
         for axis in axes:
             if not axis.mesh_axes:
-                response = repeated(response, axis.place, axis.count)
+                response = repeated(response, axis.place, axis.cells)
         responses.append(response)
     return responses
 

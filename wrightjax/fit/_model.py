@@ -77,7 +77,8 @@ class Model:
         """Return the curve at x, for these values of the parameters."""
         if values.keys() != self.parameters.keys():
             raise TypeError(
-                f"The {self.name} model takes {', '.join(self.parameters)}, not {', '.join(values) or 'none'}."
+                f"The {self.name} model takes {', '.join(self.parameters)}, "
+                f"not {', '.join(values) or 'none'}."
             )
         by_name, inputs = self._signature
         variables = x if isinstance(x, tuple) and len(x) == inputs > 1 else (x,)

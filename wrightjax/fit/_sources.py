@@ -35,7 +35,7 @@ def _walk(detections: State, **rest: Any) -> Problem:
 
 def _normal_steps(model: str, detections: State, lone: int, drift: State, asked: bool) -> Problem:
     walks = Detections(**drift["walks"])
-    sample = Sample(Detections(**detections), lone, Drift(**drift | {"walks": walks}), asked)
+    sample = Sample(Detections(**detections), lone, Drift(**drift)._replace(walks=walks), asked)
     return NormalSteps(model, sample, Pieces(walks))
 
 

@@ -131,9 +131,21 @@ def log_tails(y: Array, mu: Array, p: Array, phi: Array) -> tuple[Array, Array]:
     # So far out, Chernoff's bound is the logarithm to rounding. Stand-ins keep the slopes finite.
     far = fall > 1e3 / jnp.finfo(y.dtype).eps
     by_line, by_terms = smooth & ~far, ~smooth & ~far
-    on_line = (jnp.where(by_line, *pair) for pair in ((n, many), (lift, 0), (fall, 0)))
-    in_terms = (jnp.where(by_terms, *pair) for pair in ((n, 1), (log_n, 0), (lift, 0)))
-    near = jnp.where(smooth, _by_transform(a, *on_line, upper), _by_terms(a, *in_terms, upper))
+    on_line = _by_transform(
+        a,
+        jnp.where(by_line, n, many),
+        jnp.where(by_line, lift, 0),
+        jnp.where(by_line, fall, 0),
+        upper,
+    )
+    in_terms = _by_terms(
+        a,
+        jnp.where(by_terms, n, 1),
+        jnp.where(by_terms, log_n, 0),
+        jnp.where(by_terms, lift, 0),
+        upper,
+    )
+    near = jnp.where(smooth, on_line, in_terms)
     near, upper = jnp.where(far, -fall, near), jnp.where(far, y > mu, upper)
     other = jnp.where(near == -jnp.inf, 0, log1mexp(near))
     return jnp.where(upper, other, near), jnp.where(upper, near, other)

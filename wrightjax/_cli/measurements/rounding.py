@@ -9,7 +9,7 @@ _SLACK = 0.65  # of the last digit: half for the rounding, and the rest for the 
 
 
 def _last_digits(t: np.ndarray) -> np.ndarray:
-    """Return the unit of each time's last digit, whether decimals or significant digits are kept."""
+    """Return the unit of each time's last digit, with fixed decimals or significant digits."""
     written = [decimal.Decimal(f"{x:.15g}").normalize().as_tuple() for x in np.unique(t[t != 0])]
     finest = min((int(x.exponent) for x in written), default=0)
     digits = max((len(x.digits) for x in written), default=1)
@@ -18,7 +18,7 @@ def _last_digits(t: np.ndarray) -> np.ndarray:
 
 
 def _is_one_path(position: np.ndarray, repeats: np.ndarray) -> bool:
-    """Rows of several particles, listed frame by frame, have such times too, but they jump about."""
+    """Several particles, listed frame by frame, have such times too, but their rows jump about."""
     steps = np.linalg.norm(np.diff(position, axis=0), axis=1)
     step, spread = np.median(steps[repeats]), np.sqrt(position.var(axis=0).sum())
     longer = (np.linalg.norm(position[n:] - position[:-n], axis=1) for n in range(2, 9))

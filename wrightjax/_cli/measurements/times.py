@@ -123,7 +123,7 @@ def suggested_window(times: Times, readings: np.ndarray) -> str:
 
 
 def row_counts(table: Table, series: np.ndarray) -> np.ndarray:
-    """Number the rows of each series from 0, for a table in which rows are evenly spaced in time."""
+    """Number the rows of each series from 0, where they are evenly spaced in time."""
     order = np.argsort(series, kind="stable")
     lines, same = np.array(table.lines)[order], np.diff(series[order]) == 0
     if np.unique(np.diff(lines)[same]).size > 1:

@@ -66,7 +66,7 @@ def _recast(table: Table, role: str, new: str) -> None:
 
 
 def _settle_roles(table: Table, options: argparse.Namespace) -> None:
-    """An `id` that repeats is the track. In Imaris, `Time` counts frames and `Birth` is the time."""
+    """An `id` that repeats is the track. In Imaris, `Time` counts frames, and `Birth` seconds."""
     ids = table.cells.get("id", [])
     if "track" not in table.cells and len(set(ids)) < len(ids):
         _recast(table, "id", "track")

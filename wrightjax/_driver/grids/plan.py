@@ -90,7 +90,8 @@ def _allotted(layout: Layout, plan: Plan, bits: Array, unserved: Array) -> Plan:
 def _merged_octaves(like: Array) -> np.ndarray:
     """Return the octaves that share a piece, for positive z and for negative."""
     most = jnp.finfo(like.dtype).maxexp
-    return np.arange(most - 1 - _MERGED, most - 1, dtype=np.int32) + np.int32([[0], [2 * most]])
+    positive = np.arange(most - 1 - _MERGED, most - 1, dtype=np.int32)
+    return np.stack([positive, positive + 2 * most])
 
 
 def _with_merged(layout: Layout, plan: Plan, points: Array) -> Plan:

@@ -12,8 +12,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import nan_unless
 from wrightjax._driver import Traits, floats, interpolated, public
 from wrightjax.diffusion._tracers.inversion import density, distribution
-from wrightjax.diffusion._tracers.tangent import Tangent
-from wrightjax.diffusion._tracers.transform import Memory, Transport
+from wrightjax.diffusion._tracers.transform import Transport
 
 _Memory = Literal["power", "exponential"]
 _Concentration = Literal["flux", "resident"]
@@ -62,16 +61,6 @@ def slug_response(p: Transport, resident: bool) -> Array:
     """Return `slug`, for a valid problem."""
     safe, running, mass = _ordinary(p)
     return jnp.where(running, mass * density(safe, resident), 0)
-
-
-def classical_response(x: Array, t: Array, v: Array, D: Array, slug: bool, resident: bool) -> Array:
-    """Return the response to a slug or a step without a memory, for v >= 0 and D > 0."""
-    one, started = jnp.ones_like(t), t > 0
-    p = Transport(x, jnp.where(started, t, 1), one, v, D, one, 0 * one, None)
-    tangent = Tangent.of(p, Memory(one, one, one, 0 * one, one, 0 * one), started)
-    if slug:
-        return tangent.density(resident)
-    return jnp.where(tangent.present, 1 - tangent.rest(resident)[0], started & (v * t > x))
 
 
 def step_response(p: Transport, pulse: Array | None, resident: bool) -> Array:

@@ -123,7 +123,10 @@ class CurveJudge(Judge):
             Entry(fit.result, fit.result._about).misfit
             for fit in (self.fits[best], self.fits[nearest])
         )
-        return f"{self._leads(best)}. Its misfit is {ours}, against {theirs} for {self.called(nearest)}, which is more than chance."
+        return (
+            f"{self._leads(best)}. Its misfit is {ours}, against {theirs} for "
+            f"{self.called(nearest)}, and chance does not explain that gain."
+        )
 
 
 class ProfileJudge(CurveJudge):
@@ -153,5 +156,6 @@ class ProfileJudge(CurveJudge):
         )
         return only_if(
             not rival or Contest({"rival": rival, "own": own}, ()).p_value("rival", "own") >= LEVEL,
-            f"the width may grow as the root of time, and {cause} A wider range of times would decide it.",
+            f"the width may grow as the root of time, and {cause} A wider range of times would "
+            "decide it.",
         )

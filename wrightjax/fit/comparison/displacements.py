@@ -90,4 +90,5 @@ class DisplacementJudge(Judge):
         return "classical diffusion explains the displacements."
 
     def anomalous(self, best: str) -> str:
-        return f"{orders_in_words(self.fits[best])}, and the spread does not grow as a classical one does."
+        orders = orders_in_words(self.fits[best])
+        return f"{orders}, and the spread does not grow as a classical one does."

@@ -65,9 +65,9 @@ def _passed_by_a_simpler(best: Fit, fits: Mapping[str, Fit]) -> tuple[str, ...]:
     ]
     return only_if(
         passing and not best.scrutiny.stands,
-        f"{best.result.model} fits best but fails its test, which the simpler {''.join(passing[:1])} "
-        "passes. The better fit still rules that one out: its test is blind to how it errs. So "
-        "neither describes all of the data.",
+        f"{best.result.model} fits best but fails its test, which the simpler "
+        f"{''.join(passing[:1])} passes. That test cannot see the error which the better fit "
+        "reveals, so neither model describes all of the data.",
     )
 
 

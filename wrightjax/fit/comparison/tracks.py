@@ -106,7 +106,8 @@ class TrackJudge(Judge):
         return only_if(
             best == _FRACTIONAL
             and abs(self.fits[best].result.params["alpha"] - 1) < _LEAST_EXPONENT,
-            "that is nearer to 1 than a tracker's own errors allow one to tell. A control sample would decide it.",
+            "that is nearer to 1 than a tracker's own errors allow one to tell. A control sample "
+            "would decide it.",
         )
 
     def anomalous(self, best: str) -> str:

@@ -85,7 +85,7 @@ class Judge:
         return f"{self.called(best)} explains the data."
 
     def _leads(self, best: str) -> str:
-        orders = orders_in_words(self.fits[best])
+        orders = "" if best in self.contest.classical else orders_in_words(self.fits[best])
         return f"{self.called(best)} fits best" + (f", with {orders}" if orders else "")
 
     def _has_power(self, best: str) -> bool:
@@ -112,14 +112,17 @@ class Judge:
                 name
             ) < self.contest.score(best)
             if not (fit.result.converged or fit.limit) and (ahead or not is_classical):
-                return f"the fit of {self.called(name)} did not converge. Fitting that alone, from initial values, may decide it."
+                advice = "Fitting that alone, from initial values, may decide it."
+                return f"the fit of {self.called(name)} did not converge. {advice}"
         return ""
 
     def _objection(self, best: str) -> tuple[str, ...]:
         """Return why the best model proves nothing, as `reason_to_withhold_verdict` does."""
         if best in self.contest.classical:
             if not self._has_power(best):
-                return (f"an anomalous model is not ruled out. {self.more}",)
+                other = self.contest.preferred(self.alternatives)
+                orders = orders_in_words(self.fits[other])
+                return (f"{self.called(other)}, with {orders}, is not ruled out. {self.more}",)
         elif open_ := [
             x for x in self.contest.classical if x in self.fits and not self.is_refuted(x, best)
         ]:
@@ -132,7 +135,8 @@ class Judge:
     def _without_a_model(self, best: str) -> str:
         standing = [name for name in self.fits if self.stands(name)]
         if not standing:
-            return f"no model describes the data; {best} comes nearest. A model that does would decide it."
+            advice = "A model that does would decide it."
+            return f"no model describes the data; {best} comes nearest. {advice}"
         other = self.contest.preferred(standing)
         fault = "fits worse" if self.contest.is_eligible(other) else "has no optimum of its own"
         return (

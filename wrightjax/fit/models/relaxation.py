@@ -1,6 +1,6 @@
 """Relaxation curves: the Mittag-Leffler function, and the exponentials that rival it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +8,7 @@ from jax import Array
 
 from wrightjax.fit._compiled import with_slopes
 from wrightjax.fit._model import Response
-from wrightjax.fit._parameters import ALPHA_TO_ONE, Known, bounded, positive
+from wrightjax.fit._parameters import ALPHA_TO_ONE, Known, Parameter, bounded, positive
 from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
 from wrightjax.special import mittag_leffler
@@ -27,7 +27,7 @@ def _two_exponentials(t: Array, alpha: Array, tau: Array, tau2: Array, share: Ar
 
 
 _PLAIN = ALPHA_TO_ONE, positive("tau")
-RELAXATIONS = {
+RELAXATIONS: dict[str, tuple[Callable[..., Array], tuple[Parameter, ...]]] = {
     "fractional": (_fractional, _PLAIN),
     "two_exponentials": (_two_exponentials, (*_PLAIN, positive("tau2"), bounded("share", 0, 1))),
 }

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import FEW, GRAIN, aligned
+from wrightjax._backend import FEW, aligned
 from wrightjax.diffusion import _tracers
 from wrightjax.fit._compiled import with_slopes
 from wrightjax.fit._model import Response
@@ -61,34 +61,6 @@ def with_memory(
     own = v, D, alpha, 1.0 if capacity is None else capacity, rate
     value, *slopes = with_slopes(f, *np.broadcast_arrays(*given, *own), constants=4, size=_batch(t))
     return value, dict(zip(("v", "D", "alpha", "capacity", "rate"), slopes, strict=True))
-
-
-@functools.cache
-def _two_paths(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
-    def curve(
-        x: Array, t: Array, pulse: Array, v: Array, D: Array, v2: Array, D2: Array, share: Array
-    ) -> Array:
-        def since(t: Array) -> Array:
-            arrays = aligned(x, t, jnp.stack([v, v2]), jnp.stack([D, D2]))
-            first, second = _tracers.classical_response(*arrays, slug, resident)
-            return share * first + (1 - share) * second
-
-        return since(t) - since(t - pulse) if pulsed else since(t)
-
-    return curve
-
-
-def on_two_paths(
-    injection: Injection, x: np.ndarray, t: np.ndarray, p: dict[str, float]
-) -> Response:
-    """Evaluate the weighted sum of two classical curves, in closed form."""
-    f, names = (
-        _two_paths(injection.slug, bool(injection.pulse), injection.resident),
-        ("v", "D", "v2", "D2", "share"),
-    )
-    arguments = np.broadcast_arrays(x, t, injection.pulse or 0.0, *(p[name] for name in names))
-    value, *slopes = with_slopes(f, *arguments, constants=3, size=GRAIN)
-    return value, dict(zip(names, slopes, strict=True), alpha=0 * value)
 
 
 def _jumping(

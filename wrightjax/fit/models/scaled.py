@@ -52,7 +52,8 @@ class ScaledShape(Model, abc.ABC):
 
     def changed(self, **changes: Any) -> Any:
         """Return the model with another name, other added parameters, or other options."""
-        return type(self)(**{"name": self.name, "added": self.added} | self.options | changes)
+        own: dict[str, Any] = {"name": self.name, "added": self.added}
+        return type(self)(**own | self.options | changes)
 
     def _function(self, x: Any, **p: float) -> np.ndarray:
         return self._values(x if isinstance(x, tuple) else (x,), p)

@@ -18,7 +18,8 @@ from wrightjax.fit._parameters import (
     positive,
     vanishing,
 )
-from wrightjax.fit.models.responses import Injection, on_two_paths, with_long_jumps, with_memory
+from wrightjax.fit.models.responses import Injection, with_long_jumps, with_memory
+from wrightjax.fit.models.two_paths import on_two_paths
 
 # A store this many times the mobile water leaves that no part in the curve; from the second figure
 # the model is said to have reached its limit.
@@ -53,7 +54,7 @@ def _tried(known: Known, name: str, *values: float) -> tuple[float, ...]:
 
 
 class Transport(abc.ABC):
-    """A model of transport. `time` and `x` are always the typical time and place of the readings."""
+    """A model of transport. `time` and `x` are the typical time and place of the readings."""
 
     parameters: tuple[Parameter, ...]
     held: Known = {}  # noqa: RUF012

@@ -139,15 +139,17 @@ class Displacements(Distances):
         """Compare the smooth test's components with their covariance under the fitted law."""
         grid, probabilities = displacement_law.distribution(self.named(values), self.dim)
         middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-        observed = departures(
-            np.interp(self._observed(values), grid, probabilities), np.log(self.t)
-        )
+        s = self._observed(values)
+        observed = departures(np.interp(s, grid, probabilities), np.log(self.t))
         # The components and scores are linear in log t, so two times have all its moments.
         log_t = np.log(self.t).mean() + np.repeat([-1, 1], _QUANTILES) * np.log(self.t).std()
         ideal = departures(np.tile(middles, 2), log_t)
         quantiles = np.tile(np.interp(middles, probabilities, grid), 2)
         scores = self._scored(values, quantiles, np.exp(log_t))[1][:, varied]
-        ideal = ideal - scores @ explained(ideal, scores, scores.T @ scores)
+        adapted = explained(ideal, scores, scores.T @ scores)
+        ideal = ideal - scores @ adapted
+        if self.resolution:  # the fit has not adapted to the points drawn within the cells
+            observed = observed - self._scored(values, s, self.t)[1][:, varied] @ adapted
         levels, axes = np.linalg.eigh(ideal.T @ ideal / ideal.shape[0])
         # A direction that the fit all but removes is left with terms of second order alone.
         kept = levels > 0.2 / self.t.size + 1e-4

@@ -26,7 +26,9 @@ def _front_of(classical: Fit | None, x: float) -> Front | None:
     if classical is None:
         return None
     v, D = (classical.result.params[name] for name in ("v", "D"))
-    return Front(x, x / (v + D / x), np.clip(v * x / max(D, 1e-300), 0.3, 1e5)) if v > 0 else None
+    if v < 0 or v == D == 0:
+        return None
+    return Front(x, x / (v + D / x), np.clip(v * x / max(D, 1e-300), 0.3, 1e5))
 
 
 def _rivals(
@@ -51,7 +53,8 @@ def _washout_note(model: Breakthrough, readings: Readings) -> tuple[str, ...]:
     falls = first > y.max() - 0.2 * readings.range and last < first - 0.5 * readings.range
     return only_if(
         falls and not (model.washout or model.injection.slug or model.injection.pulse),
-        "The readings fall from the start. If the medium began full and was flushed, try washout=True, or --washout.",
+        "The readings fall from the start. If the medium began full and was flushed, try "
+        "washout=True, or --washout.",
     )
 
 

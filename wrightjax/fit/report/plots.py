@@ -1,5 +1,6 @@
 """Which picture each kind of fit gets."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,11 @@ from wrightjax.fit.report.tracks import draw_tracks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PICTURES = {LeastSquares: draw_curve, Displacements: draw_distances, Draws: draw_law}
+_PICTURES: dict[type, Callable[..., None]] = {
+    LeastSquares: draw_curve,
+    Displacements: draw_distances,
+    Draws: draw_law,
+}
 
 
 def draw(figure: "Figure", fits: list[Shown]) -> None:

@@ -155,8 +155,8 @@ def assess(optima: list[Optimum]) -> Fit:
         covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
         other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
-            f"{problem.names[order or 0]} is not determined: {other} fits about as well. The errors "
-            "are widened to reach it. Fix a parameter, or measure over a wider range."
+            f"{problem.names[order or 0]} is not determined: {other} fits about as well. The "
+            "errors are widened to reach it. Fix a parameter, or measure over a wider range."
         )
     result = FitResult(
         params=problem.named(values),
