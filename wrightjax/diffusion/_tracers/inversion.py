@@ -89,25 +89,26 @@ def _bend(shape: _Shape, d: Array) -> Array:
 
 
 def _integrand(shape: _Shape, d: Array, over_s: bool, resident: bool) -> Array:
-    """Return exp(s t) F over its value at the saddle; in the tail, less that of the tangent."""
+    """Return exp(s t) F over its value at the saddle, less a part whose inverse is known.
+
+    In the tail that part is the tangent's. At a small alpha it is a constant, whose inverse is 0.
+    """
     bend, tail = _bend(shape, d), shape.in_tail > 0
-    root, plain_root = (jnp.sqrt(1 + times_real(x, shape.dispersion)) for x in (d + bend, d))
-    log_F = -times_real((d + bend) / (1 + root), 2 * shape.travel)
-    apart = bend / (root + plain_root)
+    flat = ~tail & (shape.travel < _FLAT) & (not over_s)
+    plain_d, less = jnp.where(flat, 0, d), tail | flat
+    root, plain_root = (jnp.sqrt(1 + times_real(x, shape.dispersion)) for x in (d + bend, plain_d))
+    rise = (d + bend) / (1 + root)
+    level = times_real(d, shape.time) - times_real(rise, 2 * shape.travel)
+    apart = (bend + (d - plain_d)) / (root + plain_root)
     excess = times_real(apart, 2 * shape.travel)
     if resident:
         plain = 1 + times_real(plain_root - 1, shape.retained)
-        log_F -= jnp.log1p(times_real((d + bend) / (1 + root), shape.retained * shape.dispersion))
+        level -= jnp.log1p(times_real(rise, shape.retained * shape.dispersion))
         excess += jnp.log1p(times_real(apart, shape.retained * shape.dispersion) / plain)
-    larger = tail & (excess.real > 0)  # then the tangent's integrand is the larger one
-    # At a small alpha F is nearly constant, and the inverse of a constant is 0.
-    flat = ~tail & (shape.travel < _FLAT) & (not over_s)
-    change = jnp.expm1(
-        jnp.where(tail, jnp.where(larger, -excess, excess), jnp.where(flat, log_F, 0))
-    )
-    factor = jnp.where(tail, jnp.where(larger, change, -change), jnp.where(flat, change, 1))
-    level = times_real(d, shape.time) + jnp.where(flat, 0, log_F) + jnp.where(larger, excess, 0)
-    return jnp.exp(level) * factor
+    larger = less & (excess.real > 0)  # then the known part is the larger one
+    change = jnp.expm1(jnp.where(less, jnp.where(larger, -excess, excess), 0))
+    factor = jnp.where(less, jnp.where(larger, change, -change), 1)
+    return jnp.exp(level + jnp.where(larger, excess, 0)) * factor
 
 
 def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
