@@ -146,7 +146,9 @@ def _report(result: "FitResult", data: Data, as_json: bool) -> str:
         report["left_out"] = data.left_out | report["left_out"]
         report["warnings"] = [*result.warnings, *hints]
         return json.dumps(report, indent=2)
-    lines = [result.summary(), *(f"Note: {hint}" for hint in hints), ""]
+    summary = result.summary()
+    gap = [""] if hints and "\nNote: " not in summary else []
+    lines = [summary, *gap, *(f"Note: {hint}" for hint in hints), ""]
     lines += [f"{role}: {source}" for role, source in data.sources.items()]
     return "\n".join(lines + [f"Skipped: {n} {reason}." for reason, n in data.left_out.items()])
 

@@ -69,7 +69,8 @@ def _best_extension(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
     found = [
         (wider.optimum.deviance, _advice(name, wider))
         for name, wider in tried.items()
-        if fit.optimum.deviance - wider.optimum.deviance > _CLEAR_GAIN
+        if not wider.limit
+        and fit.optimum.deviance - wider.optimum.deviance > _CLEAR_GAIN
         and (
             wider.optimum.evaluation.cost < (1 - _LARGE_SHARE) * fit.optimum.evaluation.cost
             or wider.result.goodness >= GOODNESS_LEVEL

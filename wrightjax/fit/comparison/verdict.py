@@ -138,11 +138,11 @@ class Judge:
             advice = "A model that does would decide it."
             return f"no model describes the data; {best} comes nearest. {advice}"
         other = self.contest.preferred(standing)
-        fault = "fits worse" if self.contest.is_eligible(other) else "has no optimum of its own"
-        return (
-            f"{self.called(best)} fits best but fails its test, and {self.called(other)}, which "
-            f"passes, {fault}. A model that does both would decide it."
-        )
+        if self.contest.is_eligible(other):
+            fault = f"fits best but fails its test, and {self.called(other)} passes but fits worse"
+        else:
+            fault = f"fails its test, and {self.called(other)} passes but has no optimum of its own"
+        return f"{self.called(best)} {fault}. A model that does both would decide it."
 
     def finding(self) -> Finding:
         """Return the verdict."""

@@ -71,7 +71,8 @@ class Relaxation(ScaledShape):
             return (
                 "exponential" if same or not _LEAST_SHARE < p["share"] < 1 - _LEAST_SHARE else None
             )
-        return "exponential" if p["alpha"] == 1 and not self._held else None
+        low, high = self._box(readings, p)["tau"]
+        return None if 2 * low < p["tau"] < high / 2 else "power-law"
 
     def _advice(self, readings: Readings) -> str:
         return (

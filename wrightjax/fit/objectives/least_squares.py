@@ -67,7 +67,7 @@ class LeastSquares(Problem):
         return found._replace(warnings=found.warnings + cautions)
 
     @functools.cached_property
-    def _linear(self) -> list[str]:
+    def linear(self) -> list[str]:
         found: list[str] = []
         in_float64(lambda: found.extend(self.model._linear(self.readings.variables)))
         return found
@@ -90,9 +90,9 @@ class LeastSquares(Problem):
 
     def completed(self, p: Known) -> tuple[float, np.ndarray]:
         """Return the cost and the values of a start, with the best linear parameters."""
-        if self.readings.logarithmic and "background" in self._linear:
+        if self.readings.logarithmic and "background" in self.linear:
             p = {"background": 0.9 * float(np.quantile(self.readings.y, 0.1))} | p
-        unknown = [name for name in self._linear if name not in p]
+        unknown = [name for name in self.linear if name not in p]
         base, slopes = self.model._response(
             self.readings.variables, p | dict.fromkeys(unknown, 0.0)
         )
@@ -109,7 +109,7 @@ class LeastSquares(Problem):
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
         self._least_faults = None
         for start in self.model._starts(self.readings, known):
-            sought = [x for x in self.parameters if x.name not in (*start, *self._linear)]
+            sought = [x for x in self.parameters if x.name not in (*start, *self.linear)]
             yield from random_search(
                 lambda p, start=start: self.completed(start | p),  # type: ignore[misc]
                 sought,

@@ -18,8 +18,8 @@ _LONGEST_STEP = 1.5
 # and else stiffens, by more if the step gained nothing. Beyond `STALLED`, rounding has won.
 FIRST_DAMPING, _LEAST_DAMPING, STALLED = 1e-3, 1e-12, 1e6
 _EASE, _STIFFEN, _STIFFEN_MORE = 1 / 5, 4, 10
-# So many steps are on a flat floor if they together gain, in squared standard errors, less than
-# this multiple of the closeness that is sought.
+_NEAR = 100  # times the closeness that is sought: from there, a step that fails ends the search
+# So many steps are on a flat floor if they together gain less than this many squares of that.
 _FLAT_STEPS, _FLAT_GAIN = 12, 100
 _STIFF = 1e-4  # a damping under which only the well-determined directions move
 _SHORT_MOVE = 0.1  # over which the curvature is taken to be constant
@@ -154,10 +154,10 @@ def _with_seen_curvature(before: _Point, after: _Point, held: np.ndarray) -> Eva
 
 
 def _descend(
-    coordinates: Coordinates, point: _Point, pinned: np.ndarray, report: Progress
+    coordinates: Coordinates, point: _Point, pinned: np.ndarray, report: Progress, damping: float
 ) -> tuple[Optimum, bool]:
     """Take steps until the minimum is close. Also return whether they stalled short of that."""
-    damping, converged, local = FIRST_DAMPING, False, point.evaluation
+    converged, local = False, point.evaluation
     costs, (steps, close, _) = [math.inf] * _FLAT_STEPS, coordinates.problem.effort
     for step in range(steps):
         theta, here = point
@@ -169,43 +169,52 @@ def _descend(
         held = pinned | (outward * here.gradient > 0)
         model, precision = _Quadratic.at(local, held), coordinates.problem.precision(here.cost)
         converged = model.is_within(_CLOSE_ENOUGH, _SHORT_ENOUGH, precision)
-        flat = 0 < costs[step] - here.cost < _FLAT_GAIN * close * min(precision, 1)
+        near = model.is_within(_NEAR * close, _SHORT_ENOUGH, precision)
+        flat = 0 < costs[step] - here.cost < _FLAT_GAIN * (_NEAR * close) ** 2 * min(precision, 1)
         converged |= bool(flat)
         if flat or model.is_within(close, _SHORT, precision) or damping > STALLED:
             break
         model = _along_the_bounds(model, local, held, outward)
         trial = _stepped(coordinates, theta, model, damping)
         promised = model.promise(trial.theta - theta)
-        if not converged and here.cost - promised / 2 < trial.evaluation.cost < math.inf:
+        if not near and here.cost - promised / 2 < trial.evaluation.cost < math.inf:
             trial = _back_into_the_valley(coordinates, trial, held, damping)
         gain = here.cost - trial.evaluation.cost
         damping = float(next_damping(np, damping, gain, promised))
         if gain > 0:
             local, point = _with_seen_curvature(point, trial, held), trial
-        elif converged:
+        elif near:
             break
     return Optimum(coordinates, *point, converged), damping > STALLED
 
 
-def _from_start(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
+def _from_start(
+    problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress, damping: float
+) -> Optimum:
     coordinates, theta = Coordinates(problem, start, free), np.zeros_like(start)
     point = _Point(theta, coordinates.evaluate(theta))
     if not math.isfinite(point.evaluation.cost):
         return Optimum(coordinates, *point, False)
-    optimum, stalled = _descend(coordinates, point, ~free, report)
+    optimum, stalled = _descend(coordinates, point, ~free, report, damping)
     kinked = free & [parameter.kinked for parameter in problem.parameters]
     if stalled and kinked.any():  # at a corner of the cost, which the other parameters do not have
-        return _descend(coordinates, _Point(*optimum[1:3]), ~free | kinked, report)[0]
+        return _descend(coordinates, _Point(*optimum[1:3]), ~free | kinked, report, damping)[0]
     return optimum
 
 
-def minimise(problem: Problem, start: np.ndarray, free: np.ndarray, report: Progress) -> Optimum:
-    """Minimise the cost over the `free` parameters."""
-    optimum = _from_start(problem, start, free, report)
+def minimise(
+    problem: Problem,
+    start: np.ndarray,
+    free: np.ndarray,
+    report: Progress,
+    damping: float = FIRST_DAMPING,
+) -> Optimum:
+    """Minimise the cost over the `free` parameters. `damping` is that of the first step."""
+    optimum = _from_start(problem, start, free, report, damping)
     for _ in range(problem.effort.restarts):
         # Far from the start, its units no longer suit the steps or the errors.
         settled = optimum.converged and abs(optimum.theta).max() < 1
         if settled or not math.isfinite(optimum.evaluation.cost):
             break
-        optimum = _from_start(problem, optimum.values, free, report)
+        optimum = _from_start(problem, optimum.values, free, report, FIRST_DAMPING)
     return optimum

@@ -120,6 +120,11 @@ class Problem(abc.ABC):
         others = [x.name for x in self.parameters if x.is_order and x.name in self.classical]
         return list(dict.fromkeys([*list(self.classical)[:1], *others]))
 
+    @property
+    def linear(self) -> list[str]:
+        """The parameters that a guess can solve for, given the others."""
+        return []
+
     def units(self, values: np.ndarray) -> Known:
         """Return a large step for each additive parameter, and a small value for vanishing ones."""
         return {}

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from wrightjax.fit._parameters import Known
-from wrightjax.fit.solver.optimise import Optimum, minimise
+from wrightjax.fit.solver.optimise import FIRST_DAMPING, Optimum, minimise
 from wrightjax.fit.solver.problem import Problem, Progress
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each order
 _MOST_REFINED = 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
+_CAUTIOUS, _CLEARLY_BETTER = 10.0, 0.1  # a first damping, and a gain in deviance
 
 
 class NoStartError(ValueError):
@@ -57,16 +58,22 @@ def search(
     free = np.array([name not in fixed for name in problem.names])
     lowest, highest = np.array([parameter[1:3] for parameter in problem.parameters]).T
 
-    def follow(starts: list[np.ndarray]) -> list[Optimum]:
+    def follow(starts: list[np.ndarray], damping: float = FIRST_DAMPING) -> list[Optimum]:
         inside = (np.where(free, np.clip(start, lowest, highest), start) for start in starts)
-        return [minimise(problem, start, free, report) for start in inside]
+        return [minimise(problem, start, free, report, damping) for start in inside]
 
     if part := problem.coarser():
         return _ranked(follow(_contenders(search(part, fixed, initial, report, *more))))
-    if problem.trusts_initial:
-        starts = [*more, *_best_guesses(problem, initial | fixed, report)]
-    else:
-        starts = [*more, *_best_guesses(problem, fixed, report)]
-        starts += _best_guesses(problem, initial | fixed, report)[:1] if initial else []
-    optima = _ranked(follow(starts))
+    own = _best_guesses(problem, initial | fixed if problem.trusts_initial else fixed, report)
+    if initial and not problem.trusts_initial:
+        own += _best_guesses(problem, initial | fixed, report)[:1]
+    optima = _ranked(follow([*more, *own]))
+    if initial and problem.trusts_initial:
+        # A long first step can cross a pole, and poor linear values can mislead. Of optima that
+        # are as good, as when two terms swap places, the one first reached is the one meant.
+        rest = {name: x for name, x in initial.items() if name not in problem.linear}
+        refitted = _best_guesses(problem, rest | fixed, report)[:1] if rest != initial else []
+        others = follow(own[:1], _CAUTIOUS) + follow(refitted)
+        bar = optima[0].deviance - _CLEARLY_BETTER
+        optima = _ranked(optima + [x for x in others if x.deviance < bar])
     return _ranked(optima + follow(problem.twins(optima[0].values, fixed)))
