@@ -1,11 +1,13 @@
 """The command, and the tables that it reads."""
 
+import importlib.util
 import json
 import math
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import erfcx
 
 from tests.helpers import ROOT, output_of, start_python
 from wrightjax._cli import main
@@ -138,17 +140,24 @@ def test_the_disk_cache(tmp_path, setting):
 
 
 def test_a_damaged_cache_mends_itself_and_a_shared_one_is_not_used(tmp_path):
-    def evaluate():
+    def evaluate(**settings):
         environment = {"JAX_ENABLE_COMPILATION_CACHE": "1", "XDG_CACHE_HOME": str(tmp_path)}
-        with start_python("-m", "wrightjax", "eval", -0.5, 1, 2, **environment) as process:
+        with start_python(
+            "-m", "wrightjax", "eval", -0.5, 1, 2, **environment, **settings
+        ) as process:
             out, err = process.communicate()
-        assert out.startswith("1.84270") and "Error reading" not in err
+        lacks_lock = bool(settings) and not importlib.util.find_spec("filelock")
+        assert out.startswith("1.84270") and ("Error reading" in err) == lacks_lock
 
     evaluate()
     entry = max(tmp_path.glob("wrightjax/*"), key=lambda path: path.stat().st_size)
+    namesake = entry.with_name(entry.name.replace("-", "-0", 1))
+    namesake.write_bytes(entry.read_bytes())
     entry.write_bytes(entry.read_bytes()[:50])
     evaluate()
-    assert entry.stat().st_size > 50
+    assert entry.stat().st_size > 50 and namesake.exists()
+    evaluate(JAX_COMPILATION_CACHE_MAX_SIZE="1000000000")
+    assert entry.exists() and namesake.exists()
     entry.unlink()
     entry.parent.chmod(0o777)
     evaluate()
@@ -194,3 +203,13 @@ def test_one_column_and_a_single_time(tmp_path, capsys):
     assert_allclose(
         json.loads(capsys.readouterr().out)["params"]["D"], (dx**2).mean() / 4, rtol=1e-5
     )
+
+
+def test_a_relaxation_curve_and_the_models_of_the_library(tmp_path, capsys):
+    t = np.linspace(0, 9, 30)
+    np.savetxt(tmp_path / "a.txt", np.c_[t, 5 * erfcx(np.sqrt(t / 2))], header="Time Modulus")
+    assert main(["fit", "relaxation", str(tmp_path / "a.txt"), "--json", "--no-compare"]) == 0
+    assert_allclose(list(json.loads(capsys.readouterr().out)["params"].values()), [0.5, 2, 5])
+    with pytest.raises(SystemExit):
+        main(["fit", "breakthrough", "a.txt", "--model", "three_paths"])
+    assert "two_paths" in capsys.readouterr().err

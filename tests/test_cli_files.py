@@ -3,7 +3,10 @@
 import datetime
 import io
 import json
+import pickle
+import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -23,12 +26,13 @@ class Reached(Exception):
     """Carries the arguments of a fit."""
 
 
+def stop(**arguments):
+    raise Reached(arguments)
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """Return the arguments that the command hands to a fit, or else its error message."""
-
-    def stop(**arguments):
-        raise Reached(arguments)
 
     def run(kind, text, *options):
         monkeypatch.setattr(fit, f"fit_{kind}", stop)
@@ -65,6 +69,12 @@ def run(tmp_path, monkeypatch, capsys):
             "Z,Unit,Category,Collection,Time,TrackID,",
             "{2},{3},1,um,Spot,Position,{1},{0},",
         ),
+        (" ,Track n\xb0,Slice n\xb0,X,Y,Distance", "1,{0},{1},{2},{3},-1"),
+        (
+            "ID,TRACK_ID,TRACK_VISIBLE,POSITION_X,POSITION_Y,FRAME\n"
+            "8,\xf8,0,9,9,0\n9,\xf8,0,8,8,1\n10,5,0,1,1,0\n11,5,0,2,2,1",
+            "1,{0},1,{2},{3},{1}",
+        ),
     ],
     ids=[
         "TrackMate 5",
@@ -75,6 +85,8 @@ def run(tmp_path, monkeypatch, capsys):
         "quot",
         "MOSAIC",
         "Imaris",
+        "Manual Tracking",
+        "TrackMate with unlinked and invisible spots",
     ],
 )
 def test_trackers(run, header, row):
@@ -91,8 +103,12 @@ def test_the_time_of_tracks_and_columns_by_option(run):
     assert_array_equal(run("tracks", text, *options)["t"], [0, 0.3])
     assert_array_equal(run("tracks", text.replace(",t,", ",s,"), *options)["t"], [0, 1])
     assert "--frame-column" in run("tracks", text.replace("frame", "n"), *options, "--dt", "2")
-    assert list(run("tracks", text, "--x-column", "east")["track"]) == ["1", "1"]
-    assert "no column 'track'" in run("tracks", text + "\nb,0,0.0,5", "--x-column", "east")
+    assert list(run("tracks", text, "--x-column", "east")["track"]) == ["a", "a"]
+    text, options = text.replace("id", "bead") + "\nb,0,0.0,5", ("--x-column", "east")
+    assert "times repeat, so it is not one track. Its columns are bead, frame" in run(
+        "tracks", text, *options
+    )
+    assert run("tracks", text + "\nb,1,0.6,5", *options, "--from", "0.1")["t"].size == 2
 
 
 def test_tracks_from_the_file_to_the_report(tmp_path, capsys):
@@ -260,3 +276,126 @@ def test_a_logger_out_of_the_water_gets_a_window(tmp_path, capsys):
     options = "--x", "1", "--slug", "--free", "background", "--model", "classical", "--no-compare"
     main(["fit", "breakthrough", str(tmp_path / "a.csv"), *options])
     assert "Try --from 25 --to 164" in capsys.readouterr().out
+
+
+@pytest.fixture
+def printed(tmp_path, capsys, monkeypatch):
+    """Return what the command says of a tracer curve, given a stored result in place of a fit."""
+    result = pickle.loads((ROOT / "tests" / "stored" / "0.3" / "slug.pickle").read_bytes())
+
+    def printed(content):
+        monkeypatch.setattr(fit, "fit_breakthrough", lambda **_: result)
+        (tmp_path / "a").write_bytes(content)
+        main(["fit", "breakthrough", str(tmp_path / "a"), "--x", "1"])
+        return "".join(capsys.readouterr())
+
+    return printed
+
+
+def saved_file(book):
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_imaris_with_parents_and_births(run):
+    rows = [f"{x},{y},um,Position,{t / 4},{t / 4 + 0.25},{n},{x}" for n, t, x, y in SPOTS]
+    header = "Position X,Position Y,Unit,Collection,Birth [s],Death [s],Parent,ID"
+    got = run("tracks", "\n".join([header, *rows]))
+    assert list(got["track"]) == ["3", "3", "7", "7"]
+    assert_array_equal(got["t"], [0, 0.25, 0.25, 0.5])
+
+
+def test_rows_are_frames(run):
+    assert_array_equal(run("tracks", "x,y\n1,2\nNA,3\n2,1\n", "--dt", "2")["t"], [0, 4])
+    assert_array_equal(run("tracks", "id,x\na,1\na,2\n\nb,3\nb,5", "--dt", "2")["t"], [0, 2, 0, 2])
+    assert "Its columns are x, y. Give" in run("tracks", "x,y\n1,2\n2,1\n")
+    for text in ("EC\n1.5\n3\n2", "1.5\n3\n2"):
+        got = run("breakthrough", text, "--x", "1", "--dt", "5")
+        assert_array_equal([got["t"], got["c"]], [[0, 5, 10], [1.5, 3, 2]])
+    assert "line 4 is blank" in run("relaxation", "y\n3\n2\n\n1\n0.5", "--dt", "5")
+    assert "without times" in run("relaxation", "t,y\n0,3\n1,2", "--dt", "5")
+
+
+def test_rounded_times_are_evened_but_several_particles_are_not(run):
+    t, x = 99 + np.arange(300) / 145, np.cumsum(np.random.default_rng(0).normal(size=300))
+    got = run("tracks", "t,x\n" + "\n".join(f"{a:.5g},{b}" for a, b in zip(t, x, strict=True)))
+    assert_allclose(got["t"], t, atol=3e-4)
+    rows = (f"{n // 3},{own + 40 * (n % 3)}" for n, own in enumerate(x))
+    assert "times repeat" in run("tracks", "t,x\n" + "\n".join(rows))
+
+
+def test_several_files_are_several_movies(tmp_path, monkeypatch, capsys):
+    texts = ["t,x\n0,1\n1,2", "id,t,x\n1,0,5\n1,1,6", "t,x,y\n0,1,1\n1,2,3"]
+    paths = [str(tmp_path / f"cell{n}.csv") for n in range(3)]
+    for path, text in zip(paths, texts, strict=True):
+        Path(path).write_text(text)
+    monkeypatch.setattr(fit, "fit_tracks", stop)
+    with pytest.raises(Reached) as reached:
+        main(["fit", "tracks", *paths[:2]])
+    assert_array_equal(reached.value.args[0]["position"].ravel(), [1, 2, 5, 6])
+    assert len(set(reached.value.args[0]["track"])) == 2
+    assert main(["fit", "tracks", *paths]) == main(["fit", "tracks", paths[0], paths[0]]) == 2
+    assert re.search("cell2.csv has 2 coordinates.*given twice", capsys.readouterr().err, re.DOTALL)
+
+
+@pytest.mark.parametrize("name", ["Date-Time (EDT)", "Zeitstempel"])
+def test_a_column_of_clock_times_is_the_time(run, name):
+    text = f"#,{name},EC,Temperature\n1,07/19/2024 23:51,11,20.1\n2,07/19/2024 23:52,14,20.2"
+    got = run("breakthrough", text, "--x", "1", "--c-column", "EC", "--start", "2024-07-19 23:50")
+    assert_array_equal(got["t"], [60, 120])
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_xls])
+def test_durations_beyond_a_day(run, saved):
+    book = openpyxl.Workbook() if saved is as_xlsx else xlwt.Workbook()
+    sheet = book.active if saved is as_xlsx else book.add_sheet("a")
+    for n, row in enumerate([["t", "c"], [1 / 24, 1], [22 / 24, 2], [50 / 24, 3]]):
+        for k, value in enumerate(row):
+            own = "[h]:mm:ss" if n and not k else "General"
+            if saved is as_xlsx:
+                sheet.cell(n + 1, k + 1, value).number_format = own
+            else:
+                sheet.write(n, k, value, xlwt.easyxf(num_format_str=own))
+    assert_allclose(run("breakthrough", saved_file(book), "--x", "1")["t"], [3600, 79200, 180000])
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_xls])
+def test_a_workbook_has_no_comments(run, saved):
+    rows = [["# July"], ["sample", "t", "c"], ["#1", 1, 2], ["core # 2", 2, 3], ["% left", 3, 5]]
+    assert_array_equal(run("breakthrough", saved({"a": rows}), "--x", "1")["c"], [2, 3, 5])
+
+
+def test_a_comment_in_the_shape_of_a_row_is_counted(run, printed):
+    text = "sample,t,c\n#1,1,2\n# the pump stopped at 2\ncore # 2,2,3\nB,3,5 # late"
+    assert_array_equal(run("breakthrough", text, "--x", "1")["c"], [3, 5])
+    assert "Skipped: 1 rows that are marked as comments" in printed(text.encode())
+    assert_array_equal(run("breakthrough", "sample,t,c\n#1,1,2\n#2,2,3", "--x", "1")["c"], [2, 3])
+
+
+def test_merged_and_hidden_cells(run, printed):
+    rows = [["Well", "t", "c"], ["A", 1, 2], [None, 2, 3], ["B", 1, 5], [None, 2, 7]]
+    book = openpyxl.load_workbook(io.BytesIO(as_xlsx({"Run": rows, "Old": rows[:3]})))
+    book["Run"].merge_cells("A4:A5")
+    book["Run"].row_dimensions[3].hidden, book["Old"].sheet_state = True, "hidden"
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Run")
+    for n, row in enumerate(rows):
+        for k, value in enumerate(row[n > 2 :], n > 2):
+            sheet.write(n, int(k), value)
+    sheet.write_merge(3, 4, 0, 0, "B")
+    sheet.row(2).hidden, old.add_sheet("Old").visibility = True, 1
+    for content in map(saved_file, (book, old)):
+        assert_array_equal(
+            run("breakthrough", content, "--x", "1", "--where", "Well=B")["c"], [5, 7]
+        )
+        assert "1 hidden rows" in printed(content)
+        assert "only if --sheet names it: Old" in run("breakthrough", content)
+    assert run("breakthrough", saved_file(book), "--x", "1", "--sheet", "Old")["c"].size == 2
+
+
+def test_formulas_without_results_and_stray_cells_are_named(printed):
+    assert "from B2 on, hold a formula" in printed(
+        as_xlsx({"a": [["t", "c"], [1, "=A2"], [2, "=A3"]]})
+    )
+    rows = [["t", "c"], *({1: n, 2: n, 16384: "x"} for n in range(1300))]
+    assert "reach to column XFD" in printed(as_xlsx({"a": rows}))

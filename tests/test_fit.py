@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from examples.simulate import levy_flight, random_walk, solution
-from tests.helpers import ROOT, assert_no_verdict, assert_recovers
+from tests.helpers import assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough, fit_displacements, fit_profile
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -182,17 +182,19 @@ def test_a_profile_with_heavy_tails():
     assert_recovers(result, alpha=1, D=0.5, amplitude=2, space_order=1)
 
 
-STORED = sorted((ROOT / "tests" / "stored").glob("*/*.pickle"))
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_rounded_displacements(dim):
+    result = fit_displacements(np.round(np.random.default_rng(1).normal(0, 1, (1500, dim))), 1)
+    assert result.verdict == "classical" and result.goodness > 0.01
+    assert_recovers(result.best, D=0.5)  # their variance would give 0.54
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name} {path.stem}")
-def test_a_result_pickled_by_an_earlier_version_opens(path):
-    result = pickle.loads(path.read_bytes())
-    assert (result.as_dict()["goodness"] is None) == (path.parent.name == "0.1")
-    assert result.classical.params["alpha"] == 1
-    assert (result.best, result.rivals, result.verdict) == (result, {}, "undecided")
-    assert "Fit to 12 " in result.summary()
-    assert result.plot().axes
+def test_one_displacement_near_zero_decides_nothing():
+    dx = np.random.default_rng(1).normal(size=(400, 2))
+    plain = fit_displacements(dx, 1)
+    for tiny in (1e-9, 0):
+        result = fit_displacements(np.r_[dx, [[tiny, 0]]], 1)
+        assert 0.3 < result.goodness / plain.goodness < 3 and result.verdict == "classical"
 
 
 @pytest.mark.parametrize(
@@ -217,7 +219,9 @@ def test_a_result_pickled_by_an_earlier_version_opens(path):
         (lambda: fit_breakthrough(T, -X, x=1, residuals="log"), "no positive reading"),
         (lambda: fit_breakthrough(T, X, x=1, residuals="ln"), "one of absolute, log"),
         (lambda: fit_displacements(np.ones((9, 4)), 1), r"\(n, 3\)"),
-        (lambda: fit_displacements(np.eye(9, 2), 1), r"dx\[2\] is 0"),
+        (lambda: fit_displacements(np.zeros((9, 2)), 1), "Every displacement is zero"),
+        (lambda: fit_profile(X, T, X, model="couple", dim=2), "along a line"),
+        (lambda: fit_breakthrough(T, X, x=1, slug=True, washout=True), "no washout"),
         (lambda: fit_breakthrough(T, X, x=1, fixed={"alpha": 1.2}), "alpha <= 1"),
         (lambda: fit_breakthrough(T, X, x=1, pulse=0), "pulse"),
     ],

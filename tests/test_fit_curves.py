@@ -1,5 +1,6 @@
 """Fits to tracer curves simulated without the library."""
 
+import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +8,11 @@ from scipy import signal, special, stats
 
 from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
+from wrightjax import diffusion
 from wrightjax.fit import fit_breakthrough
 from wrightjax.fit.models.knots import through_knots
+from wrightjax.fit.models.responses import Injection
+from wrightjax.fit.models.two_paths import on_two_paths
 
 
 def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
@@ -162,3 +166,63 @@ def test_knots_follow_a_peak_of_any_width(width, floor):
     assert floor == 0 or sum(computed) < 5000
     assert_allclose(value, peak(t)[0], rtol=1e-6, atol=1e-7 * floor + 1e-300)
     assert_allclose(slopes["v"], peak(t)[1]["v"], rtol=1e-5, atol=1e-3 * floor + 1e-290)
+
+
+def classical_step(t, v, D):
+    """The first passage at x = 1 has an inverse Gaussian law."""
+    return stats.invgauss.cdf(t, 2 * D / v, scale=1 / (2 * D))
+
+
+def test_two_flow_paths_are_classical():
+    t = np.linspace(0.03, 3, 70)
+    c = 0.3 * classical_step(t, 2.5, 0.1) + 0.7 * classical_step(t, 0.9, 0.02)
+    result = fit_breakthrough(t, np.random.default_rng(0).normal(c, 0.003), x=1)
+    assert (result.verdict, result.best.model) == ("classical", "two_paths")
+    assert_recovers(result.best, share=0.3, v=2.5, D=0.1, v2=0.9, D2=0.02)
+    assert_allclose(result.best.predict(t), c, atol=0.004)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("concentration", ["flux", "resident"])
+@pytest.mark.parametrize("slug", [False, True])
+def test_the_closed_forms_of_a_path_agree_with_the_inversion(slug, concentration):
+    t, p = np.linspace(0.2, 3, 9), {"v": 1.3, "D": 0.2, "v2": 1.0, "D2": 1.0, "share": 1.0}
+    value, slopes = on_two_paths(Injection(slug, None, concentration == "resident"), t**0, t, p)
+    f = diffusion.slug if slug else diffusion.breakthrough
+    v, D = 1.3 + 1e-5 * np.array([[0], [1], [-1]]), 0.2 + 1e-5 * np.array([[0], [1], [-1]])
+    here, above, below = np.asarray(f(1, t, 1, v, D, concentration=concentration))
+    assert_allclose(value, here, rtol=1e-11)
+    assert_allclose(slopes["v"] + slopes["D"], (above - below) / 2e-5, atol=1e-6)
+
+
+def test_a_washout_is_suggested_and_then_fitted():
+    t = np.linspace(0.05, 3, 40)
+    c = np.random.default_rng(1).normal(1 - classical_step(t, 1, 0.05), 0.004)
+    assert "try washout=True" in fit_breakthrough(t, c, x=1, compare=False).summary()
+    result = fit_breakthrough(t, c, x=1, washout=True, model="classical", compare=False)
+    assert_recovers(result, v=1, D=0.05)
+
+
+def test_a_fixed_order_of_one_has_no_power():
+    t = np.linspace(0.8, 1.2, 8)
+    c = np.random.default_rng(1).normal(classical_step(t, 1, 0.3), 0.05)
+    assert fit_breakthrough(t, c, x=1, fixed={"alpha": 1}).verdict == "undecided"
+
+
+def test_the_conversion_to_the_parameters_of_cxtfit():
+    """Its equations, in pore volumes T = V t / L and Z = x / L, with R = 1 and P = V L / D', are
+
+    beta dC1/dT = C1'' / P - C1' - omega (C1 - C2),  (1 - beta) dC2/dT = omega (C1 - C2).
+    """
+    V, dispersion, beta, omega, L = 2.0, 0.3, 0.6, 0.8, 3.0
+    t, P = np.linspace(0.3, 5, 30), V * L / dispersion
+
+    def outflow(s):
+        sink = beta * s + omega * (1 - omega / ((1 - beta) * s + omega))
+        return mpmath.exp(P / 2 * (1 - mpmath.sqrt(1 + 4 * sink / P))) / s
+
+    with mpmath.workdps(30):
+        c = [float(mpmath.invertlaplace(outflow, V * x / L)) for x in t]
+    result = fit_breakthrough(t, c, x=L, model="storage", compare=False)
+    want = 1, V / beta, dispersion / beta, (1 - beta) / beta, omega * V / (L * (1 - beta))
+    assert_allclose(list(result.params.values()), want, rtol=1e-6)

@@ -141,6 +141,16 @@ def test_one_long_track():
     result = fit_tracks(np.zeros(1500), np.arange(1500), position, model="fractional_brownian")
     assert_recovers(result, alpha=0.6)
     assert "1 2-dimensional track with 1500 detections" in result.summary()
+    assert not any(word in result.summary() for word in ("spread", "stuck", "too few tracks"))
+
+
+def test_the_headline_quotes_the_fit_that_is_best():
+    rng = np.random.default_rng(0)
+    rows = detections(rng, motions.fractional_brownian(rng, 60, 30, 0.5), T, 0.1)
+    result = fit_tracks(*rows, model="fractional_brownian", fixed={"alpha": 1.3})
+    assert result.params["alpha"] == 1.3
+    assert f"alpha = {result.best.params['alpha']:.2f}" in result.summary().splitlines()[0]
+    assert_recovers(result.best, alpha=0.5)
 
 
 def test_few_tracks_get_a_warning():
