@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
+from tests import reference
 from tests.helpers import in_batches, with_gradient
 from wrightjax import diffusion
 
@@ -103,13 +104,23 @@ def test_log_green_in_the_far_tail(dim):
 
 def test_tabulated_grid():
     x, t = np.linspace(-80, 80, 401), np.array([[0.1], [T], [30]])
-    for alpha in (0.1, 1.0, 1.9):
-        got = diffusion.green(x, t, alpha, D, tabulated=True)
-        assert_allclose(
-            got, green[1](x, t, alpha, D)[0], rtol=1e-12 if alpha <= 1 else 1e-10, atol=1e-300
-        )
+    length = np.sqrt(D * t)
+    gaussian = np.exp(-((x / length) ** 2) / 4) / (2 * math.sqrt(math.pi) * length)
+    assert_allclose(diffusion.green(x, t, 1.0, D, tabulated=True), gaussian, 1e-12, 1e-300)
+    length = np.sqrt(D * t ** (2 / 3))
+    airy = 3 ** (2 / 3) * special.airy(abs(x) / length / 3 ** (1 / 3))[0] / (2 * length)
+    assert_allclose(diffusion.green(x, t, 2 / 3, D, tabulated=True), airy, 2e-12, 1e-290)
+    for alpha in (0.1, 1.9):
+        length = math.sqrt(D * T**alpha)
+        want = [
+            reference.value(-alpha / 2, 1 - alpha / 2, -y / length) / (2 * length)
+            for y in x[200:203]
+        ]
+        got = diffusion.green(x, t, alpha, D, tabulated=True)[1, 200:203]
+        assert_allclose(got, want, rtol=1e-12 if alpha <= 1 else 1e-10)
     slope = jax.grad(lambda alpha: diffusion.green(x, T, alpha, D, tabulated=True)[200])(0.6)
-    assert_allclose(slope, green[1](0, T, 0.6, D)[3], rtol=1e-9)
+    peak = special.rgamma(0.7) / (2 * math.sqrt(D * T**0.6))
+    assert_allclose(slope, peak * (special.digamma(0.7) - math.log(T)) / 2, rtol=1e-9)
     with pytest.raises(ValueError, match="dim must be"):
         diffusion.green(1, 1, 1, dim=4)
 

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from numpyro import distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_median
+from numpyro.infer.reparam import LocScaleReparam
 from scipy import stats
 
 from tests.helpers import output_of, start_python
@@ -64,3 +65,31 @@ def test_nuts_recovers_a_stable_law():
 def test_importing_the_package_loads_no_extras():
     program = "import sys, wrightjax; print({'numpyro', 'optax', 'matplotlib'} & {*sys.modules})"
     assert output_of(start_python("-c", program)).strip() == "set()"
+
+
+def test_the_form_s0_survives_a_reparameterisation():
+    def model():
+        return numpyro.sample(
+            "x", LevyStable(1.5, 0.8, 1.0, 2.0, parameterization="S0"), sample_shape=(20_000,)
+        )
+
+    decentred = numpyro.handlers.reparam(model, {"x": LocScaleReparam(0)})
+    want = stats.levy_stable.median(1.5, 0.8, 1 + 2 * 0.8, 2)  # in S1, as tan(3 pi / 4) = -1
+    assert_allclose(np.median(numpyro.handlers.seed(decentred, 0)()), want, atol=0.1)
+
+
+def test_moments_and_open_ends():
+    for ours, theirs in [
+        (MWright(0.5, 1.0), stats.halfnorm(1, 2**0.5)),
+        (OneSidedStable(0.5), stats.levy()),
+        (LevyStable(2.0, 0.0, 1.0, 3.0), stats.norm(1, 18**0.5)),
+        (
+            LevyStable(1.5, 0.8, 1.0, 2.0, parameterization="S0"),
+            stats.levy_stable(1.5, 0.8, 2.6, 2),
+        ),
+    ]:
+        assert_allclose([ours.mean, ours.variance], [theirs.mean(), theirs.var()])
+    assert_allclose(MWright(0.5).log_prob(0.0, intermediates=[]), -np.log(np.pi) / 2)
+    for law, ends in ((LevyStable, (0.0, 0.0)), (OneSidedStable, (0.0,)), (MWright, (1.0,))):
+        with pytest.raises(ValueError, match="invalid"):
+            law(*ends, validate_args=True)

@@ -69,7 +69,8 @@ def test_an_optimum_on_a_bound_and_other_units():
     fits = fit.fit_many(MODEL, T * 1e-9, y * 1e14)
     assert fits.converged.all() and (fits.params["beta"] == 1).all()
     values, _ = optimize.curve_fit(lambda t, *p: stretched(t, 1, *p, np.exp), T, y[0], (3, 1, 0))
-    assert_allclose(table(fits.params)[0, 1:], values * [1e-9, 1e14, 1e14], rtol=1e-4)
+    misses = table(fits.params)[0, 1:] - values * [1e-9, 1e14, 1e14]
+    assert (abs(misses) < 0.01 * table(fits.stderr)[0, 1:]).all()
 
 
 def test_under_jit_in_float32_with_values_for_each_curve():

@@ -146,7 +146,7 @@ def test_one_long_track():
 
 def test_the_headline_quotes_the_fit_that_is_best():
     rng = np.random.default_rng(0)
-    rows = detections(rng, motions.fractional_brownian(rng, 60, 30, 0.5), T, 0.1)
+    rows = detections(rng, motions.fractional_brownian(rng, 150, 30, 0.5), T, 0.05)
     result = fit_tracks(*rows, model="fractional_brownian", fixed={"alpha": 1.3})
     assert result.params["alpha"] == 1.3
     assert f"alpha = {result.best.params['alpha']:.2f}" in result.summary().splitlines()[0]

@@ -35,7 +35,7 @@ def with_slopes(a, b, z):
     ],
     ids=["both signs", "decades", "tail"],
 )
-def test_values_and_slopes_match_the_series(f, a, b, z):
+def test_values_and_slopes_match_the_series(f, a, b, z, full_compile):
     value, *slopes = np.asarray(f(a, b, z))[:, :60]
     want = reference.Reference(*np.array([reference.wright(a, b, x) for x in z[:60]]).T)
     scale = 2.0**want.twos
@@ -59,7 +59,7 @@ def test_most_points_are_looked_up_and_a_kink_is_not(wrap):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_overflow_underflow_and_strays(dtype):
+def test_overflow_underflow_and_outliers(dtype, full_compile):
     z = RNG.uniform(-900, 900, SIZE).astype(dtype)
     z[:6], z[100:2000] = [np.nan, np.inf, -np.inf, 1e30, -1e30, 1e-30], 0
     with np.errstate(all="ignore"):
@@ -108,3 +108,22 @@ def test_a_queue_finds_its_points():
     assert_array_equal(
         queue.places(jnp.arange(queue.length, dtype=np.int32)), np.flatnonzero(chosen)
     )
+
+
+def test_a_call_of_a_models_size_has_its_own_table(full_compile):
+    x = 30 * np.random.default_rng(0).standard_cauchy(2500)
+    value, slope = jax.jit(
+        jax.value_and_grad(lambda scale: stats.levy_stable.logpdf(x, 1.0, 0.0, 0.0, scale).sum())
+    )(2.0)
+    assert_allclose(value, np.log(2 / np.pi / (4 + x * x)).sum(), rtol=1e-13)
+    assert_allclose(slope, np.sum(1 / 2 - 4 / (4 + x * x)), rtol=1e-11)
+
+
+def test_rows_of_mittag_leffler_with_their_own_parameters():
+    x, alpha = np.geomspace(1e-3, 1e3, 24), np.resize([0.5, 1.0], 200)
+    want = np.where(alpha[:, None] == 1, np.exp(-x), scipy.erfcx(x))
+    for f in (
+        lambda alpha: special.mittag_leffler(alpha[:, None], 1, -x),
+        jax.jit(jax.vmap(lambda alpha: special.mittag_leffler(alpha, 1, -x))),
+    ):
+        assert_allclose(f(alpha), want, rtol=2e-12, atol=1e-300)

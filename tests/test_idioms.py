@@ -12,6 +12,7 @@ from scipy import special
 import wrightjax
 from tests import reference
 from wrightjax import W, diffusion, log_W, stats
+from wrightjax._backend import FEW
 from wrightjax._driver import Request
 from wrightjax._driver.eager import on_host
 from wrightjax._wright.regimes import REGIMES
@@ -37,12 +38,14 @@ def value_and_slopes(*point):
     return value, *pull(jnp.ones_like(value))
 
 
-def test_known_and_traced_values_agree_in_every_regime(monkeypatch):
-    monkeypatch.setattr("wrightjax._driver.eager._in_order", lambda regimes, _: regimes)
+def test_known_and_traced_values_agree_in_every_regime():
+    """A call of this size tries the regimes in their order, and one point alone may not."""
     points = np.array(list(POINTS.values()), float).T
-    _, places = on_host(Request(((0, 0, 0),), REGIMES), *points)
-    assert [REGIMES[n].name for n in places] == [x.name for x in REGIMES]
-    assert_allclose(value_and_slopes(*points), jax.jit(value_and_slopes)(*points), rtol=1e-11)
+    _, places = on_host(Request(((0, 0, 0),), REGIMES), *np.tile(points, FEW // 8))
+    assert [REGIMES[n].name for n in places[: len(POINTS)]] == [x.name for x in REGIMES]
+    traced = np.array(jax.jit(value_and_slopes)(*points))
+    assert_allclose(value_and_slopes(*points), traced, rtol=1e-11)
+    assert_allclose([W(*point) for point in points.T], traced[0], rtol=1e-11)
 
 
 def test_a_new_shape_compiles_nothing(caplog):
@@ -136,3 +139,12 @@ def test_subordinate_refuses_a_jump_unless_the_tolerance_allows_it():
 
     assert np.isnan(diffusion.subordinate(jump, 1.0, 0.5))
     assert_allclose(diffusion.subordinate(jump, 1.0, 0.5, tolerance=0.05), math.erf(0.5), rtol=0.05)
+
+
+def test_subordinate_allows_for_rounding_noise_if_given_atol():
+    def noisy(tau):
+        return jnp.stack([jnp.exp(-tau), 1e-17 * jnp.sin(1e9 * tau)])
+
+    assert np.isnan(diffusion.subordinate(noisy, 1.0, 0.5)[1])
+    got = diffusion.subordinate(noisy, 1.0, 0.5, atol=1e-14)
+    assert_allclose(got, [special.erfcx(1), 0], rtol=1e-10, atol=1e-16)

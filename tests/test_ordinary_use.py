@@ -100,15 +100,20 @@ def test_subnormal_numbers_count_as_zero():
     assert W(1, 0, 1e-310) == 0
 
 
-def test_a_settled_value_is_rounded_once_for_all_its_users():
-    def remainders(a, b):
-        product = settled(a * b)
-        return product, product - 1
+def test_a_settled_value_is_rounded_once_for_all_its_users(full_compile):
+    def is_consistent(guard):
+        def remainders(a, b):
+            product = guard(a * b)
+            return product, product - 1
 
-    a = 1 + np.random.default_rng(0).random(4800)
-    product, rest = jax.jit(remainders)(a, 1 / a)  # a fused multiply-add would keep more digits
-    assert (np.asarray(rest) == np.asarray(product) - 1).all()
+        a = 1 + np.random.default_rng(0).random(4800)
+        product, rest = jax.jit(remainders)(a, 1 / a)
+        return (np.asarray(rest) == np.asarray(product) - 1).all()
+
+    assert is_consistent(settled)
     assert np.isnan(settled(jnp.nan)) and settled(-jnp.inf) == -np.inf
+    if is_consistent(lambda x: x):
+        pytest.skip("This processor has no fused multiply-add, so the control cannot fail.")
 
 
 def test_known_parameters_leave_regimes_out():

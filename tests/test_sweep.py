@@ -1,8 +1,7 @@
 """The value and the first two derivatives of every public function, in both precisions.
 
 A row of `CASES` is one function. It is tried at the ends of its ranges, at whole and nearly whole
-parameters, and at seeded random points. Compiling every derivative takes half an hour, so those
-in float32, and those of thin rows, wait for a long run: set SWEEP_SEED and SWEEP_COUNT for one.
+parameters, and at seeded random points. SWEEP_SEED and SWEEP_COUNT choose other points.
 """
 
 import functools
@@ -25,7 +24,6 @@ from wrightjax import diffusion, special, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 COUNT, SEED = (int(os.environ.get(f"SWEEP_{name}", n)) for name, n in (("COUNT", 1), ("SEED", 0)))
-LONG = "SWEEP_COUNT" in os.environ
 SINGLE = np.array([2e-4, 3e-3, 5e-2])  # the tolerance of each order in float32
 
 
@@ -36,7 +34,6 @@ class Case(NamedTuple):
     whole: tuple = ()  # the arguments that are also tried at and beside whole numbers
     tolerance: object = 1e-9  # or one for each order
     ours: object = None  # if it is not the function that the row's first word names
-    thin: bool = False  # built on another row's function, or slow: a long run differentiates it
 
 
 def law(name, pdf, cdf, box, ends, quantile_ends=()):
@@ -48,13 +45,13 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
     module, levels = getattr(stats, name), [(0.3, 0.95), *box[1:]]
     rows = {
         "logpdf": Case(log_of(pdf), box, ends),
-        "logcdf": Case(log_of(cdf), box, ends, thin=name == "one_sided_stable"),
-        "logsf": Case(log_of(sf), box, ends, thin=True),
-        "pdf": Case(pdf, box, thin=True),
-        "cdf": Case(cdf, box, thin=True),
-        "sf": Case(sf, box, thin=True),
-        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=True),
-        "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
+        "logcdf": Case(log_of(cdf), box, ends),
+        "logsf": Case(log_of(sf), box, ends),
+        "pdf": Case(pdf, box),
+        "cdf": Case(cdf, box),
+        "sf": Case(sf, box),
+        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends),
+        "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]]),
     }
     return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
 
@@ -76,7 +73,7 @@ CASES = {
     "W": Case(wright, WRIGHT, [(0, 1, 1), (1, 0, 1e-20), (0.5, 1, 0), (-0.5, 0.5, -14)], (0, 1)),
     "log_W": Case(log_of(wright), [(0, 3), (0.1, 3), (0.1, 40)], [(1, 1, 1e5), (2, 0, 1e-12)]),
     "M": Case(precise.mainardi, MAINARDI, [(0.5, 0), (1e-9, 1), (0.99, 0.5)]),
-    "log_M": Case(log_of(precise.mainardi), [MAINARDI[0], (0, 3)], [(0.5, 25)], thin=True),
+    "log_M": Case(log_of(precise.mainardi), [MAINARDI[0], (0, 3)], [(0.5, 25)]),
     "special.bessel_j": Case(mpmath.besselj, BESSEL, BESSEL_ENDS, (0,)),
     "special.bessel_i": Case(mpmath.besseli, BESSEL, [*BESSEL_ENDS, (0, 713.9)]),
     "special.log_bessel_i": Case(
@@ -84,7 +81,7 @@ CASES = {
     ),
     "special.airy_ai": Case(mpmath.airyai, [(-30, 30)], [(0,), (1e-12,), (-1,), (100,)]),
     "special.gaussian_derivative": Case(
-        precise.gaussian_derivative, [(-3, 5), (-8, 8)], [(1, 0), (2, 1e-9), (0, 9)], thin=True
+        precise.gaussian_derivative, [(-3, 5), (-8, 8)], [(1, 0), (2, 1e-9), (0, 9)]
     ),
     "special.mittag_leffler": Case(
         precise.mittag_leffler,
@@ -104,7 +101,6 @@ CASES = {
             (-7, 0.64, 1.61803, 1),
         ],
         tolerance=np.array([1e-10, 1e-8, 1e-7]),
-        thin=True,
         ours=lambda x, alpha, mu, skew: diffusion.green(x, 1, alpha, space_order=mu, skew=skew),
     ),
     "diffusion.log_green in space": Case(
@@ -176,7 +172,7 @@ CASES = {
     ),
 }
 # These are no elementwise functions, and the paper's method promises nothing.
-ELSEWHERE = {"Table", "tabulate", "sample", "theorem"}
+ELSEWHERE = {"Table", "tabulate", "sample", "theorem", "solve", "caputo"}
 
 
 def public_names(module, prefix=""):
@@ -259,23 +255,33 @@ def allowed_errors(name, point, axis, want, dtype):
     return np.where(abs(want) < 1e30, SINGLE * (size + 0.03 * rounding / scales) + 1e-30, np.inf)
 
 
-RUNS = [(name, "float64") for name in CASES]
-RUNS += [(name, "float32") for name, case in CASES.items() if LONG or not case.thin]
+def ours_of(name):
+    return CASES[name].ours or functools.reduce(getattr, name.split("."), wrightjax)
 
 
-@pytest.mark.parametrize(("name", "dtype"), sorted(RUNS))
+@pytest.mark.parametrize("name", CASES)
+def test_value(name):
+    """The last points have a NaN in each argument in turn."""
+    points = points_of(CASES[name], np.float64)
+    spoilt = np.where(np.eye(points.shape[1]), np.nan, points[-1])
+    got = np.asarray(ours_of(name)(*np.r_[points, spoilt].T))
+    assert np.isnan(got[len(points) :]).all()
+    for point, value in zip(map(tuple, points.tolist()), got, strict=False):
+        want = expected(name, point, 0)
+        assert abs(value - want[0]) <= allowed_errors(name, point, 0, want, np.float64)[0], point
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_value_and_two_derivatives(name, dtype):
     case, failures, dtype = CASES[name], [], np.dtype(dtype)
-    ours = case.ours or functools.reduce(getattr, name.split("."), wrightjax)
     points, count = points_of(case, dtype), len(case.box)
     rows, axes = np.repeat(points, count, axis=0), np.tile(np.arange(count), len(points))
-    if (case.thin or dtype == np.float32) and not LONG:
-        results = np.asarray(ours(*rows.T))[None]
-    else:
-        moves = tuple(jnp.asarray(axes == n, dtype) for n in range(count))
-        results = np.array(to_second_order(ours, tuple(map(jnp.asarray, rows.T)), moves))
+    moves = tuple(jnp.asarray(axes == n, dtype) for n in range(count))
+    results = np.array(to_second_order(ours_of(name), tuple(map(jnp.asarray, rows.T)), moves))
     assert results.dtype == dtype
-    orders = [0, 1, 1, 2][: len(results)]
+    orders = [0, 1, 1, 2]
     for point, axis, got in zip(map(tuple, rows.tolist()), axes, results.T, strict=True):
         want = expected(name, point, axis)
         allowed = allowed_errors(name, point, axis, want, dtype)[orders]

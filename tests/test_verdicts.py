@@ -38,7 +38,7 @@ def constructed(draw, name):
     error, on_bound = draw(st.sampled_from([0.01, 0.01, 0.6])), draw(st.integers(0, 4)) == 0
     optimum = base.optimum._replace(
         evaluation=base.optimum.evaluation._replace(cost=cost),
-        theta=base.optimum.coordinates.lower * [1, 0] if on_bound else base.optimum.theta,
+        theta=np.array([base.optimum.coordinates.lower[0], 0]) if on_bound else base.optimum.theta,
     )
     result = dataclasses.replace(
         base.result,

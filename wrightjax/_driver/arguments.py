@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned
+from wrightjax._backend import aligned, are_known
 
 
 def number(function: str, value: Any) -> Any:
@@ -37,6 +37,12 @@ def common_shape(function: str, values: Mapping[str, Any]) -> tuple[int, ...]:
         raise ValueError(f"{function}: the shapes {shapes} do not broadcast together.") from None
 
 
+def _as_array(x: Any) -> Array:
+    """`jnp.asarray` may compile a copy for each new shape of a NumPy array."""
+    is_plain = type(x) is np.ndarray and x.ndim and x.dtype.kind in "fc" and x.dtype.isnative
+    return jax.device_put(x) if is_plain and are_known([]) else jnp.asarray(x)
+
+
 def promoted(
     function: str, values: Mapping[str, Any], may_be_complex: tuple[str, ...] = ()
 ) -> list[Array]:
@@ -45,7 +51,7 @@ def promoted(
     Integers and weak types follow the other arguments, as in `jax.numpy`.
     """
     with jax.transfer_guard("allow"):
-        arrays = {name: jnp.asarray(number(function, x)) for name, x in values.items()}
+        arrays = {name: _as_array(number(function, x)) for name, x in values.items()}
     for name, x in arrays.items():
         if jnp.iscomplexobj(x) and name not in may_be_complex:
             others = f" Only {' and '.join(may_be_complex)} may be." if may_be_complex else ""

@@ -22,7 +22,8 @@ def standardised(x: Array, loc: Array, scale: Array) -> Array:
     """Return (x - loc) / scale as `compress` gives it, with no slopes at an infinite x."""
     endless = jnp.isinf(x) & (scale > 0)
     gap = jnp.where(endless, 0, x) - loc
-    return jnp.where(endless, x, compress(gap, gap / scale, -quick_log(scale)))
+    log_factor = -quick_log(scale) + 0 * scale  # `quick_log` does not keep a NaN
+    return jnp.where(endless, x, compress(gap, gap / scale, log_factor))
 
 
 def with_ends(y: Array, inside: Array, value: Array, left: float, right: float) -> Array:

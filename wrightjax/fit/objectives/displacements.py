@@ -24,6 +24,7 @@ from wrightjax.fit.objectives.distances import Distances, departures, explained
 from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State, combined, geometric_mean
 
 _QUANTILES = 1200  # of the law, over which the moments of the test are taken
+_RARE = 0.01  # the share of data sets in which chance puts a row too near to 0
 _CELL_NODES, _DRAWS = (-(12**-0.5), 12**-0.5), 16  # Gauss's rule, and trial points, within a cell
 
 
@@ -31,7 +32,7 @@ class Displacements(Distances):
     """Maximum likelihood under the Green function. `added` may have space_order, and skew.
 
     A rounded displacement has the mean density of its cell. In the plane and in space the density
-    has a pole, so one that is nearer to 0 than chance allows counts as just that near.
+    has a pole, so one that is nearer to 0 than chance allows counts as an ordinary nearest one.
     """
 
     name = "green"
@@ -48,12 +49,10 @@ class Displacements(Distances):
 
     @functools.cached_property
     def _nearest(self) -> np.ndarray:
-        """The distance within which one of the rows lies in one data set of a hundred."""
+        """The distance within which one of the rows lies in most data sets."""
         distances, first = np.hypot.reduce(self.dx, axis=1, initial=0), self.t / self.t.max()
         typical = np.median(distances[distances > 0]) * np.sqrt(first)
-        return np.asarray(
-            typical * (0.01 / self.size) ** (1 / self.dim) if self.dim > 1 else 0 * first
-        )
+        return np.asarray(typical * self.size ** (-1 / self.dim) if self.dim > 1 else 0 * first)
 
     def distances(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.hypot.reduce(self.dx, axis=1, initial=0))
@@ -67,7 +66,8 @@ class Displacements(Distances):
         s is the scaled distance, which is signed if the law may be skewed.
         """
         dx = self.dx + self.resolution * offsets
-        r = np.maximum(np.hypot.reduce(dx, axis=-1, initial=0), self._nearest)
+        r = np.hypot.reduce(dx, axis=-1, initial=0)
+        r = np.where(r < self._nearest * _RARE ** (1 / self.dim), self._nearest, r)
         t = np.broadcast_to(self.t, r.shape).ravel()
         s = self._scaled(values, (dx[..., 0] if "skew" in self.added else r).ravel(), t)
         log, scores = self._scored(values, s, t)

@@ -22,7 +22,8 @@ from wrightjax._mathematics import Order, Planar, is_double, planar_exp
 
 # The nodes, mu, the step in u, and the sum of the terms' sizes over E that rounding allows.
 _RULE_DOUBLE, _RULE_SINGLE = (26, 2.5, 0.15, 900.0), (12, 2.0, 0.27, 150.0)
-_MOST_BETA, _MOST_ORDER = 2.25, 3  # beyond them, the singularity at s = 0 needs a shorter step
+# Beyond this beta, and these orders of derivative, the singularity at s = 0 needs a shorter step.
+_MOST_BETA, _MOST_ORDER_DOUBLE, _MOST_ORDER_SINGLE = 2.25, 3, 1
 _LARGEST_Z = 1e15  # its square is a float in both precisions
 
 
@@ -71,7 +72,7 @@ def method(alpha: Array, beta: Array, z: Array, task: Task) -> Attempt:
     """Sum for arguments that broadcast. The result is NaN where the terms cancel too far."""
     rank = max(x.ndim for x in (alpha, beta, z))
     alpha, beta = (lax.broadcast_to_rank(x, rank) for x in jnp.broadcast_arrays(alpha, beta))
-    if max(map(sum, task.orders)) > _MOST_ORDER:
+    if max(map(sum, task.orders)) > (_MOST_ORDER_DOUBLE if is_double(z) else _MOST_ORDER_SINGLE):
         return attempt_of(jnp.stack([(alpha + z) * jnp.nan] * len(task.orders)))
 
     def by_node(x: np.ndarray) -> Planar:
