@@ -1,5 +1,6 @@
 """The defining series of W in ball arithmetic, sharing nothing with the library."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -50,6 +51,7 @@ def _sums(a, b, z, indices):
     return (value, d_a, d_b, z * d_z, d_z), sensitivity, complex if not real else float
 
 
+@functools.lru_cache(maxsize=256, typed=True)
 def wright(a, b, z, *, budget=3e6):
     """Return the `Reference`, or None if terms times bits would exceed the budget."""
     a, b, z = (complex(x) if np.iscomplexobj(x) else float(x) for x in (a, b, z))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from tests import regions
-from tests.test_accuracy import assert_accurate
+from tests.test_accuracy import assert_region_accurate
 from wrightjax import W, diffusion
 from wrightjax._backend import accelerator_code
 
@@ -22,7 +22,7 @@ def as_on_an_accelerator():
 
 @pytest.mark.parametrize("region", regions.REGIONS)
 def test_random_points_match_the_series(region):
-    assert_accurate(*regions.draw(region, np.random.default_rng(9), 30))
+    assert_region_accurate(region, 9, 30)
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["known", "traced"])

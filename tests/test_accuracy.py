@@ -25,19 +25,26 @@ def log_abs_W(a, b, z):
     return log_gradient_and_value(a, b, z)[0]
 
 
-def assert_accurate(a, b, z, budget=1e5):
+def assert_accurate(a, b, z, budget=3e6):
     a, b, z = (x.ravel() for x in np.broadcast_arrays(a * 1.0, b * 1.0, z * 1.0))
     references = [reference.wright(*point, budget=budget) for point in zip(a, b, z, strict=True)]
-    reached = np.array([r is not None for r in references])
-    assert reached.mean() > 0.25
-    units, slopes = regions.errors(a[reached], b[reached], z[reached], [r for r in references if r])
+    assert all(references)
+    units, slopes = regions.errors(a, b, z, references)
     assert units.max() <= 32
     assert slopes.max() <= 1e-11
 
 
+def assert_region_accurate(region, seed, count):
+    """Check this many points. The series cannot be summed at a few, which are drawn again."""
+    points = np.array(regions.draw(region, np.random.default_rng(seed), 2 * count), object).T
+    reached = (n for n, point in enumerate(points) if reference.wright(*point))
+    rows = [next(reached) for _ in range(count)]
+    assert_accurate(*(np.array(x.tolist()) for x in points[rows].T))
+
+
 @pytest.mark.parametrize("region", regions.REGIONS)
 def test_random_points_match_the_series(region):
-    assert_accurate(*regions.draw(region, np.random.default_rng(7), 60))
+    assert_region_accurate(region, 7, 50)
 
 
 @pytest.mark.parametrize("region", regions.REGIONS)

@@ -70,10 +70,10 @@ def test_importing_the_package_loads_no_extras():
 def test_the_form_s0_survives_a_reparameterisation():
     def model():
         return numpyro.sample(
-            "x", LevyStable(1.5, 0.8, 1.0, 2.0, parameterization="S0"), sample_shape=(20_000,)
+            "x", LevyStable(1.5, 0.8, np.ones(20_000), 2.0, parameterization="S0")
         )
 
-    decentred = numpyro.handlers.reparam(model, {"x": LocScaleReparam(0)})
+    decentred = numpyro.handlers.reparam(model, {"x": LocScaleReparam(0, ["alpha", "beta"])})
     want = stats.levy_stable.median(1.5, 0.8, 1 + 2 * 0.8, 2)  # in S1, as tan(3 pi / 4) = -1
     assert_allclose(np.median(numpyro.handlers.seed(decentred, 0)()), want, atol=0.1)
 

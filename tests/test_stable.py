@@ -76,7 +76,7 @@ def test_nolans_tables(name):
     x, want, alpha, beta, share = np.load(TABLES / f"stable-Z1-{name}-sample-data.npy").T
     errors = abs(getattr(levy_stable, name)(x, alpha, beta) / np.maximum(want, 1e-300) - 1)
     kept = (share > 0.01) & (share < 0.99) & (alpha > 0.25)
-    assert np.median(errors[kept]) < 1e-10 and np.quantile(errors[kept], 0.97) < 1e-6
+    assert errors[kept].max() < 1e-11
 
 
 def test_location_and_scale_follow_scipy():
