@@ -20,17 +20,17 @@ from wrightjax._regimes.contour import curve
 TUNED = [
     "_LEFTMOST",
     "_LEFTMOST_AT_POLE",
-    "_BEYOND",
-    "_HIDDEN",
+    "_TWO_SLOPES_FROM",
+    "_OFF_CONTOUR_FROM",
     "_OVERSHOOT",
     "_STEEPNESS",
-    "_STEEPNESS_IF_HIDDEN",
+    "_STEEPNESS_OFF_CONTOUR",
     "_LEAST_STEP",
     "_MOST_STEP",
     "_START_A",
     "_START_B",
-    "_RUN_UP",
-    "_DEAD",
+    "_LEAST_LEAD",
+    "_NEGLIGIBLE_FROM",
 ]
 FACTORS = 2 / 3, 1.5
 

@@ -10,8 +10,8 @@ from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
 from wrightjax import diffusion
 from wrightjax.fit import fit_breakthrough
-from wrightjax.fit.models.knots import through_knots
 from wrightjax.fit.models.responses import Injection
+from wrightjax.fit.models.splines import through_knots
 from wrightjax.fit.models.two_paths import on_two_paths
 
 

@@ -14,7 +14,7 @@ import wrightjax
 from tests import reference
 from wrightjax import W, diffusion, special, stats
 from wrightjax._backend import settled
-from wrightjax._mathematics import log
+from wrightjax._mathematics import primal_log
 from wrightjax._wright.regimes import REGIMES, reachable
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -96,7 +96,7 @@ def test_tweedie_tails_at_extreme_rates():
 
 
 def test_subnormal_numbers_count_as_zero():
-    assert log(jnp.asarray(1e-310)) == log(jnp.asarray(0.0))
+    assert primal_log(jnp.asarray(1e-310)) == primal_log(jnp.asarray(0.0))
     assert W(1, 0, 1e-310) == 0
 
 

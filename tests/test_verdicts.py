@@ -50,8 +50,10 @@ def constructed(draw, name):
         warnings=(),
         _about=base.result._about._replace(name=name, limit=limit),
     )
-    scrutiny = base.scrutiny._replace(goodness=goodness, misfit=misfit, tolerable=misfit < 0.02)
-    return base._replace(result=result, optimum=optimum, scrutiny=scrutiny, inflation=1.0)
+    diagnostics = base.diagnostics._replace(
+        goodness=goodness, misfit=misfit, tolerable=misfit < 0.02
+    )
+    return base._replace(result=result, optimum=optimum, diagnostics=diagnostics, inflation=1.0)
 
 
 @settings(max_examples=1500, deadline=None, derandomize=True, database=None)
@@ -70,14 +72,18 @@ def test_the_summary_agrees_with_the_fits(fits):
     assert not re.search(r"%\s+-\d", text)
     assert (": converged" in text) == result.converged
     assert "which was asked for, did not converge" not in text or not result.converged
-    assert ("no model describes" in headline) == (not any(x.scrutiny.stands for x in fits.values()))
+    assert ("no model describes" in headline) == (
+        not any(x.diagnostics.stands for x in fits.values())
+    )
     assert {rival.best for rival in result.rivals.values()} == {result.best}
     if result.verdict != "undecided":
-        assert best.scrutiny.stands and (result.best.model in CLASSICAL) == (
+        assert best.diagnostics.stands and (result.best.model in CLASSICAL) == (
             result.verdict == "classical"
         )
     if result.verdict == "anomalous":
         rivals = [fits[name] for name in CLASSICAL]
         assert all(x.result.converged or x.limit for x in rivals)
         assert best.result.stderr["alpha"] < 0.25 and not best.optimum.on_bound[0]
-        assert ("no classical model explains" in headline) != any(x.scrutiny.stands for x in rivals)
+        assert ("no classical model explains" in headline) != any(
+            x.diagnostics.stands for x in rivals
+        )

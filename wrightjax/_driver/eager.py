@@ -32,14 +32,14 @@ def _kernel(request: Request, method: Callable[..., Attempt]) -> Callable[..., t
     @jax.jit
     def run(copies: Array, *points: Array) -> tuple[Array, ...]:
         with lenient_promotion():
-            result, verdicts = traced.attempt(method, request.orders, copies, *map(flushed, points))
-            return request.finish(result), verdicts
+            result, statuses = traced.attempt(method, request.orders, copies, *map(flushed, points))
+            return request.finish(result), statuses
 
     return run
 
 
 def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list[np.ndarray]:
-    """Return a regime's rows of outputs, and verdicts: 0 if refused, 1 if usable, 2 if final."""
+    """Return a regime's rows of outputs, and statuses: 0 if refused, 1 if usable, 2 if final."""
     copies = regime.copies
     kernel = _kernel(request._replace(regimes=()), regime.method)
     size = 1 if regime.one_by_one else bucket_for(points[0].size * copies, regime.cost)
@@ -75,13 +75,13 @@ def on_host(request: Request, *points: np.ndarray) -> tuple[np.ndarray, np.ndarr
         if not suited.any():
             continue
         some = slice(None) if suited.all() else np.flatnonzero(suited)
-        rows, verdicts = _attempt(request, regime, [x[some] for x in points])
+        rows, statuses = _attempt(request, regime, [x[some] for x in points])
         place = request.regimes.index(regime)
-        if verdicts.size == total and verdicts.min() > 1:
+        if statuses.size == total and statuses.min() > 1:
             return rows, np.full_like(places, place)
-        served = left[some][verdicts > 0]
-        outputs[:, served], places[served] = rows[:, verdicts > 0], place
-        suited[some] = verdicts > 1
+        served = left[some][statuses > 0]
+        outputs[:, served], places[served] = rows[:, statuses > 0], place
+        suited[some] = statuses > 1
         unfinished = np.flatnonzero(~suited)
         left, points = left[unfinished], tuple(x[unfinished] for x in points)
     return outputs, places
@@ -97,9 +97,9 @@ def _point_by_point(request: Request, *points: np.ndarray) -> np.ndarray:
 def _by_rows(request: Request, arguments: Sequence[Array], points: list[np.ndarray]) -> np.ndarray:
     """Run the first regime on the arguments as they are, and the others on what it leaves."""
     first, *others = request.regimes
-    found, verdicts = _kernel(request._replace(regimes=()), first.method)(np.int32(1), *arguments)
+    found, statuses = _kernel(request._replace(regimes=()), first.method)(np.int32(1), *arguments)
     rows = np.array(found).reshape(request.size, -1)
-    left = np.flatnonzero((np.ravel(verdicts) < 2) | ~first.suits(*points))
+    left = np.flatnonzero((np.ravel(statuses) < 2) | ~first.suits(*points))
     if left.size:
         rows[:, left] = on_host(
             request._replace(regimes=tuple(others)), *(x[left] for x in points)

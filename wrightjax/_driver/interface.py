@@ -17,7 +17,7 @@ Points = Any
 
 
 class Attempt(NamedTuple):
-    """A regime's result and its own verdict, point by point."""
+    """A regime's result and its own status, point by point."""
 
     result: Scaled
     usable: Array  # accurate enough to stand if no later regime does better

@@ -47,7 +47,7 @@ def _untried(request: Request, regimes: Sequence[Regime], points: Sequence[Array
 def attempt(
     method: Callable[..., Attempt], orders: Orders, copies: Array, *points: Array
 ) -> tuple[Scaled, Array]:
-    """Return a method's result, and its verdicts: 0 if refused, 1 if usable, 2 if final."""
+    """Return a method's result, and its statuses: 0 if refused, 1 if usable, 2 if final."""
     result, usable, final = method(*points, Task(orders, copies))
     return result, usable.astype(jnp.int8) + final
 
@@ -84,8 +84,8 @@ def _run_all(
             found = _shared_attempt(method, request.orders, copies, *(x[:own] for x in gathered))
             return jax.tree.map(lambda x: jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, spare)]), found)
 
-        result, verdict = lax.switch(branch, [functools.partial(run, x) for x in sizes])
-        return request.finish(result), verdict > 0, verdict > 1
+        result, status = lax.switch(branch, [functools.partial(run, x) for x in sizes])
+        return request.finish(result), status > 0, status > 1
 
     return run_stages(run_block, stages, points, state)
 
@@ -112,17 +112,17 @@ def _ungathered(request: Request, first: Regime, block: int, points: Sequence[Ar
     """Run one regime on all the points as they lie, and the others only if it leaves some."""
     flat = [x.ravel() for x in aligned(*points)]
     given = points if first.by_rows else flat
-    result, verdict = attempt(first.method, request.orders, jnp.int32(1), *given)
-    verdict = jnp.where(first.suits(*flat), verdict.ravel(), 0)
+    result, status = attempt(first.method, request.orders, jnp.int32(1), *given)
+    status = jnp.where(first.suits(*flat), status.ravel(), 0)
     rows = (result.mantissas if first.by_rows else request.finish(result)).reshape(request.size, -1)
     others = [x for x in request.regimes_for(flat[-1]) if x != first]
 
     def finished() -> Array:
-        pending = jnp.where(verdict > 1, 0, _untried(request, others, flat)[1])
-        state = jnp.where(verdict > 0, rows, jnp.nan), pending
+        pending = jnp.where(status > 1, 0, _untried(request, others, flat)[1])
+        state = jnp.where(status > 0, rows, jnp.nan), pending
         return _run_all(request, others, flat, state, block)[0]
 
-    return lax.cond((verdict > 1).all(), lambda: rows, finished)
+    return lax.cond((status > 1).all(), lambda: rows, finished)
 
 
 def _point_by_point(request: Request, block: int, *points: Array) -> Array:

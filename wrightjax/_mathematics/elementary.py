@@ -180,14 +180,14 @@ def _exp_parts(x: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def exp(x: Array) -> Array:
+def primal_exp(x: Array) -> Array:
     """Return exp(x), which overflows up to a factor of two early. It has no derivative."""
     rest, scale = _exp_parts(x)
     return (1 + rest) * scale
 
 
 @jax.jit
-def expm1(x: Array) -> Array:
+def primal_expm1(x: Array) -> Array:
     """Return exp(x) - 1 where that is finite. It has no derivative."""
     rest, scale = _exp_parts(x)
     return rest * scale + (scale - 1)
@@ -212,7 +212,7 @@ def _log_from(n: Array, ratio: Array) -> Array:
 
 
 @jax.jit
-def log(x: Array) -> Array:
+def primal_log(x: Array) -> Array:
     """Return the logarithm of a positive x; for 0, see `frexp`. It has no derivative."""
     mantissa, n = frexp(x)
     return _log_from(n, (mantissa - 1) / (mantissa + 1))
@@ -220,15 +220,15 @@ def log(x: Array) -> Array:
 
 @custom_jvp
 def quick_log(x: Array) -> Array:
-    """Return `log`, with derivatives."""
-    return log(x)
+    """Return `primal_log`, with derivatives."""
+    return primal_log(x)
 
 
 quick_log.defjvp(lambda x, change: (quick_log(x[0]), change[0] / x[0]))
 
 
 @jax.jit
-def log1p(x: Array) -> Array:
+def primal_log1p(x: Array) -> Array:
     """Return log(1 + x) for -1/2 <= x < a quarter of the largest float. It has no derivative."""
     n = frexp(1 + x)[1]
     scale = power_of_two(n)
@@ -237,8 +237,8 @@ def log1p(x: Array) -> Array:
 
 @custom_jvp
 def quick_log1p(x: Array) -> Array:
-    """Return `log1p`, with derivatives, for a real or complex x."""
-    return (jnp.log1p if jnp.iscomplexobj(x) else log1p)(x)
+    """Return `primal_log1p`, with derivatives, for a real or complex x."""
+    return (jnp.log1p if jnp.iscomplexobj(x) else primal_log1p)(x)
 
 
 quick_log1p.defjvps(lambda change, _, x: change / (1 + x))

@@ -9,7 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import custom_jvp
-from wrightjax._mathematics.elementary import cos_pi, exp, expm1, log1p, sin_pi, unit_atan
+from wrightjax._mathematics.elementary import (
+    cos_pi,
+    primal_exp,
+    primal_expm1,
+    primal_log1p,
+    sin_pi,
+    unit_atan,
+)
 
 
 @jax.tree_util.register_dataclass
@@ -83,7 +90,7 @@ class Planar:
 def planar_exp(x: Planar) -> Planar:
     """Return exp(x)."""
     half_turns = x.imag * (1 / math.pi)
-    return Planar(cos_pi(half_turns), sin_pi(half_turns)) * exp(x.real)
+    return Planar(cos_pi(half_turns), sin_pi(half_turns)) * primal_exp(x.real)
 
 
 def expm1_of_parts(grown: Array, half_sine: Array, sine: Array) -> Planar:
@@ -95,7 +102,7 @@ def expm1_of_parts(grown: Array, half_sine: Array, sine: Array) -> Planar:
 @jax.jit
 def planar_expm1(x: Planar) -> Planar:
     """Return exp(x) - 1."""
-    grown, quarter_turns = expm1(x.real), x.imag * (0.5 / math.pi)
+    grown, quarter_turns = primal_expm1(x.real), x.imag * (0.5 / math.pi)
     sine = sin_pi(quarter_turns)
     return expm1_of_parts(grown, sine, 2 * sine * cos_pi(quarter_turns))
 
@@ -108,4 +115,6 @@ def log_parabola(u: Array) -> Planar:
     """Return the logarithm of (1 + i u)**2 for a real u. It has no derivative."""
     size = abs(u)
     angle = unit_atan(jnp.minimum(size, 1) / jnp.maximum(size, 1))
-    return Planar(log1p(u * u), 2 * jnp.sign(u) * jnp.where(size > 1, math.pi / 2 - angle, angle))
+    return Planar(
+        primal_log1p(u * u), 2 * jnp.sign(u) * jnp.where(size > 1, math.pi / 2 - angle, angle)
+    )

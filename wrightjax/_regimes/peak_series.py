@@ -20,13 +20,13 @@ from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
     eps_of,
-    exp,
     frexp,
     gamma_exponent,
     gamma_factors,
-    log,
     minus_multiple_of_ln2,
     power_of_two,
+    primal_exp,
+    primal_log,
     small_expm1,
 )
 from wrightjax._regimes.domain import in_main_domain
@@ -51,12 +51,12 @@ def _largest_term(a: Array, b: Array, log_z: Array) -> Array:
     """Solve n (a n + b)**a = z."""
 
     def newton(log_n: Array) -> Array:
-        an = a * exp(log_n)
+        an = a * primal_exp(log_n)
         x = an + b + 0.5
-        return log_n - (log_n + a * log(x) - log_z) / (1 + a * an / x)
+        return log_n - (log_n + a * primal_log(x) - log_z) / (1 + a * an / x)
 
-    above = jnp.minimum((log_z - a * log(a)) / (1 + a), log_z - a * log(b + 0.5))
-    return exp(repeat(_NEWTON_STEPS, newton, jnp.clip(above, -9, 9)))
+    above = jnp.minimum((log_z - a * primal_log(a)) / (1 + a), log_z - a * primal_log(b + 0.5))
+    return primal_exp(repeat(_NEWTON_STEPS, newton, jnp.clip(above, -9, 9)))
 
 
 def suits(a: Points, b: Points, z: Points) -> Points:
@@ -71,14 +71,14 @@ def suits_best(a: Points, b: Points, z: Points) -> Points:
 
 
 class _Terms(NamedTuple):
-    """By order, element and term: factors exp(logs) 2**twos, or 0 if `logs` is `_nothing`."""
+    """By order, element and term: factors exp(logs) 2**twos, or 0 if `logs` is `_log_of_zero`."""
 
     factors: Array
     logs: Array
     twos: Array
 
 
-def _nothing(x: Array) -> float:
+def _log_of_zero(x: Array) -> float:
     return -float(jnp.finfo(x.dtype).max) / 4
 
 
@@ -94,7 +94,7 @@ def _terms(
     """Order (i, j, k) has the terms n**i z**(n - k) / (n - k)! times a derivative of 1 / Gamma."""
     if_reused = reused if len(orders) > 1 else lambda x: x
     n = start.astype(a.dtype)[:, None] + np.arange(_TERMS, dtype=a.dtype)[None]
-    x = jnp.minimum(a[:, None] * n + b[:, None], -_nothing(a))
+    x = jnp.minimum(a[:, None] * n + b[:, None], -_log_of_zero(a))
     slopes = gamma_factors(x, max(i + j for i, j, _ in orders))
     factors = jnp.stack([slopes[i + j] * n**i if i else slopes[j] for i, j, _ in orders])
     depths = np.array([k for _, _, k in orders])
@@ -102,8 +102,8 @@ def _terms(
     log_factorials = table.at[:, start].get(mode="promise_in_bounds", wrap_negative_indices=False)
     power = n[None] - depths.astype(a.dtype)[:, None, None]
     logs = power * log_mantissa[:, None] - log_factorials - if_reused(gamma_exponent(x))
-    present = (factors != 0) & (logs > _nothing(a)) & ((z[:, None] > 0) | (power == 0))
-    logs = settled(jnp.where(present, logs, _nothing(a)))
+    present = (factors != 0) & (logs > _log_of_zero(a)) & ((z[:, None] > 0) | (power == 0))
+    logs = settled(jnp.where(present, logs, _log_of_zero(a)))
     return _Terms(if_reused(factors), logs, power * frexp(z)[1][:, None])
 
 
@@ -115,14 +115,14 @@ def _on_one_scale(terms: _Terms, copies: Array | int) -> tuple[Array, Array]:
     top = pooled(jnp.maximum, top, copies)
     rest = jnp.clip(minus_multiple_of_ln2(terms.logs, whole), -0.35, 0.35)
     scaled = terms.factors * power_of_two(levels - top[..., None]) * (1 + small_expm1(rest))
-    return reused(jnp.where(terms.logs > _nothing(rest), scaled, 0)), top
+    return reused(jnp.where(terms.logs > _log_of_zero(rest), scaled, 0)), top
 
 
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     """Sum for real arguments."""
     # Powers of z are kept as powers of two and of a mantissa, so that a tiny z loses nothing.
     mantissa, twos = frexp(z)
-    log_mantissa, own = reused(log(mantissa)), first_index(a, task.copies, _TERMS)
+    log_mantissa, own = reused(primal_log(mantissa)), first_index(a, task.copies, _TERMS)
     start = _first_term(a, b, log_mantissa + twos * math.log(2), task.copies) + own
     terms, top = _on_one_scale(_terms(a, b, z, log_mantissa, start, task.orders), task.copies)
     ends = jnp.where(own == _TERMS * (task.copies - 1), abs(terms[..., -1]), 0)

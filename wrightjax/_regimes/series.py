@@ -38,29 +38,29 @@ _POLE_SUM_FOR_SLOPES, _POLE_SUM_IF_ROUNDED = 5e-4, 0.02
 # The sum is final if cancellation magnifies its rounding errors by less than the first factor.
 # Up to the second it is usable. That one grows with a, as does the effect of rounding a itself.
 _GOOD_LOSS, _TOLERABLE_LOSS = 6.0, 48.0
-_NOTHING = -1e30  # the binary exponent that stands for zero
+_EXPONENT_OF_ZERO = -1e30  # the binary exponent that stands for zero
 
 
-class _Wide(NamedTuple):
+class _ExtendedFloat(NamedTuple):
     """mantissa * 2**exponent: a float whose range has no limit."""
 
     mantissa: Array
     exponent: Array
 
 
-def _normalised(mantissa: Array, exponent: Array) -> _Wide:
+def _normalised(mantissa: Array, exponent: Array) -> _ExtendedFloat:
     size = magnitude(mantissa)
     shift = settled(jnp.minimum(binary_exponent(size), jnp.finfo(size.dtype).maxexp - 2))
     scaled = times_real(mantissa, power_of_two(-shift))
-    return _Wide(scaled, jnp.where(size == 0, _NOTHING, exponent + shift))
+    return _ExtendedFloat(scaled, jnp.where(size == 0, _EXPONENT_OF_ZERO, exponent + shift))
 
 
-def _add(total: _Wide, term: _Wide) -> tuple[_Wide, Array, Array]:
+def _add(total: _ExtendedFloat, term: _ExtendedFloat) -> tuple[_ExtendedFloat, Array, Array]:
     """Return the sum, on the larger exponent; the factor that put `total` there; and the addend."""
     exponent = jnp.maximum(total.exponent, term.exponent)
     shrink = power_of_two(total.exponent - exponent)
     addend = times_real(term.mantissa, power_of_two(term.exponent - exponent))
-    return _Wide(times_real(total.mantissa, shrink) + addend, exponent), shrink, addend
+    return _ExtendedFloat(times_real(total.mantissa, shrink) + addend, exponent), shrink, addend
 
 
 class _Series(NamedTuple):
@@ -68,7 +68,7 @@ class _Series(NamedTuple):
 
     a: Array
     b: Array
-    z: _Wide
+    z: _ExtendedFloat
     log_z: Array
     vanishing: Array  # how many leading terms lie on poles of Gamma
     budget: Array  # of terms
@@ -78,11 +78,11 @@ class _Series(NamedTuple):
 
 class _State(NamedTuple):
     n: Array
-    powers: list[_Wide]  # z**n / n!, or z**n, and then its derivatives in z
-    sums: list[_Wide]  # by order, each with the exponent of its largest term
+    powers: list[_ExtendedFloat]  # z**n / n!, or z**n, and then its derivatives in z
+    sums: list[_ExtendedFloat]  # by order, each with the exponent of its largest term
     moment: Array  # the sum of n * term, which is z dW/dz
     mass: Array  # the sum of (1 + n) |term|, which bounds the rounding error
-    poles: _Wide  # dW/db / pi of the leading terms that vanish
+    poles: _ExtendedFloat  # dW/db / pi of the leading terms that vanish
     converged: Array
 
 
@@ -112,7 +112,7 @@ def _loss(a: Array, end: _State, orders: Orders) -> Array:
     loss = jnp.where((size > math.sqrt(eps_of(a))) & (size * largest > end.mass), 1, loss)
     if_exact = _POLE_SUM_FOR_SLOPES if any(i + j for i, j, _ in orders) else 0.0
     least = jnp.where(a == jnp.round(a), if_exact, jnp.full_like(a, _POLE_SUM_IF_ROUNDED))
-    spoiled = (end.poles.exponent > _NOTHING) & (size < least) & (least * largest > value)
+    spoiled = (end.poles.exponent > _EXPONENT_OF_ZERO) & (size < least) & (least * largest > value)
     return jnp.where(end.converged & ~spoiled, loss, jnp.inf)
 
 
@@ -132,9 +132,9 @@ def _coefficient(series: _Series, n: Array) -> ReciprocalGamma:
     return ReciprocalGamma(gamma.twos + shift, jnp.zeros_like(rest), slopes, gamma.bound * rest)
 
 
-def _next_powers(series: _Series, state: _State) -> list[_Wide]:
+def _next_powers(series: _Series, state: _State) -> list[_ExtendedFloat]:
     latest, n = state.powers[0], state.n
-    following = _Wide(
+    following = _ExtendedFloat(
         times_real(latest.mantissa * series.z.mantissa, 1 / (n + 1) if series.factorial else 1),
         latest.exponent + series.z.exponent,
     )
@@ -144,7 +144,7 @@ def _next_powers(series: _Series, state: _State) -> list[_Wide]:
     return [_normalised(*following), *earlier]
 
 
-def _with_pole(series: _Series, state: _State, gamma: ReciprocalGamma) -> _Wide:
+def _with_pole(series: _Series, state: _State, gamma: ReciprocalGamma) -> _ExtendedFloat:
     """Add the slope of a leading term that vanishes to the sum of those."""
     n, latest = state.n, state.powers[0]
     residue = jnp.where(n < series.vanishing, gamma.bound * parity(jnp.round(series.a) * n), 0)
@@ -161,7 +161,7 @@ def _add_term(series: _Series, state: _State) -> _State:
         total, shrink, addend = _add(total, term)
         sums.append(total)
         ceiling = gamma.bound * n**i * power_of_two(exponent - total.exponent)
-        all_poles = (a == 0) & (total.exponent == _NOTHING)
+        all_poles = (a == 0) & (total.exponent == _EXPONENT_OF_ZERO)
         negligible &= (ceiling < eps_of(a) / 32) | all_poles | (series.z.mantissa == 0)
         if i + j + k == 0:
             moment = times_real(state.moment, shrink) + times_real(addend, n)
@@ -174,8 +174,11 @@ def _add_term(series: _Series, state: _State) -> _State:
 
 def _start(a: Array, z: Array, orders: Orders) -> _State:
     zero, depth = jnp.zeros_like(a), max(k for _, _, k in orders)
-    nothing = _Wide(jnp.zeros_like(z), zero + _NOTHING)
-    powers, sums = [_Wide(jnp.ones_like(z), zero)] + [nothing] * depth, [nothing] * len(orders)
+    nothing = _ExtendedFloat(jnp.zeros_like(z), zero + _EXPONENT_OF_ZERO)
+    powers, sums = (
+        [_ExtendedFloat(jnp.ones_like(z), zero)] + [nothing] * depth,
+        [nothing] * len(orders),
+    )
     return _State(jnp.zeros((), a.dtype), powers, sums, nothing.mantissa, zero, nothing, zero > 0)
 
 

@@ -74,7 +74,7 @@ class _Plan(NamedTuple):
     share: Array  # of the way from the classical solution to that of the order
     valid: Array
     limit: Array  # t is 0 or infinite
-    strays: Array  # through these an invalid element has slopes of NaN, which stand-ins have not
+    invalid_gradient_carrier: Array  # 0, with slopes of NaN where the element is invalid
 
 
 @functools.partial(jax.jit, static_argnums=2)
@@ -133,7 +133,7 @@ def _result(plan: _Plan, classical: Array, sums: Array, tolerance: float, atol: 
     error += jnp.where((share > 0) & (share < 1), parabolic * bend, 0)
     value = jnp.where(share < 1, classical + share * change, mean)
     trusted = plan.limit | (lax.stop_gradient(error - tolerance * size) <= atol)
-    return nan_unless(plan.valid & trusted, value + plan.strays)
+    return nan_unless(plan.valid & trusted, value + plan.invalid_gradient_carrier)
 
 
 def _checked_mean(

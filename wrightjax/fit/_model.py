@@ -215,7 +215,7 @@ class Model:
     def _limit(self, readings: Readings, p: Known) -> str | None:
         return None
 
-    def _twins(self, readings: Readings, p: Known) -> list[Known]:
+    def _equivalents(self, readings: Readings, p: Known) -> list[Known]:
         return []
 
     def _extensions(self) -> dict[str, "Model"]:

@@ -18,8 +18,8 @@ from wrightjax._mathematics import (
     eps_of,
     is_double,
     last_terms,
-    log,
     power_of_two,
+    primal_log,
     slopes_at,
     times_matrix,
 )
@@ -55,7 +55,7 @@ def _fit(request: Request, layout: Layout, values: Array) -> _Fit:
     plain = np.arange(request.size)[:, None, None] < 2 * request.logarithmic
     twos = settled(jnp.where(plain, 0, twos))
     values = values * power_of_two(-twos)
-    ends = log(abs(values[:, : count : count - 1]))
+    ends = primal_log(abs(values[:, : count : count - 1]))
     one_sign = abs(jnp.sign(values).sum(axis=1, keepdims=True)) == len(t)
     slope = settled(jnp.where(one_sign & ~plain, (ends[:, 1:] - ends[:, :1]) / 2, 0))
 
@@ -99,8 +99,8 @@ def _is_constant(request: Request, pieces: Pieces, outputs: Array) -> Array:
     level = (outputs == first[:, None]).all(axis=1)
     if request.traits.has_pulses:
         level &= first[0] != 0
-    seconded = [jnp.roll(level, k, 1) & (jnp.roll(first, k, 1) == first) for k in (-1, 1)]
-    return (pieces.half == 0) | (level & (jnp.isfinite(first) | seconded[0] | seconded[1]))
+    confirmed = [jnp.roll(level, k, 1) & (jnp.roll(first, k, 1) == first) for k in (-1, 1)]
+    return (pieces.half == 0) | (level & (jnp.isfinite(first) | confirmed[0] | confirmed[1]))
 
 
 def fitted(request: Request, layout: Layout, pieces: Pieces, outputs: Array) -> tuple[Array, Array]:

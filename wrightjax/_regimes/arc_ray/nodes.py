@@ -13,10 +13,10 @@ from wrightjax._backend import repeat, take
 from wrightjax._mathematics import (
     Planar,
     eps_of,
-    expm1,
     expm1_of_parts,
     is_double,
-    log,
+    primal_expm1,
+    primal_log,
     small_cos,
     small_sin,
 )
@@ -66,7 +66,7 @@ def exponent_at(
     p: Terms, u: Array, X: Array, Y: Array, if_reused: Callable[[Array], Array] = lambda x: x
 ) -> tuple[Planar, Planar]:
     """Return phi less its value on the axis, and exp(-a (X + i Y)) - 1."""
-    grown, angle = expm1(-p.a * X), -0.5 * p.a * Y
+    grown, angle = primal_expm1(-p.a * X), -0.5 * p.a * Y
     sine = small_sin(angle)
     change = expm1_of_parts(grown, sine, 2 * sine * small_cos(angle)).map(if_reused)
     return change * p.B + Planar(-u * u, 2 * u) * p.A + Planar(X, Y) * p.c, change
@@ -85,9 +85,9 @@ def choose_nodes(p: Terms) -> Nodes:
         """Return the logarithms of sinh(t)**2 at the next end, and at the one just tried."""
         u, X, Y = (_rows(table[:, -1], rule_ending_at(ends[0]), p.a) for table in rules[:3])
         fall = jnp.maximum(-exponent_at(p, u, X, Y)[0].real, 1)
-        return log(jnp.stack([u * u * depth / fall, u * u]))
+        return primal_log(jnp.stack([u * u * depth / fall, u * u]))
 
-    first = log(depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST))
+    first = primal_log(depth / jnp.maximum(1.5 * (p.A + p.a * p.a * p.B), depth / _WIDEST))
     end, tried = repeat(_RULE_STEPS, improve, jnp.stack([first, first]))
     rule = rule_ending_at(end)
     settled = (tried - end > math.log(0.8)) & (tried - end < math.log(1.6))

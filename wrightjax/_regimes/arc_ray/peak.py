@@ -11,9 +11,9 @@ from jax import Array
 from wrightjax._backend import repeat, reused, settled
 from wrightjax._mathematics import (
     eps_of,
-    exp,
     is_double,
-    log,
+    primal_exp,
+    primal_log,
 )
 
 _BY_PARTS = 0.25  # (|b| + |a B|) / A, below which integration by parts has the less cancellation
@@ -59,19 +59,19 @@ class Peak(NamedTuple):
 def _saddle(a: Array, b: Array, z: Array) -> Array:
     """Solve eps - a z eps**-a = max(b - 1, 1) for log eps: the real saddle, off the origin."""
     sign = jnp.sign(a) * jnp.sign(z)
-    logs = reused(log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
+    logs = reused(primal_log(jnp.stack([jnp.maximum(b - 1, 1), abs(a), abs(z), 1 + a])))
     log_pull, log_az, log_gap = logs[0], jnp.where(sign == 0, -1e4, logs[1] + logs[2]), logs[3]
     free = log_az / (1 + a)
     # Near a = -1, A and a B cancel over a long stretch, whose length is a Lambert function.
-    stretch = log(1 + 1 / ((1 + a) * jnp.maximum(log_pull - free - log_gap, 1)))
+    stretch = primal_log(1 + 1 / ((1 + a) * jnp.maximum(log_pull - free - log_gap, 1)))
     start = jnp.maximum(log_pull + jnp.where(a < 0, stretch, 0), free)
 
     def newton(x: Array) -> Array:
         log_aB = log_az - a * x
-        ratio, ahead = exp(-abs(log_aB - log_pull)), log_aB > log_pull
+        ratio, ahead = primal_exp(-abs(log_aB - log_pull)), log_aB > log_pull
         aB = sign * jnp.where(ahead, 1, ratio)
         total = jnp.maximum(aB + jnp.where(ahead, ratio, 1), eps_of(a))
-        miss = x - jnp.maximum(jnp.maximum(log_aB, log_pull) + log(total), 0)
+        miss = x - jnp.maximum(jnp.maximum(log_aB, log_pull) + primal_log(total), 0)
         return x - miss / (1 + a * jnp.maximum(aB, 0) / total)
 
     return repeat(_NEWTON_STEPS, newton, jnp.where(sign > 0, start, log_pull))
@@ -88,7 +88,7 @@ def _exponentials(a: Array, z: Array, x: Array) -> tuple[Array, Array, Array, Ar
         rest = jnp.clip((short - a) * x, -1, 1)
     exponent = -short * x - excess
     beyond = jnp.minimum(exponent + 0.75 * math.log(jnp.finfo(a.dtype).max), 0)
-    A, *factors = settled(exp(jnp.stack([x - excess, exponent - beyond, beyond, rest])))
+    A, *factors = settled(primal_exp(jnp.stack([x - excess, exponent - beyond, beyond, rest])))
     return x, A, functools.reduce(jnp.multiply, factors, z), excess
 
 
@@ -100,7 +100,7 @@ def locate_peak(a: Array, b: Array, z: Array) -> Peak:
     x, A, B, excess = _exponentials(a, z, x)
     small = (settled((abs(b) + abs(a * B)) / A) < _BY_PARTS) & (A < 2)
     by_parts = small | ((b < _BY_PARTS_BELOW) & (A * eps_of(a) ** 2 < 1))
-    range_factor = reused(exp(excess))
+    range_factor = reused(primal_exp(excess))
     c, pull = jnp.where(by_parts, -b, 1 - b) / range_factor, jnp.maximum(b - 1, 1) / range_factor
 
     # Near a = -1 the rounding of x would hide a sharp saddle. Its equation A - a B = pull gives B.
@@ -110,5 +110,5 @@ def locate_peak(a: Array, b: Array, z: Array) -> Peak:
     gaussian = np.array([[sharpest], [0], [-sharpest]], a.dtype)
     widened = Terms(a, *reused(jnp.where(hidden, gaussian, jnp.stack([A, B, c]) * widening)))
     level = jnp.where(hidden, (A * (1 + a) - pull) / a, A + B) + c * x
-    log_scale = level * range_factor + (log(widening) - excess) / 2
+    log_scale = level * range_factor + (primal_log(widening) - excess) / 2
     return Peak(x, A, B, range_factor, by_parts, widening, widened, log_scale)

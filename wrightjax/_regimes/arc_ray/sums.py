@@ -1,4 +1,4 @@
-"""The sum over the arc and the ray, and the checks by which it vouches for itself.
+"""The sum over the arc and the ray, and the estimate of its error.
 
 The contour is xi = eps (1 + i sinh t)**2, that is
 
@@ -29,8 +29,8 @@ from wrightjax._mathematics import (
     Scaled,
     binary_exponent,
     cos_pi,
-    exp,
     power_of_two,
+    primal_exp,
     sin_pi,
 )
 from wrightjax._regimes.arc_ray.nodes import Nodes, choose_nodes, exponent_at
@@ -39,7 +39,7 @@ from wrightjax._regimes.domain import in_main_domain
 from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
 
 _MAX_SLOPE = 2.1  # phi' where the contour starts, in peak widths: just admits b = 0 at small z
-_MAX_OPPOSITION = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle leaves the axis
+_MAX_OPPOSITE_TERM = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle leaves the axis
 _MAX_CANCELLATION = 32.0  # keeps the rounding error under 10 units
 _NEAR_WAVE = -0.98  # the a below which that cancellation costs the slopes their digits
 _FAR_TAIL, _LEAST_B_IN_TAIL = 1e6, -30.0  # a saddle of this radius is hardly moved by such a b
@@ -77,7 +77,7 @@ def _integrand(
     """Return exp(phi) dw / (2 i dt), where dw/dt = 2 i exp(-i Y / 2); and exp(-a (X + i Y)) - 1."""
     terms = Terms(*(x[:, None] for x in peak.widened))
     phi, change = exponent_at(terms, nodes.u, nodes.X, nodes.Y, if_reused)
-    size, half_turns = if_reused(exp(phi.real)), (phi.imag - 0.5 * nodes.Y) * (1 / math.pi)
+    size, half_turns = if_reused(primal_exp(phi.real)), (phi.imag - 0.5 * nodes.Y) * (1 / math.pi)
     return (Planar(cos_pi(half_turns), sin_pi(half_turns)) * size).map(if_reused), change
 
 
@@ -107,7 +107,7 @@ def _only_saddle(peak: Peak) -> Array:
     """Tell where the contour passes near a saddle, and no other matters."""
     a, near = peak.widened.a, peak.widened.slope**2 < _MAX_SLOPE**2 * peak.widened.curvature
     # For a > 1 more saddles follow at intervals of 2 pi / a, each lower by about 20 A / a**2.
-    return near & ((a < 3) | (2 * a * a < peak.A)) & (-a * peak.B < _MAX_OPPOSITION * peak.A)
+    return near & ((a < 3) | (2 * a * a < peak.A)) & (-a * peak.B < _MAX_OPPOSITE_TERM * peak.A)
 
 
 def _cancels_little(peak: Peak, factors: _Factors, value: Array) -> Array:
@@ -119,7 +119,7 @@ def _cancels_little(peak: Peak, factors: _Factors, value: Array) -> Array:
     return mass <= _MAX_CANCELLATION * abs(value)
 
 
-def _verdict(
+def _acceptance(
     a: Array, b: Array, z: Array, sound: Array, cancels_little: Array
 ) -> tuple[Array, Array]:
     # For a < 0, W cancels beside its zeros and near a = -1, where rounding a costs as much.
@@ -132,7 +132,9 @@ def suits(a: Points, b: Points, z: Points) -> Points:
     pull = namespace(a).maximum(b - 1, 1)
     sharp = (a < 0) & (b > _LEAST_B_IN_TAIL) & (a * z > _FAR_TAIL ** (1 + a))
     return (
-        in_main_domain(a, b, z) & ((b > -1) | sharp) & (-a * z < _MAX_OPPOSITION * pull ** (1 + a))
+        in_main_domain(a, b, z)
+        & ((b > -1) | sharp)
+        & (-a * z < _MAX_OPPOSITE_TERM * pull ** (1 + a))
     )
 
 
@@ -143,4 +145,4 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     sums = _integrate(peak, nodes, factors, task.orders)
     result = Scaled(peak.log_scale, sums, weight_exponents(task.orders, a, peak.x) + factors.twos)
     sound = nodes.ends_well & _only_saddle(peak) & in_main_domain(a, b, z)
-    return Attempt(result, *_verdict(a, b, z, sound, _cancels_little(peak, factors, sums[0])))
+    return Attempt(result, *_acceptance(a, b, z, sound, _cancels_little(peak, factors, sums[0])))

@@ -1,4 +1,4 @@
-"""The sum over the window, and the checks by which it vouches for itself."""
+"""The sum over the window, and the estimate of its error."""
 
 import math
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from wrightjax._mathematics import (
     Planar,
     Scaled,
     eps_of,
-    exp,
-    expm1,
     expm1_of_parts,
     is_double,
-    log,
     magnitude,
+    primal_exp,
+    primal_expm1,
+    primal_log,
     sin_pi,
 )
 from wrightjax._regimes.contour.curve import Curve, Phi, plan
@@ -35,11 +35,12 @@ _NODES_DOUBLE, _NODES_SINGLE = 56, 32  # for one element and one sign of t
 # The alternating sum is the error of a rule with half the nodes, and may be this power of eps.
 # Doubling the nodes squares the error on the parabola. With two slopes it gains less, and so
 # it does where a is so large that B oscillates along the contour.
-_WAVY = 3.0
+_OSCILLATING_A = 3.0
 _HALF_RULE_POWER, _HALF_RULE_POWER_SLOPED = 0.5, 0.65
 _FASTEST_TURN = 4.0  # radians from node to node, beyond which a term counts wholly as error
 _MAX_CANCELLATION = 12.0  # keeps the rounding error under 16 units
-_B_EXCUSES = 2.0  # rounding b excuses only so much: beside a pole of Gamma the series does better
+# Rounding b may explain only so much of an error: beside a pole of Gamma the series does better.
+_MAX_SENSITIVITY_TO_B = 2.0
 _MAX_NOISE = 1e3  # roundings of the local amplitude, which bounds the error of the slopes
 _NOISE = 0.1  # roundings of a term, for each unit of size in the parts of its exponent
 # Within these limits the probes see every peak, as sweeps against the search confirm.
@@ -57,7 +58,7 @@ def suits(a: Points, b: Points, z: Points) -> Points:
     return in_main_domain(a, b, z) & (a < _MAX_A) & (abs(b) < largest_b) & near & (z != 0)
 
 
-class _Anchor(NamedTuple):
+class _ReferencePoint(NamedTuple):
     """The highest probe, from which the integrand is measured."""
 
     w: Planar
@@ -105,10 +106,10 @@ def _by_node(tree: T) -> T:
 
 def _phi(a: Array, b: Array, z: Array) -> Phi:
     angle = jnp.angle(z) if jnp.iscomplexobj(z) else jnp.where(z < 0, math.pi, 0).astype(a.dtype)
-    return Phi(a, Planar.of(1 - b), Planar(reused(log(abs(z))), reused(angle)))
+    return Phi(a, Planar.of(1 - b), Planar(reused(primal_log(abs(z))), reused(angle)))
 
 
-def _anchor(phi: Phi, z: Array, curve: Curve, window: Window) -> _Anchor:
+def _reference_point(phi: Phi, z: Array, curve: Curve, window: Window) -> _ReferencePoint:
     """Evaluate phi there, with the extra digits that its phase needs."""
     w = Planar(settled(window.anchor.real + curve.x0), window.anchor.imag)
     head, tail = exponentials(phi.a, z, w)
@@ -117,7 +118,7 @@ def _anchor(phi: Phi, z: Array, curve: Curve, window: Window) -> _Anchor:
     half_turns = jnp.stack([phase, -phi.a * w.imag]) * (1 / math.pi)
     waves = Planar(*reused(sin_pi(jnp.stack([0.5 - half_turns, half_turns]))))
     level = (head.real[0] + head.real[1]) + (tail.real[0] + tail.real[1] + linear.real)
-    return _Anchor(w, (head + tail)[0], (head + tail)[1], level, waves[0], waves[1])
+    return _ReferencePoint(w, (head + tail)[0], (head + tail)[1], level, waves[0], waves[1])
 
 
 def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) -> _Nodes:
@@ -135,7 +136,7 @@ def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) 
 def _changes(a: Array, d: Planar) -> Planar:
     """Return the rows exp(d) - 1 and exp(-a d) - 1."""
     rates = jnp.stack([jnp.ones_like(a), -a])
-    grown = reused(expm1(rates * d.real[None]))
+    grown = reused(primal_expm1(rates * d.real[None]))
     return expm1_of_parts(
         grown, *reused(sin_pi(jnp.stack([rates / 2, rates]) * (d.imag * (1 / math.pi))))
     )
@@ -149,13 +150,13 @@ def _noise(parts: Sequence[Planar], slope: Planar, nodes: _Nodes) -> Array:
     return jnp.where(unresolved, _MAX_CANCELLATION / (2 * eps), roundings)
 
 
-def _sample(phi: Phi, anchor: _Anchor, nodes: _Nodes) -> _Samples:
+def _sample(phi: Phi, anchor: _ReferencePoint, nodes: _Nodes) -> _Samples:
     """phi changes by A (exp(d) - 1) + B (exp(-a d) - 1) + c d."""
     (phi, anchor), direction = _by_node((phi, anchor)), nodes.direction
     change = _changes(phi.a, nodes.d)
     parts = anchor.A * change[0], anchor.B * change[1], phi.c * nodes.d
     exponent, A, B = parts[0] + parts[1] + parts[2], anchor.A + parts[0], anchor.B + parts[1]
-    size, phase = reused(exp(exponent.real)), reused(exponent.imag * (1 / math.pi))
+    size, phase = reused(primal_exp(exponent.real)), reused(exponent.imag * (1 / math.pi))
     wave = Planar(*reused(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], phase.dtype))))
     value = (wave * anchor.turn * Planar(direction.imag, -direction.real) * size).map(reused)
     noise = size * direction.norm() * _noise(parts, A - B * phi.a + phi.c, nodes)
@@ -194,7 +195,9 @@ def _integrate(samples: _Samples, nodes: _Nodes, task: Task, symmetric: bool) ->
 def _is_accurate(sums: _Sums, b: Array, sloped: Array) -> Array:
     """Tell where the rule has converged, and cancellation costs no more than the arguments do."""
     eps, sensitivity = eps_of(sums.rounding), magnitude(sums.by_order[0]) + magnitude(sums.z_slope)
-    sensitivity += jnp.minimum(magnitude(b) * magnitude(sums.b_slope), _B_EXCUSES * sensitivity)
+    sensitivity += jnp.minimum(
+        magnitude(b) * magnitude(sums.b_slope), _MAX_SENSITIVITY_TO_B * sensitivity
+    )
     tolerance = jnp.where(sloped, eps**_HALF_RULE_POWER_SLOPED, eps**_HALF_RULE_POWER)
     converged = sums.half_rule < tolerance * sums.rounding
     quiet = ~sloped | (sums.rounding < _MAX_NOISE * sums.amplitude)
@@ -207,9 +210,12 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     count = (_NODES_DOUBLE if is_double(a) else _NODES_SINGLE) * (1 if symmetric else 2)
     curve, marks = plan(phi, symmetric)
     window = find_window(phi, curve, marks, symmetric)
-    anchor, nodes = _anchor(phi, z, curve, window), _place_nodes(curve, window, count, task.copies)
+    anchor, nodes = (
+        _reference_point(phi, z, curve, window),
+        _place_nodes(curve, window, count, task.copies),
+    )
     sums = _integrate(_sample(phi, anchor, nodes), nodes, task, symmetric)
-    in_sight = window.closed & (abs(anchor.A) < eps_of(a) ** -_MAX_RADIUS_POWER)
-    good = in_sight & _is_accurate(sums, b, (curve.s != 0) | (a > _WAVY))
+    ends_in_window = window.closed & (abs(anchor.A) < eps_of(a) ** -_MAX_RADIUS_POWER)
+    good = ends_in_window & _is_accurate(sums, b, (curve.s != 0) | (a > _OSCILLATING_A))
     result = Scaled(anchor.level, sums.by_order, weight_exponents(task.orders, a, anchor.w.real))
     return Attempt(result, good, good)

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import reused, settled
-from wrightjax._mathematics import Planar, cos_pi, exp, log
-from wrightjax._regimes.contour.curve import Curve, Landmarks, Phi
+from wrightjax._mathematics import Planar, cos_pi, primal_exp, primal_log
+from wrightjax._regimes.contour.curve import Curve, Phi, ProbeRange
 from wrightjax._regimes.integrand import depth_of_floor
 
 _PROBES = 16  # on each side of t = 0; they crowd round the saddle and thin out geometrically
@@ -18,7 +18,7 @@ _CROWDING = 3.0  # the distance from the saddle, in widths of its peak, at which
 
 
 class Window(NamedTuple):
-    """The ends in t; the highest probe, as X + i Y; and whether the integrand ends in sight."""
+    """The ends in t; the highest probe, as X + i Y; and whether the integrand ends within."""
 
     low: Array
     high: Array
@@ -26,16 +26,16 @@ class Window(NamedTuple):
     closed: Array
 
 
-def _probes(marks: Landmarks, symmetric: bool) -> Array:
+def _probes(marks: ProbeRange, symmetric: bool) -> Array:
     scale = _CROWDING * marks.width
     ends = jnp.stack([marks.centre, marks.end - marks.centre]) / scale
-    before, after = reused(log(ends + jnp.sqrt(1 + ends * ends)))[..., None]
+    before, after = reused(primal_log(ends + jnp.sqrt(1 + ends * ends)))[..., None]
     shares = np.linspace(0, 1, _PROBES, dtype=scale.dtype)[None]
     sides = np.ones_like(shares)
     if not symmetric:
         shares = np.hstack([shares[:, ::-1], shares]) * (1 - 0.5 / _PROBES) + 0.5 / _PROBES
         sides = np.hstack([-sides, sides])
-    e = exp(shares * (before + after) - before)
+    e = primal_exp(shares * (before + after) - before)
     return reused(sides * abs(marks.centre[:, None] + scale[:, None] * (e - 1 / e) / 2))
 
 
@@ -46,8 +46,8 @@ def _level(phi: Phi, w: Planar, symmetric: bool) -> Array:
     angle_z = abs(phi.log_z.imag) if symmetric else phi.log_z.imag
     turned = abs(angle_z - phi.a * w.imag) * (1 / math.pi)
     is_past = (phi.a > 1) & (turned > 1) & (abs(phi.a * w.imag) > math.pi)
-    real_B = exp(log_B.real) * jnp.where(is_past, 1, cos_pi(turned))
-    return settled(exp(w.real) * cos_pi(w.imag * (1 / math.pi)) + real_B + (phi.c * w).real)
+    real_B = primal_exp(log_B.real) * jnp.where(is_past, 1, cos_pi(turned))
+    return settled(primal_exp(w.real) * cos_pi(w.imag * (1 / math.pi)) + real_B + (phi.c * w).real)
 
 
 def _neighbours(x: Array) -> tuple[Array, Array]:
@@ -63,11 +63,11 @@ def _excess(level: Array) -> Array:
     Interpolating this logarithm errs outwards, for a Gaussian and a DE tail alike.
     """
     fall = level.max(axis=-1, keepdims=True) - level
-    # The summit of a lesser peak may stand above its highest probe.
+    # The top of a lesser peak may stand above its highest probe.
     left, right = _neighbours(fall)
     is_peak = (fall < left) & (fall < right)
     fall = jnp.where(is_peak, jnp.maximum(2 * fall - (left + right) / 2, 0), fall)
-    return reused(log((fall + 1) * (1 / (depth_of_floor(level) + 1))))
+    return reused(primal_log((fall + 1) * (1 / (depth_of_floor(level) + 1))))
 
 
 def _reaches(t: Array, excess: Array) -> list[Array]:
@@ -79,15 +79,15 @@ def _reaches(t: Array, excess: Array) -> list[Array]:
     return reaches
 
 
-def find_window(phi: Phi, curve: Curve, marks: Landmarks, symmetric: bool) -> Window:
+def find_window(phi: Phi, curve: Curve, marks: ProbeRange, symmetric: bool) -> Window:
     """Probe Re phi along the contour. If `symmetric`, only t >= 0 counts."""
     t = _probes(marks, symmetric)
     phi, curve = jax.tree.map(lambda x: x[:, None], (phi, curve))
     place = curve.at(t)[0]
     level = _level(phi, place + curve.x0, symmetric)
-    excess, is_summit = _excess(level), level == level.max(axis=-1, keepdims=True)
-    summit = [jnp.where(is_summit, x, -jnp.inf) for x in (place.real, place.imag)]
-    leftwards, high, X, Y = reused(jnp.stack([*_reaches(t, excess), *summit])).max(axis=-1)
+    excess, is_highest = _excess(level), level == level.max(axis=-1, keepdims=True)
+    highest = [jnp.where(is_highest, x, -jnp.inf) for x in (place.real, place.imag)]
+    leftwards, high, X, Y = reused(jnp.stack([*_reaches(t, excess), *highest])).max(axis=-1)
     low = jnp.where(symmetric & (excess[:, 0] < 0), 0, -leftwards)
     closed = (excess[:, -1] > 0) & (symmetric | (excess[:, 0] > 0))
     return Window(low, high, Planar(X, Y), closed)

@@ -23,8 +23,8 @@ from wrightjax._mathematics import (
 from wrightjax._regimes.integrand import depth_of_floor, weight_exponents
 from wrightjax._regimes.phase import exponentials
 from wrightjax._regimes.search.ascent import ascend
-from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
-from wrightjax._regimes.search.legs import DONE, WALKING, Course, integrate_legs
+from wrightjax._regimes.search.derivatives import SaddleEquation, phi_derivatives
+from wrightjax._regimes.search.legs import DONE, RUNNING, Neighbourhood, integrate_legs
 from wrightjax._regimes.search.saddles import WINDOW, find_saddles
 
 _FLAT = 0.02  # a smaller |c| sends a saddle towards Re w = -infinity
@@ -45,8 +45,8 @@ class _Saddles(NamedTuple):
     crossed: Array
 
 
-def _landscape(a: Array, b: Array, z: Array) -> Landscape:
-    """Return the landscape that steers the contour.
+def _saddle_equation(a: Array, b: Array, z: Array) -> SaddleEquation:
+    """Return the saddle equation that decides the contour.
 
     A small c is replaced by one whose saddles are finite, and whose phi differs little from the
     true one around them. The integrand keeps the true c.
@@ -58,10 +58,10 @@ def _landscape(a: Array, b: Array, z: Array) -> Landscape:
     c = settled(jnp.where(magnitude(1 - b) < least, -least, 1 - b))
     log_c = lax.complex(jnp.log(abs(c)), jnp.angle(-c))
     angle_az = jnp.angle(jnp.where(a < 0, -z, z))
-    return Landscape(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
+    return SaddleEquation(a, as_complex(c), log_c, lax.complex(log_az, angle_az))
 
 
-def _survey(here: Landscape, z: Array, symmetric: bool) -> _Saddles:
+def _find_saddles_and_paths(here: SaddleEquation, z: Array, symmetric: bool) -> _Saddles:
     w = find_saddles(here, symmetric)
     crossed, offset = ascend(here, w)
     excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)
@@ -77,7 +77,9 @@ def _highest(saddles: _Saddles, among: Array) -> _Saddles:
     return row_of(saddles, jnp.argmax(jnp.where(among, saddles.height.real, -jnp.inf), axis=0))
 
 
-def _course(symmetric: bool, here: Landscape, b: Array, top: _Saddles, saddle: _Saddles) -> Course:
+def _neighbourhood(
+    symmetric: bool, here: SaddleEquation, b: Array, top: _Saddles, saddle: _Saddles
+) -> Neighbourhood:
     a, eps = here.a, eps_of(here.a)
     _, bend, twist = phi_derivatives(a, saddle.A, times_real(saddle.B, -a), here.c)
     curvature, skew = magnitude(bend), magnitude(twist)
@@ -87,7 +89,7 @@ def _course(symmetric: bool, here: Landscape, b: Array, top: _Saddles, saddle: _
     width = jnp.sqrt(2 * math.pi / abs(bend)) / modulus(direction)
     below_peak = saddle.height - top.height
     az = magnitude(a * saddle.B) * jnp.maximum(1, jnp.exp(a * saddle.w.real))
-    return Course(
+    return Neighbourhood(
         a,
         b,
         here.c,
@@ -129,7 +131,7 @@ def _value_at(top: _Saddles, a: Array, b: Array, z: Array) -> tuple[Array, Array
 
 
 def _round_cluster(
-    course: Course,
+    course: Neighbourhood,
     saddles: _Saddles,
     saddle: _Saddles,
     pending: Array,
@@ -140,7 +142,7 @@ def _round_cluster(
     sharp, live = course.laplace_width != 0, pending.any(axis=0)
     tips = jnp.where(pending, saddles.height - saddle.height, -jnp.inf)
     downwards = live & ~(sharp & _on_axis(saddle.w)) if symmetric else live
-    status = jnp.where(jnp.stack([downwards, live]), WALKING, DONE).astype(course.a.dtype)
+    status = jnp.where(jnp.stack([downwards, live]), RUNNING, DONE).astype(course.a.dtype)
     legs, sums = integrate_legs(course, tips, saddle.offset, status, orders)
     passed = (tips.imag >= legs.phase[0] - 1) & (tips.imag <= legs.phase[1] + 1)
     passed = jnp.where(sharp, magnitude(saddles.w - saddle.w) < eps_of(status) ** 0.25, passed)
@@ -159,14 +161,16 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
 
     Where rounding has erased the phase, the mantissas are NaN, though the scale may be known.
     """
-    orders, symmetric, here = task.orders, not jnp.iscomplexobj(z), _landscape(a, b, z)
-    saddles = in_one_kernel(_survey(here, z, symmetric))
+    orders, symmetric, here = task.orders, not jnp.iscomplexobj(z), _saddle_equation(a, b, z)
+    saddles = in_one_kernel(_find_saddles_and_paths(here, z, symmetric))
     top = _highest(saddles, saddles.crossed)
     relevant = saddles.crossed & ((saddles.height - top.height).real > -depth_of_floor(a))
 
     def add_cluster(state: tuple[Array, Array]) -> tuple[Array, Array]:
         (pending, sums), saddle = state, _highest(saddles, state[0])
-        course = in_scalar_kernel(functools.partial(_course, symmetric), here, b, top, saddle)
+        course = in_scalar_kernel(
+            functools.partial(_neighbourhood, symmetric), here, b, top, saddle
+        )
         more, passed = _round_cluster(course, saddles, saddle, pending, orders, symmetric)
         return pending & ~passed, sums + more
 

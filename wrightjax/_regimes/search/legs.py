@@ -16,17 +16,17 @@ from wrightjax._backend import in_one_kernel, iterate
 from wrightjax._mathematics import Orders, divide, is_double, modulus, times_real
 from wrightjax._regimes.integrand import weighted
 from wrightjax._regimes.search.ascent import CLEARANCE
-from wrightjax._regimes.search.landscape import phi_derivatives, trusted_step
+from wrightjax._regimes.search.derivatives import phi_derivatives, trusted_step
 
 # A chord spans at most this share of the distance to the nearest slit, and of the length over
 # which phi' changes. The node counts integrate such a chord to rounding error.
 _SLIT_SHARE, _SLOPE_SHARE = 0.75, 0.7
 _NODES_DOUBLE, _NODES_SINGLE = 12, 7
 _MAX_CHORDS = 160
-WALKING, DONE, ASTRAY = 0.0, 1.0, 2.0
+RUNNING, DONE, FAILED = 0.0, 1.0, 2.0
 
 
-class Course(NamedTuple):
+class Neighbourhood(NamedTuple):
     """A saddle and the integrand round it. Values of phi are relative to the saddle."""
 
     a: Array
@@ -70,7 +70,7 @@ class Legs(NamedTuple):
 
 
 def _move(
-    course: Course, tips: Array, phi: Array, trusted: Array, heading: Array
+    course: Neighbourhood, tips: Array, phi: Array, trusted: Array, heading: Array
 ) -> tuple[Array, Array, Array]:
     """Return the next change of phi along the envelope, its reach, and where it meets the axis."""
     apart = phi - tips
@@ -91,7 +91,7 @@ def _move(
     )
 
 
-def _local_shape(course: Course, d: Array) -> tuple[Array, Array, Array, Array]:
+def _local_shape(course: Neighbourhood, d: Array) -> tuple[Array, Array, Array, Array]:
     """Return phi, two derivatives, and the change of phi over which the first holds."""
     phi, growth_A, growth_B = course.at(d)
     A, aB = course.A * growth_A, times_real(course.B * growth_B, -course.a)
@@ -100,7 +100,9 @@ def _local_shape(course: Course, d: Array) -> tuple[Array, Array, Array, Array]:
     return in_one_kernel((phi, *derivatives[:2], trusted))
 
 
-def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tuple[Array, ...]:
+def _next_chord(
+    course: Neighbourhood, tips: Array, legs: Legs, heading: Array
+) -> tuple[Array, ...]:
     """Return the chord from where the legs stand, Im phi there, and their status after it."""
     phi, slope, bend, trusted = _local_shape(course, legs.d)
     move, reach, lands = _move(course, tips, phi, trusted, heading)
@@ -110,9 +112,9 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
     sharp = course.laplace_width != 0
     chord = jnp.where(sound, lax.complex(chord.real, chord.imag - miss), 0)
     chord = jnp.where(sharp, times_real(course.laplace_width, heading / 2), chord)
-    status = jnp.where(sound, jnp.where(lands, DONE, WALKING), ASTRAY).astype(miss.dtype)
+    status = jnp.where(sound, jnp.where(lands, DONE, RUNNING), FAILED).astype(miss.dtype)
     status = jnp.where(sharp | (phi.real < course.floor), DONE, status)
-    walking = legs.status == WALKING
+    walking = legs.status == RUNNING
     return in_one_kernel((
         jnp.where(walking & (sharp | (phi.real >= course.floor)), chord, 0),
         jnp.where(walking & ~sharp, jnp.where(lands, course.axis, phi.imag), legs.phase),
@@ -121,9 +123,9 @@ def _next_chord(course: Course, tips: Array, legs: Legs, heading: Array) -> tupl
 
 
 def integrate_legs(
-    course: Course, tips: Array, offset: Array, status: Array, orders: Orders
+    course: Neighbourhood, tips: Array, offset: Array, status: Array, orders: Orders
 ) -> tuple[Legs, Array]:
-    """Integrate both ways from `offset` above the saddle, for the legs whose status is WALKING.
+    """Integrate both ways from `offset` above the saddle, for the legs whose status is RUNNING.
 
     `tips` holds phi at the saddles still to be passed, one row each, and -inf for the others.
     """
@@ -142,4 +144,4 @@ def integrate_legs(
 
     start = Legs(offset, jnp.zeros_like(status), status)
     sums = jnp.stack([jnp.zeros_like(offset)] * len(orders))
-    return iterate(advance, start, sums, lambda legs: legs.status == WALKING, _MAX_CHORDS)
+    return iterate(advance, start, sums, lambda legs: legs.status == RUNNING, _MAX_CHORDS)

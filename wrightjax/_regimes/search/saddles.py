@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from wrightjax._backend import in_one_kernel, settled
 from wrightjax._mathematics import divide, eps_of, is_double, magnitude
-from wrightjax._regimes.search.landscape import Landscape, phi_derivatives
+from wrightjax._regimes.search.derivatives import SaddleEquation, phi_derivatives
 
 WINDOW = 4
 """Labels up to this far from the middle are searched. Further ones matter only if few terms do."""
@@ -24,7 +24,7 @@ _LOGIT_RANGE = 50.0  # beyond it, the logarithm of the short side is linear in t
 _BISECTIONS, _NEWTON_STEPS = 17, 4
 
 
-def _nudge(x: Array) -> float:
+def _tie_breaker(x: Array) -> float:
     """Return an angle far above rounding, by which ties are broken."""
     return 1e-9 if is_double(x) else 1e-5
 
@@ -44,7 +44,7 @@ def _labels(a: Array, angle_az: Array, angle_c: Array, symmetric: bool) -> Array
     distant = jnp.stack([jnp.where(a > 0, turn, (angle_z - turn) / a) for turn in turns])
     index = (distant - origin) / spacing
     if symmetric:  # a tie is exact, and goes the way that `_curve` breaks it
-        nearest = jnp.round(index + jnp.sign(a) * (_nudge(a) / 16 + eps_of(a) * abs(index)))
+        nearest = jnp.round(index + jnp.sign(a) * (_tie_breaker(a) / 16 + eps_of(a) * abs(index)))
     else:
         nearest = jnp.concatenate([jnp.floor(index), jnp.floor(index) + 1])
     # Labels further than this belong to other hills. Repeats cost less to discard.
@@ -86,7 +86,7 @@ def _curve(mu: Array, kappa: Array, angle: Array, rounding: Array) -> _Curve:
     the lowered curves that meet, both could go the same way, so all are lowered further.
     """
     nu = 1 - mu
-    tiny = _nudge(mu)
+    tiny = _tie_breaker(mu)
     angle = angle - tiny * jnp.minimum(mu, nu) - rounding
     tie = (abs(abs(angle) - math.pi * nu) < rounding).any(axis=0)
     angle = settled(angle - jnp.where(tie, 3 * rounding + 300 * eps_of(mu), 0))
@@ -112,7 +112,7 @@ def _bisected(curve: _Curve) -> tuple[Array, Array]:
     return ratio + jnp.where(odds > math.exp(_LOGIT_RANGE - 0.01), beyond, 0), apex
 
 
-def _rough_saddles(here: Landscape, symmetric: bool) -> Array:
+def _rough_saddles(here: SaddleEquation, symmetric: bool) -> Array:
     """Write the saddle equation as X + Y = 1, and solve it on each labelled curve."""
     a, _, log_c, log_az = here
     first_kind = a >= 0
@@ -133,7 +133,7 @@ def _rough_saddles(here: Landscape, symmetric: bool) -> Array:
     )
 
 
-def find_saddles(here: Landscape, symmetric: bool) -> Array:
+def find_saddles(here: SaddleEquation, symmetric: bool) -> Array:
     """Return saddles of phi, one row a label. If `symmetric`, those with Im w >= 0 are enough."""
 
     def newton(_: Array, w: Array) -> Array:

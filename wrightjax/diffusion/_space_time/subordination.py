@@ -53,7 +53,7 @@ def _nodes(alpha: Array, mu: Array, skew: Array, log_x: Array) -> tuple[Array, A
 
 
 def _averaged(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
-    """Return log u, for alpha not too near 1. It is NaN if the rule does not vouch for itself."""
+    """Return log u, for alpha not too near 1. It is NaN if the rule's error estimate fails."""
     x, excess = decompress(x)
     log_s, log_spacing = _nodes(*lax.stop_gradient((alpha, mu, skew, quick_log(abs(x)) + excess)))
     s = jnp.exp(log_s)

@@ -9,7 +9,7 @@ from scipy import special
 from wrightjax.fit._words import only_if
 from wrightjax.fit.checks.residuals import Noise, examine
 from wrightjax.fit.data.readings import Readings
-from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Scrutiny, combined
+from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Diagnostics, combined
 
 _EXACT = 1e-6  # residuals below this share of the signal are rounding, not noise
 _TOLERABLE, _TOLERABLE_IN_LOG = 0.02, 0.1  # misfits that stand, however many rows can see them
@@ -36,7 +36,7 @@ def _against_sigma(
     return p_value, widened if p_value < GOODNESS_LEVEL else None
 
 
-def _remarks(found: Scrutiny, logarithmic: bool, noise: Noise) -> tuple[str, ...]:
+def _remarks(found: Diagnostics, logarithmic: bool, noise: Noise) -> tuple[str, ...]:
     assert found.misfit is not None
     if found.goodness >= GOODNESS_LEVEL:
         return only_if(
@@ -56,13 +56,13 @@ def _remarks(found: Scrutiny, logarithmic: bool, noise: Noise) -> tuple[str, ...
     )
 
 
-def scrutinise(readings: Readings, residuals: Residuals, varied: np.ndarray) -> Scrutiny:
+def diagnose(readings: Readings, residuals: Residuals, varied: np.ndarray) -> Diagnostics:
     """Test the residuals at an optimum, to which the `varied` parameters have adapted."""
     values, order = residuals.values, readings.order
     misfit = math.sqrt(np.mean((values / readings.weights) ** 2))
     misfit /= 1 if readings.logarithmic else readings.range
     if misfit <= _EXACT:
-        return Scrutiny(1.0, misfit=misfit)
+        return Diagnostics(1.0, misfit=misfit)
 
     jacobian = np.nan_to_num(residuals.jacobian, posinf=0, neginf=0)
     starts = np.unique(readings.series[order], return_index=True)[1]
@@ -82,5 +82,5 @@ def scrutinise(readings: Readings, residuals: Residuals, varied: np.ndarray) -> 
             "misfits, or sigma is too small.",
         )
     tolerable = misfit < (_TOLERABLE_IN_LOG if readings.logarithmic else _TOLERABLE)
-    found = Scrutiny(combined(p_values), scatter, noise.degrees, warnings, misfit, tolerable)
+    found = Diagnostics(combined(p_values), scatter, noise.degrees, warnings, misfit, tolerable)
     return found._replace(warnings=warnings + _remarks(found, readings.logarithmic, noise))

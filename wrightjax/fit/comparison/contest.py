@@ -58,7 +58,7 @@ class Contest(NamedTuple):
         """
         fit, other = self.fits[name], self.fits[against]
         count = max(other.free - fit.free, 1)
-        return gain_p_value(other.gain_over(fit), count, other.scrutiny.degrees)
+        return gain_p_value(other.gain_over(fit), count, other.diagnostics.degrees)
 
     def rows(self) -> list[Row]:
         """Return the table of models, the best first. A fit that is not eligible has no place."""

@@ -99,7 +99,7 @@ class CurveJudge(Judge):
     def remedies(self, best: str) -> tuple[str, ...]:
         fit, curve = self.fits[best], _curve(self.fits[best])
         found = _best_extension(fit, self.progress) if fit.result.goodness < GOODNESS_LEVEL else ()
-        return found or only_if(not fit.scrutiny.stands, curve.model._advice(curve.readings))
+        return found or only_if(not fit.diagnostics.stands, curve.model._advice(curve.readings))
 
     def _nearest_classical(self) -> str:
         return self.contest.preferred(self.contest.classical)

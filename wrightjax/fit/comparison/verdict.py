@@ -62,7 +62,7 @@ class Judge:
 
     def stands(self, name: str) -> bool:
         """Tell whether a model describes the data."""
-        return self.fits[name].scrutiny.stands
+        return self.fits[name].diagnostics.stands
 
     def is_refuted(self, name: str, by: str) -> bool:
         """Tell whether a classical model fails beside another model."""

@@ -10,7 +10,7 @@ from wrightjax.fit._words import only_if
 from wrightjax.fit.data.detections import Detections
 from wrightjax.fit.data.drift import VELOCITY, Drift, find_drift
 from wrightjax.fit.data.inputs import BadValueError, columns, coordinates, labels
-from wrightjax.fit.solver.problem import Scrutiny
+from wrightjax.fit.solver.problem import Diagnostics
 
 _FEWEST_STEPS = 12  # of a single track, whose parts then give the errors
 ENOUGH_TRACKS = 20  # for the standard errors to hold
@@ -41,9 +41,9 @@ class Sample:
         return {"tracks of one point": self.lone} if self.lone else {}
 
 
-def by_track_scrutiny(
+def by_track_diagnostics(
     goodness: float, scores: np.ndarray, effective: float, leverage: int, one_track: bool
-) -> Scrutiny:
+) -> Diagnostics:
     """Return errors from the scatter of the tracks' scores.
 
     Each track has drawn the fit towards itself, as a jackknife would show: by `leverage`.
@@ -54,7 +54,7 @@ def by_track_scrutiny(
         f"There are too few tracks for the errors and the tests to be exact. They need about "
         f"{ENOUGH_TRACKS} of similar length."
     )
-    return Scrutiny(
+    return Diagnostics(
         goodness,
         scatter,
         max(effective - 1, 1),

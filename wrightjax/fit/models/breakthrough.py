@@ -9,9 +9,9 @@ import numpy as np
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.data.readings import Readings
-from wrightjax.fit.models.knots import through_knots
 from wrightjax.fit.models.responses import Injection
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
+from wrightjax.fit.models.splines import through_knots
 from wrightjax.fit.models.transport import MODELS, Front
 from wrightjax.fit.solver.problem import Effort, geometric_mean
 
@@ -87,8 +87,8 @@ class Breakthrough(ScaledShape):
         )
         yield from {tuple(p.values()): p for p in starts}.values()
 
-    def _twins(self, readings: Readings, p: Known) -> list[Known]:
-        return self.transport.twins(p, _typical(readings)[0])
+    def _equivalents(self, readings: Readings, p: Known) -> list[Known]:
+        return self.transport.equivalents(p, _typical(readings)[0])
 
     def _units(self, readings: Readings, p: Known) -> Known:
         time, x = _typical(readings)

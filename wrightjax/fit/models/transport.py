@@ -80,7 +80,7 @@ class Transport(abc.ABC):
         """Return the model that this one has become."""
         return "classical" if p["alpha"] == 1 and not self.is_classical else None
 
-    def twins(self, p: Known, time: float) -> list[Known]:
+    def equivalents(self, p: Known, time: float) -> list[Known]:
         """Return distant values that give nearly the same curve."""
         return []
 
@@ -166,7 +166,7 @@ class _Fractional(Transport):
         for alpha in _tried(known, "alpha", 0.35, 0.75, 0.95):
             yield {"alpha": alpha} | front.moving_at(front.x / front.arrival**alpha)
 
-    def twins(self, p: Known, time: float) -> list[Known]:
+    def equivalents(self, p: Known, time: float) -> list[Known]:
         """Advection at the order alpha looks like dispersion at 2 alpha, and so on in between.
 
         The Laplace transform is exp(-x psi) / s, with psi = v (q - 1) / (2 D) and q**2 = 1 +

@@ -21,7 +21,7 @@ from wrightjax.fit._words import only_if
 from wrightjax.fit.data.resolution import resolution_of
 from wrightjax.fit.models import displacement_law
 from wrightjax.fit.objectives.distances import Distances, departures, explained
-from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State, combined, geometric_mean
+from wrightjax.fit.solver.problem import Diagnostics, Evaluation, State, combined, geometric_mean
 
 _QUANTILES = 1200  # of the law, over which the moments of the test are taken
 _RARE = 0.01  # the share of data sets in which chance puts a row too near to 0
@@ -156,11 +156,13 @@ class Displacements(Distances):
         statistic = np.sum((observed.sum(axis=0) @ axes[:, kept]) ** 2 / levels[kept]) / self.t.size
         return [float(special.chdtrc(kept.sum(), statistic))] if kept.any() else []
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         drift = [] if "skew" in self.added else [self.drift_p_value()]
         alone = "All data are from one time, so alpha rests on the shape alone."
         warnings = only_if(varied[self.order] and np.ptp(self.t) == 0, alone)
-        return Scrutiny(combined([*self._smooth_test(values, varied), *drift]), warnings=warnings)
+        return Diagnostics(
+            combined([*self._smooth_test(values, varied), *drift]), warnings=warnings
+        )
 
     def growth(self) -> tuple[float, float]:
         """Return the power of t as which the squared distances grow, and its error."""

@@ -14,7 +14,7 @@ from wrightjax.fit.checks.evidence import sum_test
 from wrightjax.fit.data.inputs import real_array
 from wrightjax.fit.models.laws import LAWS, gap_above_least, s0_shift
 from wrightjax.fit.objectives.distances import departures, explained
-from wrightjax.fit.solver.problem import Effort, Evaluation, Problem, Scrutiny, State
+from wrightjax.fit.solver.problem import Diagnostics, Effort, Evaluation, Problem, State
 
 _BATCH, _MANY = 480, 10_000  # fewer draws than the second figure do not repay compiling a table
 
@@ -69,7 +69,7 @@ class Draws(Problem):
             return {"loc": max(self.x.min() - p["loc"], gap_above_least(self.x))}
         return {"loc": p.get("scale", 1.0)}
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         """Make Neyman's smooth test. Draws in an atom at 0 are spread over its probability."""
         probabilities = in_float64(_function(self.name, "cdf"), self.x, *self._arguments(values))
         if self.name == "tweedie":
@@ -84,7 +84,7 @@ class Draws(Problem):
         if varied.any():
             components = components - scores @ explained(components, scores, scores.T @ scores)
         p_value = sum_test(components)
-        return Scrutiny(1.0 if math.isnan(p_value) else p_value)
+        return Diagnostics(1.0 if math.isnan(p_value) else p_value)
 
     def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
         points = real_array("x", x)

@@ -11,11 +11,11 @@ import numpy as np
 from wrightjax.fit._compiled import in_float64
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Known
-from wrightjax.fit.checks.curves import Residuals, scrutinise
+from wrightjax.fit.checks.curves import Residuals, diagnose
 from wrightjax.fit.data.inputs import real_array
 from wrightjax.fit.data.readings import Readings, Variables
 from wrightjax.fit.models.sampled import Sampled
-from wrightjax.fit.solver.problem import Evaluation, Problem, Scrutiny, State, geometric_mean
+from wrightjax.fit.solver.problem import Diagnostics, Evaluation, Problem, State, geometric_mean
 from wrightjax.fit.solver.search import NoStartError
 from wrightjax.fit.solver.starts import random_search
 
@@ -60,8 +60,8 @@ class LeastSquares(Problem):
         residuals, jacobian, _ = self._residuals(values)
         return Evaluation(residuals @ residuals / 2, residuals @ jacobian, jacobian.T @ jacobian)
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
-        found = scrutinise(self.readings, self._residuals(values), varied)
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
+        found = diagnose(self.readings, self._residuals(values), varied)
         order_varied = self.order is not None and varied[self.order]
         cautions = self.model._cautions(self.readings) if order_varied else ()
         return found._replace(warnings=found.warnings + cautions)
@@ -136,11 +136,13 @@ class LeastSquares(Problem):
     def limit(self, values: np.ndarray) -> str | None:
         return self.model._limit(self.readings, self.named(values))
 
-    def twins(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+    def equivalents(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         if self.order is not None and self.names[self.order] in known:
             return []
         p = self.named(values)
-        return [self.ordered(p | twin | known) for twin in self.model._twins(self.readings, p)]
+        return [
+            self.ordered(p | twin | known) for twin in self.model._equivalents(self.readings, p)
+        ]
 
     def coarser(self) -> "LeastSquares | None":
         part = self.model._searched(self.readings)

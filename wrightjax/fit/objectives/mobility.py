@@ -2,7 +2,7 @@
 
 The steps of a piece have the covariance m K + noise**2 T, where K comes from the variogram with a
 variance of 1 at one frame. The mobility m is 0 for a stuck track, and else log-normal. It is
-summed over on a ladder. All lengths are in units of the rms step.
+summed over on a logarithmic grid. All lengths are in units of the rms step.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from scipy import special
 
 from wrightjax.fit.data.pieces import Pieces, Stacks
 
-_RUNG = 0.125  # in log m. Steps of 0.5 give false optima.
+_GRID_STEP = 0.125  # in log m. Steps of 0.5 give false optima.
 _LEAST_VARIANCE = 1e-6  # added to the noise, so that steps of exactly zero have a density
 _LEAST_STUCK = 1e-4
 Growth = Callable[[np.ndarray], np.ndarray]
@@ -39,32 +39,32 @@ class Spectrum(NamedTuple):
         return np.asarray(mobility[..., None] * self.levels[:, None] + (noise + _LEAST_VARIANCE))
 
 
-def ladder_for(pieces: Pieces) -> np.ndarray:
+def mobility_grid(pieces: Pieces) -> np.ndarray:
     """Return the logarithms of mobilities that span those of the tracks."""
     low, high = np.log(np.maximum(np.quantile(pieces.squares, [0.01, 1]), 1e-4))
-    return np.arange(low - 4, high + 2, _RUNG)
+    return np.arange(low - 4, high + 2, _GRID_STEP)
 
 
 def log_likelihoods(
-    pieces: Pieces, spectra: list[Spectrum], ladder: np.ndarray, noise: float
+    pieces: Pieces, spectra: list[Spectrum], log_nodes: np.ndarray, noise: float
 ) -> np.ndarray:
-    """Return them by unit, for m = 0 and then each rung. `noise` is a variance."""
+    """Return them by unit, for m = 0 and then each node. `noise` is a variance."""
     terms = []
     for spectrum in spectra:
-        inverse = 1 / spectrum.variances(np.r_[0, np.exp(ladder)][None], noise).swapaxes(1, 2)
+        inverse = 1 / spectrum.variances(np.r_[0, np.exp(log_nodes)][None], noise).swapaxes(1, 2)
         volume = pieces.walks.dim * np.log(inverse).sum(axis=1, keepdims=True)
         terms.append(volume - np.einsum("spdm,spdm->spm", spectrum.modes, spectrum.modes) @ inverse)
     return pieces.by_unit(terms) / 2
 
 
 def _width(spread: float) -> float:
-    """Return the spread of log m, kept wide enough for the ladder to resolve."""
-    return float(np.hypot(spread, 0.7 * _RUNG))
+    """Return the spread of log m, kept wide enough for the grid to resolve."""
+    return float(np.hypot(spread, 0.7 * _GRID_STEP))
 
 
-def prior(ladder: np.ndarray, log_median: float, spread: float, stuck: float) -> np.ndarray:
-    """Return the probability of m = 0 and of each rung. The last ones hold the tails."""
-    z = (np.r_[-np.inf, ladder[1:] - _RUNG / 2, np.inf] - log_median) / _width(spread)
+def prior(log_nodes: np.ndarray, log_median: float, spread: float, stuck: float) -> np.ndarray:
+    """Return the probability of m = 0 and of each node. The last ones hold the tails."""
+    z = (np.r_[-np.inf, log_nodes[1:] - _GRID_STEP / 2, np.inf] - log_median) / _width(spread)
     masses = np.where(z[1:] < 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
     return np.r_[stuck + _LEAST_STUCK, (1 - stuck) * masses] + 1e-250
 

@@ -13,11 +13,11 @@ from wrightjax.fit._parameters import Known, Parameter, bounded, vanishing
 from wrightjax.fit.checks.evidence import Evidence, examine
 from wrightjax.fit.data.detections import adding
 from wrightjax.fit.data.pieces import Pieces
-from wrightjax.fit.data.sample import Sample, by_track_scrutiny
+from wrightjax.fit.data.sample import Sample, by_track_diagnostics
 from wrightjax.fit.models.variograms import VARIOGRAMS
 from wrightjax.fit.objectives import mobility as _mobility
 from wrightjax.fit.objectives.distances import Distances
-from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State
+from wrightjax.fit.solver.problem import Diagnostics, Evaluation, State
 
 
 def _share(name: str, highest: float) -> Parameter:
@@ -58,7 +58,7 @@ class NormalSteps(Distances):
         self.description = f"{sample.detections.description}, model {name}"
         self.held = self.classical if self.variogram.classical else {}
         self.absent = {"spread": 0.0, "stuck": 0.0} if sample.is_one_track else {}
-        self._ladder = _mobility.ladder_for(pieces)
+        self._log_nodes = _mobility.mobility_grid(pieces)
 
     def _growth(self, p: Known) -> _mobility.Growth:
         """Return the variogram in frames, with blur, for a sharp variance of 1 at one frame."""
@@ -84,11 +84,11 @@ class NormalSteps(Distances):
         return (p["noise"] / self.pieces.scale) ** 2
 
     def _prior(self, p: Known) -> np.ndarray:
-        return _mobility.prior(self._ladder, self._log_median(p), p["spread"], p["stuck"])
+        return _mobility.prior(self._log_nodes, self._log_median(p), p["spread"], p["stuck"])
 
     def _state(self, p: Known, spectra: list[_mobility.Spectrum] | None = None) -> _State:
         spectra = spectra or [_mobility.Spectrum.of(x, self._growth(p)) for x in self.pieces.stacks]
-        logs = _mobility.log_likelihoods(self.pieces, spectra, self._ladder, self._noise(p))
+        logs = _mobility.log_likelihoods(self.pieces, spectra, self._log_nodes, self._noise(p))
         peaks = logs.max(axis=1)
         return _State(spectra, peaks, np.exp(np.maximum(logs - peaks[:, None], -300)))
 
@@ -100,7 +100,7 @@ class NormalSteps(Distances):
         """Return the mobility of each unit: its mean, given the steps."""
         prior = self._prior(p)
         return np.asarray(
-            state.ratios[:, 1:] @ (prior[1:] * np.exp(self._ladder)) / (state.ratios @ prior)
+            state.ratios[:, 1:] @ (prior[1:] * np.exp(self._log_nodes)) / (state.ratios @ prior)
         )
 
     def _nudged(self, p: Known, name: str) -> tuple[Known, float]:
@@ -219,10 +219,10 @@ class NormalSteps(Distances):
         )
         return examine(self.pieces.walks, left, self.pieces.piece)
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         p, walks = self.named(values), self.pieces.walks
         by_track = adding(self.pieces.track, walks.first.size) @ self._scores(p, self._state(p))
-        found = by_track_scrutiny(
+        found = by_track_diagnostics(
             self.evidence(values).p_value, by_track, walks.effective, 0, self.sample.is_one_track
         )
         # With no stuck track, the scatter of their share is that of the first one to come.
@@ -239,7 +239,7 @@ class NormalSteps(Distances):
         return np.asarray(np.linalg.norm(self.dx, axis=1))
 
     def log_density(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
-        p, mobilities = self.named(values), np.r_[0, np.exp(self._ladder)]
+        p, mobilities = self.named(values), np.r_[0, np.exp(self._log_nodes)]
         state = self._state(p)
         posterior = state.ratios * self._prior(p)
         weights = self.pieces.counts @ (posterior / posterior.sum(axis=1, keepdims=True))

@@ -16,10 +16,10 @@ from wrightjax.fit._parameters import ALPHA_TO_ONE, DIFFUSIVITY, Known, Paramete
 from wrightjax.fit.checks.evidence import examine, sum_test
 from wrightjax.fit.data.detections import Detections
 from wrightjax.fit.data.drift import VELOCITY
-from wrightjax.fit.data.sample import by_track_scrutiny
+from wrightjax.fit.data.sample import by_track_diagnostics
 from wrightjax.fit.models import walk_law
 from wrightjax.fit.objectives.distances import Distances, departures, explained
-from wrightjax.fit.solver.problem import Evaluation, Scrutiny, State, combined, geometric_mean
+from wrightjax.fit.solver.problem import Diagnostics, Evaluation, State, combined, geometric_mean
 
 _LAGS = np.unique(np.round(2 ** np.arange(0, 30, 0.5)))  # rows after the first that are used
 # Of the median squared first step, added to the variance: at noise = 0 the law has no slope in it.
@@ -152,7 +152,7 @@ class Walk(Distances):
         part = self.detections.thinned(_SEARCHED)
         return Walk(part, self.drift) if part else None
 
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         _, scores, by_track, information = self._scored(values)
         law = self._law(values, self.distances(values), self.t)
         components = departures(walk_law.probability(*law), np.log(self.t))
@@ -165,7 +165,9 @@ class Walk(Distances):
         goodness = combined([p for p in (smooth, steps) if not math.isnan(p)])
         sizes = np.bincount(self.detections.track[self.rows])
         effective = float(sizes.sum() ** 2 / (sizes @ sizes))
-        return by_track_scrutiny(goodness, by_track, effective, int(varied.sum()), self._one_track)
+        return by_track_diagnostics(
+            goodness, by_track, effective, int(varied.sum()), self._one_track
+        )
 
     def state(self, values: np.ndarray) -> State:
         rest = {"drift": self.drift, "lone": self.lone, "given": self.given}

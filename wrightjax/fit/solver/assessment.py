@@ -11,7 +11,7 @@ from wrightjax.fit._findings import About
 from wrightjax.fit._result import FitResult
 from wrightjax.fit._words import listed, only_if, p_text
 from wrightjax.fit.solver.optimise import Optimum
-from wrightjax.fit.solver.problem import Problem, Scrutiny, partial_inverse
+from wrightjax.fit.solver.problem import Diagnostics, Problem, partial_inverse
 
 _Z_95 = 1.96
 _FEWEST_EFFECTIVE = 12  # independent points that any curve is worth, however it misfits
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
     result: FitResult
     optimum: Optimum
-    scrutiny: Scrutiny
+    diagnostics: Diagnostics
     inflation: float  # of the variance of the first free parameter, by dependence among the data
     vague: bool  # whether some estimate says nothing
 
@@ -112,40 +112,40 @@ def _second_optimum(
     return max((x for x in close if distance(x) > least), key=distance, default=None)
 
 
-def _spread(optimum: Optimum, scrutiny: Scrutiny) -> tuple[np.ndarray, np.ndarray, float]:
+def _spread(optimum: Optimum, diagnostics: Diagnostics) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the covariance of the coordinates, who is undetermined, and `Fit.inflation`."""
     problem, free = optimum.coordinates.problem, optimum.coordinates.free
     inverse, unknown = partial_inverse(optimum.evaluation.information)
     spread = inverse * problem.variance(optimum.evaluation.cost, int(free.sum()))
-    if scrutiny.scatter is None:
+    if diagnostics.scatter is None:
         return spread, unknown & free, 1.0
     chain = optimum.coordinates.jacobian(optimum.theta) @ inverse
-    sandwich = chain.T @ np.where(np.outer(free, free), scrutiny.scatter, 0) @ chain
+    sandwich = chain.T @ np.where(np.outer(free, free), diagnostics.scatter, 0) @ chain
     known = free & ~unknown & (np.diag(spread) > 0)
     inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
     inflation = min(inflation, max(problem.size / _FEWEST_EFFECTIVE, 1))
     # Widened so that the usual 1.96 standard errors are Student's 95% interval.
-    widening = (special.stdtrit(scrutiny.degrees, 0.975) / _Z_95) ** 2
+    widening = (special.stdtrit(diagnostics.degrees, 0.975) / _Z_95) ** 2
     return sandwich * widening, unknown & free, float(inflation)
 
 
-def _failures(optimum: Optimum, scrutiny: Scrutiny) -> list[str]:
+def _failures(optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
     lost = "The fit did not converge. Try initial values, or fix a parameter."
     wrong = (
-        f"The model does not describe the data (goodness of fit: {p_text(scrutiny.goodness)}), "
+        f"The model does not describe the data (goodness of fit: {p_text(diagnostics.goodness)}), "
         "so the estimates and their errors may mislead."
     )
-    return [*only_if(not optimum.converged, lost), *only_if(not scrutiny.stands, wrong)]
+    return [*only_if(not optimum.converged, lost), *only_if(not diagnostics.stands, wrong)]
 
 
 def assess(optima: list[Optimum]) -> Fit:
     """Return the first of the optima as a fit."""
     optimum = optima[0]
     problem, free, values = optimum.coordinates.problem, optimum.coordinates.free, optimum.values
-    scrutiny = problem.scrutinise(values, free & ~optimum.on_bound)
-    spread, unknown, inflation = _spread(optimum, scrutiny)
+    diagnostics = problem.diagnose(values, free & ~optimum.on_bound)
+    spread, unknown, inflation = _spread(optimum, diagnostics)
     covariance = _covariance(optimum, spread, unknown)
-    warnings = [*_failures(optimum, scrutiny), *scrutiny.warnings]
+    warnings = [*_failures(optimum, diagnostics), *diagnostics.warnings]
     order, limit = problem.order, problem.limit(values)
     if limit and (order is None or free[order] or problem.held):
         warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
@@ -165,11 +165,11 @@ def assess(optima: list[Optimum]) -> Fit:
         converged=optimum.converged,
         warnings=tuple(warnings),
         fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
-        goodness=float(scrutiny.goodness),
-        misfit=scrutiny.misfit,
+        goodness=float(diagnostics.goodness),
+        misfit=diagnostics.misfit,
         _about=About.of(problem, values),
         _source=problem,
     )
     wanted = ~optimum.on_bound & [not x.nuisance for x in problem.parameters]
     vague = (wanted & (unknown | (np.diag(spread) > _MEANINGLESS**2))).any()
-    return Fit(result, optimum, scrutiny, inflation, bool(vague))
+    return Fit(result, optimum, diagnostics, inflation, bool(vague))

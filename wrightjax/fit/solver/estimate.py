@@ -112,7 +112,7 @@ def estimate(
     if order.name not in fixed and added:
         # Where the classical order is a bound, half of all classical data give no gain at all.
         on_bound = usual in (order.lowest, order.highest) and fit.result.params[order.name] != usual
-        p_value = gain_p_value(gain, added, fit.scrutiny.degrees) / (2 if on_bound else 1)
+        p_value = gain_p_value(gain, added, fit.diagnostics.degrees) / (2 if on_bound else 1)
     result = dataclasses.replace(
         fit.result, classical=classical.result, delta_aic=gain - 2 * added, p_value=p_value
     )

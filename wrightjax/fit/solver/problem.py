@@ -38,7 +38,7 @@ class Evaluation(NamedTuple):
     information: np.ndarray
 
 
-class Scrutiny(NamedTuple):
+class Diagnostics(NamedTuple):
     """What the data say of a fit."""
 
     goodness: float
@@ -93,7 +93,7 @@ class Problem(abc.ABC):
         """Yield the costs and values of starting points that agree with what is `known`."""
 
     @abc.abstractmethod
-    def scrutinise(self, values: np.ndarray, varied: np.ndarray) -> Scrutiny:
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         """Test the model at an optimum, to which the `varied` parameters have adapted."""
 
     @abc.abstractmethod
@@ -137,7 +137,7 @@ class Problem(abc.ABC):
         """Return the name of the simpler model that this one has become, if it has."""
         return None
 
-    def twins(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+    def equivalents(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         """Return distant values that give nearly the same model, as further starting points."""
         return []
 

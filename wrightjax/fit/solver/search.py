@@ -76,4 +76,4 @@ def search(
         others = follow(own[:1], _CAUTIOUS) + follow(refitted)
         bar = optima[0].deviance - _CLEARLY_BETTER
         optima = _ranked(optima + [x for x in others if x.deviance < bar])
-    return _ranked(optima + follow(problem.twins(optima[0].values, fixed)))
+    return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))

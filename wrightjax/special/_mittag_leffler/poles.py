@@ -84,9 +84,11 @@ def _levels(poles: _Poles, z: Array) -> Planar:
 def _phase_is_lost(poles: _Poles, level: Array, counts: Array) -> Array:
     """Tell where rounding turns a residue that matters by a sizeable angle."""
     log_radius, turning = poles.log_s.real, poles.log_s.imag != 0
-    blur = eps_of(level) * jnp.exp(log_radius) * (1 + abs(log_radius))
+    phase_error = eps_of(level) * jnp.exp(log_radius) * (1 + abs(log_radius))
     steady = jnp.where(counts & ~turning, level, math.log(jnp.finfo(level.dtype).tiny)).max(axis=0)
-    return (counts & turning & (blur > 0.25) & (level + blur > steady - 40)).any(axis=0)
+    return (counts & turning & (phase_error > 0.25) & (level + phase_error > steady - 40)).any(
+        axis=0
+    )
 
 
 def residues(

@@ -46,7 +46,7 @@ class _Rule(NamedTuple):
 _DOUBLE, _SINGLE = _Rule(16, 17.0, 4.5, 40.0, 1e11), _Rule(8, 7.0, 2.6, 20.0, 1e4)
 
 
-class _Landmarks(NamedTuple):
+class _AxisPoints(NamedTuple):
     """Places on the real axis, and the logarithm of the size of the result."""
 
     start: Array
@@ -57,7 +57,7 @@ class _Landmarks(NamedTuple):
     ceiling: Array  # the same size for the highest derivative, to which the second leg is held
 
 
-class _Walk(NamedTuple):
+class _PathState(NamedTuple):
     w: Planar
     turned: Array
     top: Array  # the highest logarithm of the integrand on this leg
@@ -81,7 +81,7 @@ def _peak_and_start(E: Exponent, power: int, turn: Array, rule: _Rule) -> tuple[
     return peak, peak - (rule.fall - 4) / (power + E.alpha) - spread
 
 
-def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks:
+def _axis_points(E: Exponent, power: int, highest: int, rule: _Rule) -> _AxisPoints:
     """`power` is that of r in the integrand, and `highest` that in any of its derivatives."""
     size = jnp.log(jnp.hypot(E.q_real, E.q_imag)) / E.alpha
     rising = jnp.maximum(E.real_saddle(), jnp.minimum(-jnp.log(abs(E.p) + abs(E.b)), -size))
@@ -95,10 +95,12 @@ def _landmarks(E: Exponent, power: int, highest: int, rule: _Rule) -> _Landmarks
     at_turn = jnp.where(reachable & jnp.isfinite(at_turn), at_turn, -jnp.inf)
     scale = jnp.maximum(at_peak + jnp.minimum(jnp.log(E.q_imag) + E.alpha * peak, 0), at_turn)
     scale = jnp.where(scale > -jnp.inf, scale, 0)
-    return _Landmarks(start, rise, turn, at_turn, scale, scale + (highest - power) * places[1])
+    return _AxisPoints(start, rise, turn, at_turn, scale, scale + (highest - power) * places[1])
 
 
-def _length(E: Exponent, here: Local, walk: _Walk, power: int, depth: Array, rule: _Rule) -> Array:
+def _length(
+    E: Exponent, here: Local, walk: _PathState, power: int, depth: Array, rule: _Rule
+) -> Array:
     """Return the length of the next panel. One far below the top may be less accurate."""
     rate = (here.slope + (power + jnp.where(walk.turned, 0, E.alpha))).norm()
     local = jnp.minimum(rule.slope / rate, rule.bend * lax.rsqrt(here.bend.norm()))
@@ -129,8 +131,8 @@ def _descent(here: Local, length: Array, on_axis: Array) -> Planar:
 
 
 def _next_panel(
-    power: int, rule: _Rule, E: Exponent, marks: _Landmarks, walk: _Walk
-) -> tuple[Planar, _Walk]:
+    power: int, rule: _Rule, E: Exponent, marks: _AxisPoints, walk: _PathState
+) -> tuple[Planar, _PathState]:
     """Return the step from `walk.w`, and the walk after it."""
     here = E.near(walk.w)
     level = here.value.real + power * walk.w.real
@@ -156,13 +158,13 @@ def _next_panel(
     w = Planar.where(done, walk.w, Planar.where(turns, _real(marks.turn), walk.w + step))
     # The first leg's height says little of the result, since its sine may be tiny.
     top = jnp.where(turns, jnp.where(fallen, -jnp.inf, jnp.minimum(top, marks.ceiling)), top)
-    return Planar.where(~walk.done, step), _Walk(w, walk.turned | turns, top, done)
+    return Planar.where(~walk.done, step), _PathState(w, walk.turned | turns, top, done)
 
 
 def _panel_sums(
     E: Exponent,
-    marks: _Landmarks,
-    walk: _Walk,
+    marks: _AxisPoints,
+    walk: _PathState,
     step: Planar,
     power: int,
     orders: Orders,
@@ -193,9 +195,9 @@ def method(power: int, *arguments: Array | Task) -> Attempt:
     E = Exponent(*coefficients)  # type: ignore[arg-type]
     rule, zero = _DOUBLE if is_double(E.p) else _SINGLE, jnp.zeros_like(E.p)
     highest = power + max(order[-1] for order in task.orders)  # each slope in p brings a factor r
-    marks = in_one_kernel(_landmarks(E, power, highest, rule))
+    marks = in_one_kernel(_axis_points(E, power, highest, rule))
 
-    def advance(state: tuple[Array, _Walk, Array]) -> tuple[Array, _Walk, Array]:
+    def advance(state: tuple[Array, _PathState, Array]) -> tuple[Array, _PathState, Array]:
         count, walk, sums = state
         step, following = in_scalar_kernel(
             functools.partial(_next_panel, highest, rule), E, marks, walk
@@ -209,7 +211,7 @@ def method(power: int, *arguments: Array | Task) -> Attempt:
     valid = jnp.isfinite(functools.reduce(jnp.add, E))
     start = (
         jnp.int32(0),
-        _Walk(_real(marks.start), zero > 0, zero - jnp.inf, ~valid),
+        _PathState(_real(marks.start), zero > 0, zero - jnp.inf, ~valid),
         jnp.stack([zero] * len(task.orders)),
     )
     _, walk, sums = lax.while_loop(

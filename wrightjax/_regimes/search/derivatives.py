@@ -9,7 +9,7 @@ from jax import Array, lax
 from wrightjax._mathematics import magnitude, modulus, rough_log, times_real
 
 
-class Landscape(NamedTuple):
+class SaddleEquation(NamedTuple):
     """The parameters of phi', which decide where the contour goes."""
 
     a: Array

@@ -11,7 +11,7 @@ _KNOTS = 959  # odd, so that every second one includes both ends
 _TOLERANCE = 1e-7  # for half the knots; all of them do about 16 times better
 
 
-def _doubtful(t: np.ndarray, knots: np.ndarray, value: np.ndarray, floor: float) -> np.ndarray:
+def _inaccurate(t: np.ndarray, knots: np.ndarray, value: np.ndarray, floor: float) -> np.ndarray:
     """Tell the times round which a spline through every second knot misses the others."""
     ends, middles = knots[::2], value[1::2]
     miss = abs(CubicSpline(ends, value[::2])(knots[1::2]) - middles)
@@ -29,7 +29,7 @@ def through_knots(f: Callable[[np.ndarray], Response], t: np.ndarray, floor: flo
     known = np.stack([value, *slopes.values()])
     if not np.isfinite(known).all():
         return f(t)
-    rows, again = CubicSpline(knots, known, axis=1)(t), _doubtful(t, knots, value, floor)
+    rows, again = CubicSpline(knots, known, axis=1)(t), _inaccurate(t, knots, value, floor)
     if again.any():
         value, slopes = f(t[again]) if again.mean() > 0.5 else through_knots(f, t[again], floor)
         rows[:, again] = [value, *slopes.values()]
