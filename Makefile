@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/plot.stamp
 	mkdir -p output
-	$(BIN)/python examples/demo.py output/mainardi.png
+	$(BIN)/python examples/demo.py output/overview.png
 	$(BIN)/wrightjax fit profile examples/profile.csv --plot output/fit.png
 	@echo "Saved output/fit.png"
 

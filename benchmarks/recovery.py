@@ -139,6 +139,17 @@ def stored(rng):
     return fit.fit_breakthrough(t, rng.normal(clean, 0.01 * clean.max()), x=1, slug=True)
 
 
+def two_paths(rng):
+    """A step or a slug, of which a random share takes a faster path."""
+    t, share, slug = np.linspace(0.04, 4, 100), rng.uniform(0.1, 0.7), rng.random() < 0.5
+    fast, slow = (
+        tracer_curve(1, t, 1, v, v / rng.uniform(8, 60), slug=slug)
+        for v in (rng.uniform(1.4, 3), 0.9)
+    )
+    clean = share * fast + (1 - share) * slow
+    return fit.fit_breakthrough(t, rng.normal(clean, 0.005 * clean.max()), x=1, slug=slug)
+
+
 def tempered(rng):
     """The power law runs from t = 2 to its end near t = 200."""
     t = np.geomspace(0.7, 400, 80)
@@ -167,6 +178,7 @@ COMPARISONS = {
     **{f"scaled Brownian {x}": (filmed(motions.scaled_brownian, x), None) for x in (0.6, 1.4)},
     "switching mobility": (filmed(motions.switching), None),
     "curve with a store": (stored, None),
+    "curve with two flow paths": (two_paths, None),
     "curve with a tempered tail": (tempered, 0.5),
 }
 EXPERIMENTS = {

@@ -1,16 +1,16 @@
 """Time wrightjax beside SciPy and pymittagleffler, on whatever device JAX finds.
 
-    python -m benchmarks.speed [--one-core]
+    python -m benchmarks.speed [--one-core] [--plot OUT.png]
 
 The peers use one core. With --one-core, so does JAX (Linux only). The Mittag-Leffler rows have a
 peer only after `pip install pymittagleffler`.
 """
 
 import argparse
+import functools
 import importlib.util
 import os
 import platform
-import time
 from pathlib import Path
 
 import jax
@@ -20,20 +20,16 @@ import scipy
 from scipy import special, stats
 
 import wrightjax
+from benchmarks import sizes
+from benchmarks.timing import best_seconds
 from benchmarks.workloads import workloads
 
 N = 100_000
 
 
 def seconds(*jobs, repeats=7):
-    """Return the best warm time of each (function, arguments). They take turns, to share noise."""
-    times = np.empty((repeats + 1, len(jobs)))
-    for row in times:
-        for n, (f, arguments) in enumerate(jobs):
-            start = time.perf_counter()
-            jax.block_until_ready(f(*arguments))
-            row[n] = time.perf_counter() - start
-    return times[1:].min(axis=0)
+    """Return the best warm time of each (function, arguments)."""
+    return best_seconds(*(functools.partial(f, *x) for f, x in jobs), repeats=repeats)
 
 
 def show(workload, figure, ratio="", peer=""):
@@ -43,7 +39,8 @@ def show(workload, figure, ratio="", peer=""):
 def compare(workload, f, arguments, easiest, peer=None):
     """Show the time a point, that over the easiest workload's, and the peer's over it."""
     jobs = [(f, jax.device_put(arguments)), (W, easiest)]
-    jobs += [(peer, [x[: N // 10] if np.ndim(x) else x for x in arguments])] * bool(peer)
+    if peer:
+        jobs.append((peer, [x[: N // 10] if np.ndim(x) else x for x in arguments]))
     ours, base, *theirs = seconds(*jobs, repeats=4)
     faster = f"{theirs[0] * 10 / ours:.2g}x" if peer else ""
     show(workload, f"{ours / N * 1e9:,.0f} ns", f"{ours / base:.1f}", faster)
@@ -149,20 +146,11 @@ def grids(rng):
     ]:
         count = 100 if peer is scipy_stable else 10**4
         jobs = [(jax.jit(f), (*parameters, z)), (exp, (z,))]
-        ours, floor, *theirs = seconds(
-            *jobs, *[(peer, (*parameters, np.asarray(z[:count])))] * bool(peer), repeats=4
-        )
+        if peer:
+            jobs.append((peer, (*parameters, np.asarray(z[:count]))))
+        ours, floor, *theirs = seconds(*jobs, repeats=4)
         faster = f"{theirs[0] / count * z.size / ours:,.0f}x" if peer else ""
         show(f"grid: {name}", f"{ours / z.size * 1e9:.0f} ns", f"{ours / floor:.0f} exps", faster)
-
-
-def sizes(rng):
-    """Show the time a point by the size of the call, with shared parameters and with their own."""
-    for size in (10**2, 10**3, 10**4, 12_000, 10**5, 10**6, 10**7, 10**8):
-        z = jnp.asarray(rng.uniform(1, 50, size))
-        own = [(W, (jnp.full_like(z, 0.5), 1.0, z))] * (size <= 10**6)
-        times = seconds((W, (0.5, 1.0, z)), *own, repeats=3) / size * 1e9
-        show(f"{size:,} points", *(f"{x:,.0f} ns" for x in times))
 
 
 def main():
@@ -170,6 +158,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--one-core", action="store_true")
+    parser.add_argument("--plot", metavar="OUT.png", help="draw the time a point against the size")
     options = parser.parse_args()
     if options.one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -189,7 +178,7 @@ def main():
     stable_law(rng)
     scalar_call()
     grids(rng)
-    sizes(rng)
+    sizes.report(options.plot)
 
 
 if __name__ == "__main__":

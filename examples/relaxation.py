@@ -1,39 +1,28 @@
-"""Two uses of the Mittag-Leffler function E: a relaxation curve, and subdiffusion in a slab."""
+"""Fit a model of your own: Mittag-Leffler relaxation towards a level, against two exponentials."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import optimize, special
+from scipy.special import erfcx
 
-from wrightjax import diffusion
+from wrightjax import fit
 from wrightjax.special import mittag_leffler
 
-jax.config.update("jax_enable_x64", True)
+# The data have alpha = 1/2 and tau = 3, where the Mittag-Leffler function is erfcx.
+t = np.r_[0, np.geomspace(0.01, 1000, 60)]
+y = np.random.default_rng(1).normal(0.2 + erfcx(np.sqrt(t / 3)), 0.003)
 
-# Fit E_alpha(-(t / tau)**alpha). The data have alpha = 1/2 and tau = 3, where E is erfcx.
-t = np.geomspace(0.01, 1000, 60)
-measured = special.erfcx(np.sqrt(t / 3)) * np.random.default_rng(0).lognormal(0, 0.01, t.size)
+relaxation = fit.Model(
+    lambda t, alpha, tau, level: level + mittag_leffler(alpha, 1, -((t / tau) ** alpha)),
+    {"alpha": fit.Between(0, 1), "tau": fit.Positive(), "level": fit.Real()},
+    classical={"alpha": 1},
+    name="fractional",
+)
+two_rates = fit.Model(
+    lambda t, a, fast, b, slow, level: level + a * jnp.exp(-t / fast) + b * jnp.exp(-t / slow),
+    dict.fromkeys(("a", "fast", "b", "slow"), fit.Positive()) | {"level": fit.Real()},
+    name="two_rates",
+)
 
-
-@jax.jit
-def residuals(parameters):
-    alpha, tau = parameters
-    return jnp.log(mittag_leffler(alpha, 1, -((t / tau) ** alpha)) / measured)
-
-
-slopes = jax.jit(jax.jacfwd(residuals))
-alpha, tau = optimize.least_squares(residuals, [0.9, 1], slopes, ([0.05, 0], [1, np.inf])).x
-print(f"relaxation: alpha = {alpha:.3f}, tau = {tau:.2f}")
-
-# A point source in 0 < x < 1, with absorbing walls. Each sine decays as E_alpha(-D k**2 t**alpha).
-ALPHA, D, TIME, SOURCE = 0.7, 0.05, 2.0, 0.3
-x = np.array([[0.1], [0.25], [0.5], [0.9]])
-k = np.pi * np.arange(1, 20_001)
-decay = mittag_leffler(ALPHA, 1, -D * k**2 * TIME**ALPHA)
-by_sines = (2 * np.sin(k * SOURCE) * np.sin(k * x)) @ decay
-
-images = 2 * np.arange(-6, 7)
-sources, sinks = (diffusion.green(x - images - s, TIME, ALPHA, D) for s in (SOURCE, -SOURCE))
-print(f"{'x':>5} {'sine series':>14} {'images':>14}")
-for row in zip(x[:, 0], by_sines, (sources - sinks).sum(axis=1), strict=True):
-    print("{:5g} {:14.9f} {:14.9f}".format(*row))
+result = fit.fit_curve(relaxation, t, y, rivals=[two_rates])
+print(result)
+print(f"\nAt t = 3 the curve is {result.predict(3.0):.3f}, and the truth {0.2 + erfcx(1):.3f}.")

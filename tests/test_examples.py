@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from examples import motions
 from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = ROOT / "examples"
 
 
@@ -32,10 +34,32 @@ def test_caputo():
     assert_allclose(left, right, rtol=1e-10)
 
 
+def estimates(text, *names):
+    return np.array(
+        [re.search(rf"\n  {x} +(\S+) \+/- (\S+)", text).groups() for x in names], float
+    ).T
+
+
 def test_relaxation():
-    fitted, _, *rows = run("relaxation.py").splitlines()
-    assert list(map(float, re.findall(r"= ([\d.]+)", fitted))) == pytest.approx([0.5, 3], rel=0.02)
-    assert_allclose(*np.loadtxt(rows).T[1:], rtol=1e-6)
+    text = run("relaxation.py")
+    values, errors = estimates(text, "alpha", "tau", "level")
+    assert text.startswith("Anomalous") and (abs(values - [0.5, 3, 0.2]) < 3 * errors).all()
+
+
+def test_maps(tmp_path):
+    text = run("maps.py", tmp_path / "maps.png")
+    converged, total = map(int, re.match(r"(\d+) of (\d+)", text).groups())
+    assert converged == total and (tmp_path / "maps.png").exists()
+    assert list(map(float, re.findall(r"in ([\d.]+)%", text))) == pytest.approx([94, 94], abs=1.5)
+
+
+def test_two_images():
+    found = list(map(float, re.findall(r"= ([\d.]+)", run("two_images.py"))))
+    assert found == pytest.approx([0.6, 5], rel=0.03)
+
+
+def test_network():
+    assert float(run("network.py").split()[-1]) < 3e-3
 
 
 @pytest.mark.parametrize("name", ["profile", "tracks", "slug"])
@@ -48,8 +72,8 @@ def test_simulate(name):
 
 
 def test_stable_fit():
-    values, errors = np.array(re.findall(r"= (\S+) \+/- (\S+)", run("stable_fit.py")), float).T
-    assert (abs(values - [1.5, 0.4, 1, 2]) < 3 * errors).all() and errors.max() < 0.1
+    values, errors = estimates(run("stable_fit.py"), "alpha", "beta", "loc", "scale")
+    assert (abs(values - [1.5, 0.4, 0.001, 0.005]) < 3 * errors).all() and errors[-1] < 2e-4
 
 
 def test_motions():

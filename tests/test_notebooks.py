@@ -5,6 +5,8 @@ import pytest
 
 from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 EXECUTE = """
 import sys, nbclient, nbformat

@@ -66,9 +66,8 @@ def run(options: argparse.Namespace) -> int:
     for row in zip(*table, strict=True):
         print("\t".join(repr(x.item()).strip("()") for x in row))
     if np.isnan(table[0]).any():
-        causes = (
-            "W is negative, " * options.log
-            + "an argument is NaN, there is no limit, or rounding has erased the phase"
-        )
+        causes = "an argument is NaN, there is no limit, or rounding has erased the phase"
+        if options.log:
+            causes = f"W is negative, {causes}"
         print(f"wrightjax: nan means that {causes}.", file=sys.stderr)
     return 0

@@ -1,4 +1,7 @@
-"""The reciprocal gamma function and its derivatives, real or complex, right at the poles too."""
+"""The reciprocal gamma function and its derivatives, real or complex, right at the poles too.
+
+It uses Stirling's series, the recurrence and the reflection formula (DLMF 5.11.1, 5.5.1 and 5.5.3).
+"""
 
 import functools
 import math

@@ -1,6 +1,9 @@
 """A function on a piece -1 <= t <= 1, as a polynomial times the exponential of a short one.
 
 Values lie along the last axis but one, by node, and pieces along the last.
+
+For Chebyshev interpolation and its error, see Trefethen, Approximation Theory and Approximation
+Practice (2013).
 """
 
 from collections.abc import Sequence

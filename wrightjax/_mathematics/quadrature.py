@@ -1,4 +1,7 @@
-"""Textbook fixed-node rules, for integrals outside the evaluation of W itself."""
+"""Textbook fixed-node rules, for integrals outside the evaluation of W itself.
+
+The tanh-sinh and exp-sinh rules are those of Takahasi and Mori (Publ. RIMS 9, 1974).
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar

@@ -5,6 +5,8 @@
 
 The contour runs from infinity - i pi to infinity + i pi. It can be moved freely, so a derivative
 of W is the same integral with a weight, and needs no derivative of the contour.
+
+The integral is that of Wright (J. London Math. Soc. 8, 1933).
 """
 
 import math

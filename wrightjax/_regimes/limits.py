@@ -1,4 +1,8 @@
-"""W at z = +infinity and z = -infinity."""
+"""W at z = +infinity and z = -infinity.
+
+They follow from the expansions of Wright (Proc. London Math. Soc. 38, 1935; Quart. J. Math. 11,
+1940).
+"""
 
 import math
 

@@ -4,6 +4,8 @@ At a saddle of radius R the phase is about R, so plain arithmetic would leave it
 Near an extremum of W that would be a large relative error in every derivative. Here each factor
 is a head of eight bits plus a small tail. Products of three heads are exact, even in float32, and
 none of this depends on whether the compiler fuses a multiply with an add.
+
+Heads and tails are multiplied as by Dekker (Numer. Math. 18, 1971).
 """
 
 import functools

@@ -153,6 +153,7 @@ def _with_pole(series: _Series, state: _State, gamma: ReciprocalGamma) -> _Exten
 
 
 def _add_term(series: _Series, state: _State) -> _State:
+    """Return the state after one more term."""
     a, n, gamma = series.a, state.n, _coefficient(series, state.n)
     sums, negligible = [], n >= len(state.powers)
     for (i, j, k), total in zip(series.orders, state.sums, strict=True):
@@ -173,6 +174,7 @@ def _add_term(series: _Series, state: _State) -> _State:
 
 
 def _start(a: Array, z: Array, orders: Orders) -> _State:
+    """Return the state before the first term."""
     zero, depth = jnp.zeros_like(a), max(k for _, _, k in orders)
     nothing = _ExtendedFloat(jnp.zeros_like(z), zero + _EXPONENT_OF_ZERO)
     powers, sums = (

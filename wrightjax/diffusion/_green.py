@@ -1,4 +1,7 @@
-"""Green functions in one, two and three dimensions, and those of the half line."""
+"""Green functions in one, two and three dimensions, and those of the half line.
+
+See Mainardi (Appl. Math. Lett. 9, 1996), and Schneider and Wyss (J. Math. Phys. 30, 1989).
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Fractional solutions as averages of classical ones over a random time."""
+"""Fractional solutions as averages of classical ones over a random time.
+
+See Meerschaert and Sikorskii, Stochastic Models for Fractional Calculus (2012).
+"""
 
 import functools
 import math

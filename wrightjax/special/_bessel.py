@@ -6,6 +6,8 @@ With W_k the k-th derivative of W in z, the m-th derivative of f in x is
     c(m + 1, k) = (nu - m + 2 k) / 2 * c(m, k) + kind * c(m, k - 1).
 
 Near x = 0 nothing cancels there: at a whole order the singular terms have c = 0 exactly.
+
+The series are DLMF 10.2.2 and 10.25.2.
 """
 
 import functools

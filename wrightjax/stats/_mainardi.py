@@ -1,20 +1,24 @@
-"""The standard Mainardi distribution, of which the public ones are transforms."""
+"""The standard Mainardi distribution, of which the public ones are transforms.
+
+Samples follow Kanter (Ann. Probab. 3, 1975).
+"""
 
 import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import gammaln, xlogy
 
 from wrightjax._mathematics import gauss_legendre, log1mexp
 from wrightjax._wright import decaying_log_W
+from wrightjax.stats._quantiles import rising_root
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
 _SMALL_CDF = 4e-3
 _TINY_X = 1e-5  # below it, three terms give -log(1 - x) / x
 _NODES = 12
-_NEWTON_STEPS = 7
+_BRACKET = 60.0  # in log x. No root lies this far below the lower asymptote.
 
 
 def log_density(x: Array, nu: Array) -> Array:
@@ -48,22 +52,19 @@ def log_tails(log_x: Array, nu: Array) -> tuple[Array, Array]:
 def log_quantile(log_hazard: Array, nu: Array) -> Array:
     """Return the log x at which log(-log sf) has this value. It has no derivative.
 
-    That function of log x is convex, with straight asymptotes, so Newton's method finds the root
-    from anywhere below both.
+    That function of log x is convex, so the root lies below where its asymptotes have the value.
     """
 
-    def newton(u: Array, _: None) -> tuple[Array, None]:
+    def miss(u: Array) -> tuple[Array, Array]:
         log_sf, slope = jax.jvp(lambda u: log_tails(u, nu)[1], (u,), (jnp.ones_like(u),))
-        step = (jnp.log(-log_sf) - log_hazard) * (log_sf / slope)
-        return jnp.minimum(u - jnp.where(jnp.isfinite(step), step, 0), highest), None
+        return jnp.log(-log_sf) - log_hazard, slope / log_sf
 
-    level, order = log_hazard, nu
-    near = level + gammaln(1 - order)
-    far = (1 - order) * (level - jnp.log1p(-order)) - xlogy(order, order)
-    highest = jnp.minimum(near, far + (1 - order))
+    near = log_hazard + gammaln(1 - nu)
+    far = (1 - nu) * (log_hazard - jnp.log1p(-nu)) - xlogy(nu, nu)
+    highest = jnp.minimum(near, far + (1 - nu))
     # Towards nu = 1 the cdf is (1 - nu) x / (1 - x), which is far from either asymptote.
-    start = jnp.minimum(jnp.where(level > 0, far, near - jnp.log1p(order * jnp.exp(near))), far)
-    return lax.scan(newton, start, length=_NEWTON_STEPS)[0]
+    start = jnp.minimum(jnp.where(log_hazard > 0, far, near - jnp.log1p(nu * jnp.exp(near))), far)
+    return rising_root(miss, start, highest - _BRACKET, highest + 0.01, 1 - nu)
 
 
 def log_sample(key: Array, nu: Array) -> Array:

@@ -6,6 +6,8 @@ The mean mu enters through the deviance alone. At mu = y, term n of the series o
     sqrt(a) / (2 pi y) R(n) R(a n) exp(-(1 + a) (n log(n / m) - (n - m))),
 
 where R is `stirling_ratio` and m = y**(2 - p) / (phi (2 - p)).
+
+The series is that of Dunn and Smyth (Stat. Comput. 15, 2005).
 """
 
 import math

@@ -50,14 +50,19 @@ def differentiable_quantile(
 
 
 def rising_root(
-    f: Callable[[Array], tuple[Array, Array]], start: Array, low: Array, high: Array
+    f: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    low: Array,
+    high: Array,
+    width: Array | float = 1.0,
 ) -> Array:
     """Return the root of a rising f, which gives its value and its slope.
 
     Newton's steps are taken while they stay inside the bracket and shrink, and else it is halved.
-    A root beyond an end of the bracket is returned as infinite.
+    A root beyond an end of the bracket is returned as infinite. `width` is the least length over
+    which the slope changes.
     """
-    close = eps_of(start) ** 0.6  # the step after one this short is below rounding
+    close = eps_of(start) ** 0.6 * width**0.5  # the step after one this short is below rounding
 
     def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, u, low, high, last, done = state

@@ -1,4 +1,8 @@
-"""One double-exponential sum over the arc and the ray: the regime for most real arguments."""
+"""One double-exponential sum over the arc and the ray: the regime for most real arguments.
+
+See Prodanov, Computation of the Wright function from its integral representation; and for the rule,
+Takahasi and Mori (Publ. RIMS 9, 1974).
+"""
 
 from wrightjax._regimes.arc_ray.sums import method, suits
 

@@ -59,6 +59,7 @@ def _rules(count: int) -> _Rules:
 
 
 def _rows(table: np.ndarray, rule: Array, like: Array) -> Array:
+    """Return each point's row of a table of rules."""
     return take(jnp.asarray(table, like.dtype), rule)
 
 

@@ -133,6 +133,7 @@ class _Approach(NamedTuple):
 
 
 def _approach(phi: Phi, symmetric: bool) -> _Approach:
+    """Return the principal saddle, and which shape of contour meets it."""
     a, angle_z = phi.a, phi.log_z.imag
     angle = jnp.where(a < 0, angle_z - jnp.where(angle_z > 0, math.pi, -math.pi), angle_z)
     saddle, bend = _saddle(phi, abs(angle) if symmetric else angle)

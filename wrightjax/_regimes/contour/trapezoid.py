@@ -1,4 +1,7 @@
-"""The sum over the window, and the estimate of its error."""
+"""The sum over the window, and the estimate of its error.
+
+For the convergence of the rule, see Trefethen and Weideman (SIAM Review 56, 2014).
+"""
 
 import math
 from collections.abc import Sequence
@@ -122,6 +125,7 @@ def _reference_point(phi: Phi, z: Array, curve: Curve, window: Window) -> _Refer
 
 
 def _place_nodes(curve: Curve, window: Window, count: int, copies: Array | int) -> _Nodes:
+    """Return the nodes of the midpoint rule on the window."""
     kind = window.low.dtype
     total = count * jnp.asarray(copies, kind)
     first = first_index(window.low, copies, count).astype(kind)

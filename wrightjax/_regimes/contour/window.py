@@ -27,6 +27,7 @@ class Window(NamedTuple):
 
 
 def _probes(marks: ProbeRange, symmetric: bool) -> Array:
+    """Return the values of t at which Re phi is sampled."""
     scale = _CROWDING * marks.width
     ends = jnp.stack([marks.centre, marks.end - marks.centre]) / scale
     before, after = reused(primal_log(ends + jnp.sqrt(1 + ends * ends)))[..., None]

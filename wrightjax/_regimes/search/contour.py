@@ -62,6 +62,7 @@ def _saddle_equation(a: Array, b: Array, z: Array) -> SaddleEquation:
 
 
 def _find_saddles_and_paths(here: SaddleEquation, z: Array, symmetric: bool) -> _Saddles:
+    """Return the saddles, with their heights and whether the contour crosses them."""
     w = find_saddles(here, symmetric)
     crossed, offset = ascend(here, w)
     excess = jnp.maximum(here.log_size(w) - 0.75 * math.log(jnp.finfo(z.dtype).max), 0)

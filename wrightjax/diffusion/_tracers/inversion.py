@@ -7,6 +7,8 @@ one. The origin is 0, or in an exponential tail the singularity of F that sets i
 
 In the tail the result is far smaller than that integrand. There the tangent of psi at the saddle
 gives a classical problem, whose solution is known, and only the difference is integrated.
+
+For such contours, see Weideman and Trefethen (Math. Comp. 76, 2007).
 """
 
 import math

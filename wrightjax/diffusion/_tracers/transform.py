@@ -5,6 +5,9 @@
 
 Every memory is of this form. An exponential store has alpha = -1 and weight = -capacity rate**2.
 A resident concentration has the further factor 2 v / (v + q).
+
+The power-law store is that of Schumer, Benson, Meerschaert and Baeumer (Water Resour. Res. 39,
+2003), and the tempered one that of Meerschaert, Zhang and Baeumer (Geophys. Res. Lett. 35, 2008).
 """
 
 from typing import NamedTuple

@@ -48,8 +48,8 @@ class Detections:
     @property
     def description(self) -> str:
         """The data in a few words."""
-        tracks = f"{self.first.size} {self.dim}-dimensional track" + "s" * (self.first.size > 1)
-        return f"{tracks} with {self.t.size} detections"
+        tracks = "tracks" if self.first.size > 1 else "track"
+        return f"{self.first.size} {self.dim}-dimensional {tracks} with {self.t.size} detections"
 
     @functools.cached_property
     def frame(self) -> float:

@@ -12,8 +12,9 @@ from numpy.polynomial import chebyshev
 from wrightjax.diffusion import _profiles
 from wrightjax.fit._compiled import in_float64, space_time_slopes, with_slopes
 from wrightjax.fit._parameters import Known
+from wrightjax.fit.models.splines import spline
 
-_CHEBYSHEV_NODES = 64  # interpolates log G in log s to 1e-8 over twelve decades
+_KNOTS, _DEGREE = 64, 15  # at Chebyshev points, they give log G to 1e-7 over twelve decades of s
 _GRID = 1920
 _FALL = 25.0  # of the logarithm of the density, over which it is integrated
 
@@ -31,10 +32,9 @@ def _log_green(dim: int) -> Callable[..., Array]:
 def _in_the_plane(log_s: np.ndarray, alpha: float) -> np.ndarray:
     """Each value is an integral here, and so is interpolated."""
     middle, half = (log_s.max() + log_s.min()) / 2, np.ptp(log_s) / 2 + 0.01
-    nodes = chebyshev.chebpts1(_CHEBYSHEV_NODES)
-    rows = with_slopes(_log_green(2), middle + half * nodes, alpha, size=_CHEBYSHEV_NODES)
-    coefficients = np.linalg.solve(chebyshev.chebvander(nodes, nodes.size - 1), rows.T)
-    return np.asarray(chebyshev.chebval((log_s - middle) / half, coefficients))
+    knots = middle + half * chebyshev.chebpts2(_KNOTS)
+    rows = with_slopes(_log_green(2), knots, alpha, size=_KNOTS)
+    return np.asarray(spline(knots, rows, _DEGREE)(log_s))
 
 
 def log_profile(p: Known, dim: int, s: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import BSpline
 
 from wrightjax import diffusion
 from wrightjax.fit._compiled import space_time_slopes, with_slopes
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import Known
+from wrightjax.fit.models.splines import spline
 
 _KNOTS, _NODES = 480, 40  # of the spline of the Green function, and of its sum with a source
 _REACH, _FALL = 6.0, 22.0  # of the source, in widths, and of the Green function's logarithm
@@ -84,7 +85,7 @@ def _with_heavy_tails(
     return value, {name: value * np.where(value > 0, slope, 0) for name, slope in slopes.items()}
 
 
-def _green_spline(alpha: float) -> CubicSpline:
+def _green_spline(alpha: float) -> BSpline:
     """Return the Green function at l = 1 and its slope in alpha, as far as they matter."""
     nu = alpha / 2
     s = np.linspace(0, (_FALL * nu / (1 - nu)) ** (1 - nu) / nu, _KNOTS)
@@ -92,7 +93,7 @@ def _green_spline(alpha: float) -> CubicSpline:
     value, _, in_alpha, _ = with_slopes(
         SOLUTIONS["green"].function, ones, s, alpha, ones, constants=1
     )
-    return CubicSpline(s, [value, in_alpha], axis=1)
+    return spline(s, np.stack([value, in_alpha]))
 
 
 def _overlap(x: np.ndarray, length: np.ndarray, width: float, end: float) -> tuple[np.ndarray, ...]:
@@ -109,9 +110,9 @@ def _from_a_wide_source(
 ) -> Response:
     """Convolve the Green function with a Gaussian."""
     x, t, D = (y[..., None] for y in np.broadcast_arrays(x, t, D))
-    spline, length = _green_spline(alpha), np.sqrt(D * t**alpha)
-    s, weights = _overlap(x, length, width, spline.x[-1])
-    green, in_alpha = spline(s) * weights
+    profile, length = _green_spline(alpha), np.sqrt(D * t**alpha)
+    s, weights = _overlap(x, length, width, profile.t[-1])
+    green, in_alpha = profile(s) * weights
     sides = np.array([1, -1]).reshape(2, *[1] * s.ndim)
     z = (x - sides * length * s) / width
     source = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * width)

@@ -1,4 +1,7 @@
-"""What displacements and tracks share: a law for the distance from the start, and its test."""
+"""What displacements and tracks share: a law for the distance from the start, and its test.
+
+The test is Neyman's smooth test (Skand. Aktuarietidskr. 20, 1937).
+"""
 
 import abc
 import math

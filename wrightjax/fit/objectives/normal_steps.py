@@ -1,4 +1,7 @@
-"""Tracks with normal steps, seen with localisation noise, motion blur and a spread of mobility."""
+"""Tracks with normal steps, seen with localisation noise, motion blur and a spread of mobility.
+
+For noise and blur, see Berglund (Phys. Rev. E 82, 2010).
+"""
 
 import functools
 import itertools

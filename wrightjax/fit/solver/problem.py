@@ -64,7 +64,7 @@ def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def combined(p_values: Sequence[float]) -> float:
-    """Return Simes's p-value for the hypothesis that all of these hold."""
+    """Return Simes's p-value for the hypothesis that all of these hold (Biometrika 73, 1986)."""
     return min((p * len(p_values) / n for n, p in enumerate(sorted(p_values), 1)), default=1.0)
 
 

@@ -5,6 +5,8 @@ Its Fourier integral, turned onto r = i k and taken in w = log r, is
     density = Im integral of exp(E + w) dw / pi,    upper tail = Im integral of exp(E) dw / pi.
 
 `exponent` has E, `path` the contour, and `standard` mirrors a point so that these suit it.
+
+The forms S0 and S1 are those of Nolan, Univariate Stable Distributions (2020).
 """
 
 from wrightjax.stats._stable.quantiles import quantile
