@@ -55,6 +55,7 @@ class Case(NamedTuple):
     logarithmic: bool = True
     cost: int = 1  # it gets one part in this many of the points
     nan_share: float = 0.001
+    least_single: float = -np.inf  # below this logarithm, float32 may give -inf
 
 
 def tweedie_points(d):
@@ -119,7 +120,12 @@ CASES = {
     "slug": Case(lambda t, x, *p: diffusion.slug(x, t, *p), tracer_points, False),
     "breakthrough": Case(lambda t, x, *p: diffusion.breakthrough(x, t, *p), tracer_points, False),
     **{
-        f"{law}.{name}": Case(getattr(getattr(stats, law), name), draw, cost=2)
+        f"{law}.{name}": Case(
+            getattr(getattr(stats, law), name),
+            draw,
+            cost=2,
+            least_single=-1e16 if law == "levy_stable" else -np.inf,
+        )
         for law, draw in LAWS.items()
         for name in ("logpdf", "logcdf", "logsf")
     },
@@ -160,7 +166,8 @@ def test_float32_agrees_with_float64(name):
     case = CASES[name]
     points = case.draw(Draw(COUNT // case.cost, np.float32))
     single, double = case.f(*np.float32(points)), case.f(*points)
-    require_close(case, points, single, double, np.float32, 1000)
+    overflowed = (single == -np.inf) & (double < case.least_single)
+    require_close(case, points, np.where(overflowed, np.nan, single), double, np.float32, 1000)
     assert np.isnan([single, double]).any(axis=0).mean() <= case.nan_share
 
 

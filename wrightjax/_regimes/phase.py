@@ -5,7 +5,7 @@ Near an extremum of W that would be a large relative error in every derivative. 
 is a head of eight bits plus a small tail. Products of three heads are exact, even in float32, and
 none of this depends on whether the compiler fuses a multiply with an add.
 
-Heads and tails are multiplied as by Dekker (Numer. Math. 18, 1971).
+The idea of such pairs is that of Dekker (Numer. Math. 18, 1971).
 """
 
 import functools

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, change_of, nan_unless
 from wrightjax._driver import Traits, floats, interpolated, public
-from wrightjax._mathematics import decompress, quick_log
+from wrightjax._mathematics import compression_limit, decompress, quick_log
 from wrightjax.stats import _mainardi
 from wrightjax.stats._common import (
     located,
@@ -85,7 +85,12 @@ class Family(abc.ABC):
     def _log_probability(self, lower: bool, *arguments: ArrayLike) -> Array:
         y, log_y, order, _ = self._standardised(*arguments)
         inside, ends = (y > 0) & (y < jnp.inf), (-jnp.inf, 0.0) if lower else (0.0, -jnp.inf)
-        return with_ends(y, inside, self._tails[lower](order, log_y), *ends)
+        log = self._tails[lower](order, log_y)
+        if self.rises and not lower:  # here a second derivative through log y would cancel
+            near = (y > 1 / compression_limit(y)) & (y < _mainardi.TINY_X)
+            series = _mainardi.log_sf_near_zero(jnp.where(near, y, 0), order)
+            log = jnp.where(near, lax.stop_gradient(log) + change_of(series), log)
+        return with_ends(y, inside, log, *ends)
 
     def _quantile(self, lower: bool, *arguments: ArrayLike) -> Array:
         q, order, loc, scale = self._checked(*arguments)

@@ -16,7 +16,7 @@ from wrightjax.stats._quantiles import rising_root
 
 # Below this cdf, 1 - sf loses three digits or more, and the density is integrated instead.
 _SMALL_CDF = 4e-3
-_TINY_X = 1e-5  # below it, three terms give -log(1 - x) / x
+TINY_X = 1e-5  # below it, three terms give -log(1 - x) / x
 _NODES = 12
 _BRACKET = 60.0  # in log x. No root lies this far below the lower asymptote.
 
@@ -35,8 +35,8 @@ def log_tails(log_x: Array, nu: Array) -> tuple[Array, Array]:
     x = jnp.exp(jnp.where(endless, 0, log_x))
     shares, weights = (v.reshape(-1, *[1] * x.ndim) for v in gauss_legendre(_NODES, x.dtype))
     below_one = x < 1
-    ordinary = jnp.where(below_one & (x > _TINY_X), x, 0.5)
-    stretch = jnp.where(x > _TINY_X, -jnp.log1p(-ordinary) / ordinary, 1 + x * (1 / 2 + x / 3))
+    ordinary = jnp.where(below_one & (x > TINY_X), x, 0.5)
+    stretch = jnp.where(x > TINY_X, -jnp.log1p(-ordinary) / ordinary, 1 + x * (1 / 2 + x / 3))
     span = (stretch * jnp.where(below_one, x, 0.5))[None]
     points = jnp.concatenate([x[None], -jnp.expm1(-shares * span)])
     b = jnp.concatenate([jnp.ones_like(span), (1 - nu)[None] + jnp.zeros_like(shares)])
@@ -75,3 +75,12 @@ def log_sample(key: Array, nu: Array) -> Array:
     log = (1 - nu) * jnp.log(-jnp.log(v) / jnp.sin((1 - nu) * angle))
     log += jnp.log(jnp.sin(jnp.pi * jnp.minimum(u, 1 - u))) - nu * jnp.log(jnp.sin(small * angle))
     return log
+
+
+def log_sf_near_zero(x: Array, nu: Array) -> Array:
+    """Return log sf from four terms of its series, for 0 <= x < `TINY_X`."""
+    cdf = jnp.zeros_like(x)
+    for k in (4, 3, 2, 1):
+        reciprocal_gamma = jnp.exp(gammaln(1 + k * nu)) * jnp.sinc(k * nu)
+        cdf = x / k * (reciprocal_gamma - cdf)
+    return jnp.log1p(-cdf)

@@ -36,8 +36,11 @@ _SPAN = 2.3  # standard deviations that the moving nodes cover, over the root of
 
 def log_ratio(y: Array, mu: Array) -> Array:
     """Return log(mu / y), with its relative accuracy where they are close."""
-    close = abs(mu - y) < y / 2
-    near = jnp.log1p(jnp.where(close, mu - y, 0) / jnp.where(close, y, 1))
+    # Tiny ones are scaled up first, or their difference could be subnormal, and so count as 0.
+    factor = jnp.where(jnp.maximum(y, mu) < 2.0**-60, 2.0**60, 1).astype(y.dtype)
+    mean, size = lax.optimization_barrier((mu * factor, y * factor))
+    close = abs(mean - size) < size / 2
+    near = jnp.log1p(jnp.where(close, mean - size, 0) / jnp.where(close, size, 1))
     return jnp.where(close, near, jnp.log(mu) - jnp.log(y))
 
 

@@ -122,7 +122,7 @@ def _cancels_little(peak: Peak, factors: _Factors, value: Array) -> Array:
 def _acceptance(
     a: Array, b: Array, z: Array, sound: Array, cancels_little: Array
 ) -> tuple[Array, Array]:
-    """Return where the sum's result may be used."""
+    """Return where the result is usable, and where no later regime need try."""
     # For a < 0, W cancels beside its zeros and near a = -1, where rounding a costs as much.
     decaying, final = sound & (a < 0) & (z <= 0) & (b > -1), sound & cancels_little
     return final | decaying, final | (decaying & (b >= 0) & (a > _NEAR_WAVE))

@@ -11,8 +11,10 @@ from jax import Array
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import public
-from wrightjax._mathematics import compress, quick_log
+from wrightjax._mathematics import compress, is_double, quick_log
 from wrightjax.stats._common import probability
+
+_MOST_CANCELLATION_DOUBLE, _MOST_CANCELLATION_SINGLE = 1e5, 300.0
 
 
 def _log_length(t: Array, alpha: Array, D: Array, mu: Array) -> Array:
@@ -47,6 +49,10 @@ def unscaled(
 ) -> Array:
     """Return the Green function or its logarithm, given that of the profile."""
     limit = jnp.where((t == 0) & (x == 0), jnp.inf, -jnp.inf)
-    log = jnp.where(_is_ordinary(x, t), log - _log_length(t, alpha, D, mu), limit)
-    log = nan_unless((alpha > 0) & (t >= 0) & (D > 0) & ~jnp.isnan(x), log)
+    log_length = _log_length(t, alpha, D, mu)
+    log = jnp.where(_is_ordinary(x, t), log - log_length, limit)
+    # At a tiny space order, log l is huge and may cancel in that difference.
+    most = _MOST_CANCELLATION_DOUBLE if is_double(log) else _MOST_CANCELLATION_SINGLE
+    has_digits = abs(log_length) <= most * (1 + abs(log))
+    log = nan_unless((alpha > 0) & (t >= 0) & (D > 0) & ~jnp.isnan(x) & has_digits, log)
     return log if logarithmic else probability(log)

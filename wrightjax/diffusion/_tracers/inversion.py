@@ -23,7 +23,7 @@ from wrightjax.diffusion._tracers.tangent import Tangent
 from wrightjax.diffusion._tracers.transform import Memory, Origin, Transport
 
 _ANGLE = math.pi / 8  # of the asymptotes from the vertical, and so the strip's half-width
-_NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 28, 4.5  # the ends are at exp(-36)
+_NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 32, 4.5  # the ends are at exp(-36)
 _OPENING = 2.5  # the hyperbola's scale, if the peak is broad; at 3 its strip meets the origin
 _BISECTIONS = 24  # place the saddle to a tenth of the sharpest peak that does not underflow
 _TAIL_CURVATURE, _TAIL_LEVEL = 1.0, 0.5  # the pole at the origin, and not F, shapes the integrand

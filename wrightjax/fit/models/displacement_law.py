@@ -14,7 +14,7 @@ from wrightjax.fit._compiled import in_float64, space_time_slopes, with_slopes
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.models.splines import spline
 
-_KNOTS, _DEGREE = 64, 15  # at Chebyshev points, they give log G to 1e-7 over twelve decades of s
+_KNOTS, _DEGREE = 64, 15  # at Chebyshev points, they give log G to 1e-10 over twelve decades of s
 _GRID = 1920
 _FALL = 25.0  # of the logarithm of the density, over which it is integrated
 

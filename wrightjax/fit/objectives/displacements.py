@@ -55,6 +55,8 @@ class Displacements(Distances):
         return np.asarray(typical * self.size ** (-1 / self.dim) if self.dim > 1 else 0 * first)
 
     def distances(self, values: np.ndarray) -> np.ndarray:
+        if self.resolution:
+            return np.asarray(abs(self._observed(values)) / self._scaled(values, self.t**0, self.t))
         return np.asarray(np.hypot.reduce(self.dx, axis=1, initial=0))
 
     def _scaled(self, values: np.ndarray, r: np.ndarray, t: np.ndarray) -> np.ndarray:
