@@ -13,11 +13,11 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
 markdown_extensions: [pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
 
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -32,10 +32,13 @@ plugins:
 
 nav:
   - Home: index.md
-  - Guides: [fitting.md, tables.md, large-grids.md, faq.md]
+  - Guides: [guide-model.md, guide-fitting.md, guide-grids.md, faq.md]
   - Notebooks: [notebooks/1_tour.md, notebooks/2_fitting.md, notebooks/3_large_grids.md]
   - Reference:
       - api.md
+      - fitting.md
+      - tables.md
+      - large-grids.md
       - reference/wrightjax.md
       - reference/diffusion.md
       - reference/special.md

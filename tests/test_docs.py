@@ -25,11 +25,13 @@ def code_in(page):
     return "".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", DOCTESTS, ids=lambda example: example.name)
 def test_docstring(example):
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(code_in, PAGES)), ids=lambda page: page.name)
 def test_page_prints_what_its_comments_say(page, capsys, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -39,6 +41,7 @@ def test_page_prints_what_its_comments_say(page, capsys, monkeypatch, tmp_path):
     printed = capsys.readouterr().out
     promised = re.findall(r"^print\(.*\) +# (\S+?)(?:\.\.\.)?(?: |$)", code_in(page), re.MULTILINE)
     assert promised
+    promised += re.findall(r"```text\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     assert [text for text in promised if text not in printed] == []
 
 
@@ -53,3 +56,12 @@ def test_the_api_page_has_every_public_name():
     public = [wrightjax, *(module for module in MODULES if not private.search(module.__name__))]
     words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert {name for module in public for name in module.__all__} <= words
+
+
+def test_the_architecture_names_files_that_exist():
+    names = re.findall(
+        r"`([\w/]+(?:\.py|/))`", (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    )
+    found = [path.as_posix() for top in ("wrightjax", "tests") for path in (ROOT / top).rglob("*")]
+    missing = {x for x in names if not any(path.endswith("/" + x.rstrip("/")) for path in found)}
+    assert missing == {"site/"}
