@@ -1,9 +1,10 @@
 # Each target sets up its own virtual environment. Choose another with PYTHON=python3.12 VENV=...
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= auto
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-all lint docs
 
 demo: $(VENV)/plot.stamp
 	mkdir -p output
@@ -11,13 +12,18 @@ demo: $(VENV)/plot.stamp
 	$(BIN)/wrightjax fit profile examples/profile.csv --plot output/fit.png
 	@echo "Saved output/fit.png"
 
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --maxprocesses 4 --dist loadfile
+
 test: $(VENV)/dev.stamp
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
+
+test-all: test
+	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --cache-dir $(VENV)/mypy
 
 docs: $(VENV)/docs.stamp
 	$(BIN)/mkdocs build

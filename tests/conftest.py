@@ -6,11 +6,16 @@ import os
 import jax
 import pytest
 
+from tests.helpers import CACHE
+
 gc.set_threshold(50_000, 20)  # tracing makes millions of objects that live on
 GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
-# The command would otherwise write to the cache of whoever runs the tests.
+# A process that a test starts has no disk cache unless the test gives it one. The command would
+# otherwise write to the cache of whoever runs the tests.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"
-jax.config.update("jax_enable_compilation_cache", False)
+jax.config.update("jax_enable_compilation_cache", True)
+jax.config.update("jax_compilation_cache_dir", str(CACHE))
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -11,7 +11,9 @@ import numpy as np
 
 ROOT = Path(__file__).parent.parent
 BATCH = 256
+CACHE = ROOT / ".cache" / "jax" / jax.__version__
 QUICK_COMPILE = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+CACHED = {"JAX_ENABLE_COMPILATION_CACHE": "1", "JAX_COMPILATION_CACHE_DIR": str(CACHE)}
 
 
 def in_batches(f, jit=True):

@@ -125,6 +125,7 @@ def test_eval_takes_negative_numbers_and_fractions(capsys):
     assert_allclose(rows[:, 3], [50, -1], rtol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["default", "own", "off", "unwritable"])
 def test_the_disk_cache(tmp_path, setting):
     (tmp_path / "file").touch()
@@ -139,6 +140,7 @@ def test_the_disk_cache(tmp_path, setting):
     assert bool(list(tmp_path.glob("wrightjax/*"))) == (setting == "default")
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_mends_itself_and_a_shared_one_is_not_used(tmp_path):
     def evaluate(**settings):
         environment = {"JAX_ENABLE_COMPILATION_CACHE": "1", "XDG_CACHE_HOME": str(tmp_path)}

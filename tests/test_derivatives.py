@@ -39,6 +39,7 @@ def _series(a, b, z):
     return mpmath.fsum(z**k / mpmath.factorial(k) * mpmath.rgamma(a * k + b) for k in range(130))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", SEAMS + REGIMES)
 def test_gradient_and_hessian(point):
     units = np.eye(3, dtype=int)
@@ -60,6 +61,7 @@ def test_gradient_and_hessian(point):
         )
 
 
+@pytest.mark.slow
 def test_high_orders_in_z_and_polynomials():
     def fourth(a, b, z):
         f = lambda z: wrightjax.W(a, b, z)  # noqa: E731
@@ -86,6 +88,7 @@ def test_slopes_of_the_logarithm_far_in_a_tail_with_a_negative_b():
     assert_allclose(d_a, z * z * np.log(-z / 2), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "second"),
     [

@@ -45,6 +45,7 @@ def test_tweedie_has_its_moments_and_its_mass_at_zero():
         Tweedie(1.0, 2.5, 1.0, validate_args=True)
 
 
+@pytest.mark.slow
 def test_nuts_recovers_a_stable_law():
     truth = {"alpha": 1.4, "beta": 0.5, "loc": 1.0, "scale": 2.0}
     x = stats.levy_stable.rvs(1.4, 0.5, size=200, random_state=0)
@@ -67,6 +68,7 @@ def test_importing_the_package_loads_no_extras():
     assert output_of(start_python("-c", program)).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_the_form_s0_survives_a_reparameterisation():
     def model():
         return numpyro.sample(

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from examples import motions
-from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
+from tests.helpers import CACHED, QUICK_COMPILE, ROOT, output_of, start_python
 
 pytestmark = pytest.mark.slow
 
@@ -16,7 +16,9 @@ EXAMPLES = ROOT / "examples"
 
 
 def run(name, *arguments, **environment):
-    return output_of(start_python(EXAMPLES / name, *arguments, **QUICK_COMPILE, **environment))
+    return output_of(
+        start_python(EXAMPLES / name, *arguments, **QUICK_COMPILE | CACHED | environment)
+    )
 
 
 def test_every_example_has_a_test():

@@ -42,6 +42,7 @@ def test_both_tails_of_tweedie(dtype, rtol):
     assert_allclose([tweedie.logcdf(*points.T), tweedie.logsf(*points.T)], want, rtol, 1e-37)
 
 
+@pytest.mark.slow
 def test_a_far_quantile_of_tweedie():
     y = float(tweedie.ppf(1e-50, 1, 1.8, 0.01))
     assert_allclose(tweedie_tails(y, 1, 1.8, 0.01)[0], math.log(1e-50), rtol=1e-10)
@@ -59,6 +60,7 @@ def far_from_the_source(x, t, alpha, mu):
     return -sum(terms) / (math.pi * x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("point", "rtol"),
     [(np.float32([1, 1e-5, 0.9, 0.1]), 1e-4), (np.array([1, 1e-4, 0.9, 0.01]), 1e-10)],
@@ -82,6 +84,7 @@ def stable_by_series(x, alpha, beta):
         return float(mpmath.log(density)), float(sum(terms.values()) / mpmath.pi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "rtol"),
     [
@@ -94,10 +97,12 @@ def test_the_stable_law_at_tiny_orders_and_the_ends_of_the_floats(points, rtol):
     assert_allclose([levy_stable.logpdf(*points.T), levy_stable.sf(*points.T)], want, rtol=rtol)
 
 
+@pytest.mark.slow
 def test_a_quantile_below_the_floats_is_zero():
     assert levy_stable.ppf(1.1052e-159, 0.0057212, 1) == 0
 
 
+@pytest.mark.slow
 def test_the_slope_in_alpha_beside_the_cauchy_law():
     """The value is from the Fourier integral, by differences in 60 digits."""
     logpdf = functools.partial(levy_stable.logpdf, parameterization="S0")
@@ -105,12 +110,14 @@ def test_the_slope_in_alpha_beside_the_cauchy_law():
     assert_allclose(jax.grad(logpdf, 1)(*point), -2.8406228038, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_curvature_of_a_gaussian_at_its_centre(dim):
     second = jax.vmap(jax.grad(jax.grad(lambda r: diffusion.green(r, 1, 1, dim=dim))))
     assert_allclose(second(jnp.array([0, 1e-9])), -0.5 * (4 * math.pi) ** (-dim / 2), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_grid_whose_period_is_in_step_with_the_nodes():
     y, law = np.linspace(2.65, 2.75, 32768), (2.7, 1 + 1e-6, 2**-12)
     with mpmath.workdps(40):
@@ -118,6 +125,7 @@ def test_a_grid_whose_period_is_in_step_with_the_nodes():
     assert_allclose(np.asarray(tweedie.logpdf(y, *law))[[8, 20_001]], want, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_grid_with_a_faint_oscillation():
     x = np.geomspace(1e6, 1e16, 32768)
     want = (np.cos(np.sqrt(x)) - 1 + x / 2) / x**2
@@ -129,6 +137,7 @@ def test_a_grid_at_the_foot_of_the_floats():
     assert_allclose(W(2, 0, z), z, rtol=2e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "shape"), [(mwright, [0.5]), (one_sided_stable, [0.5]), (levy_stable, [1.5, 0.2])]
 )

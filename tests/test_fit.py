@@ -134,6 +134,7 @@ def test_a_dip_off_centre_in_odd_units():
     assert_recovers(result, alpha=0.6, D=0.5e-12, amplitude=-2e-4, background=900, centre=3e-5)
 
 
+@pytest.mark.slow
 def test_a_true_model_passes_at_the_nominal_rate():
     rng, clean = np.random.default_rng(5), solution("green", 0.7, 0.5)(X, T)
     goodness = np.array(
@@ -167,6 +168,7 @@ def test_a_varying_diffusivity_is_not_anomalous():
     assert fit_profile(X, T, np.random.default_rng(0).normal(u, 0.002)).verdict != "anomalous"
 
 
+@pytest.mark.slow
 def test_levy_flights_are_named_and_then_fitted():
     rng, t = np.random.default_rng(0), np.resize([0.25, 1, 4], 900)
     dx = levy_flight(rng, t, 0.7, 0.5, 1.5, 0.5)
@@ -176,12 +178,14 @@ def test_levy_flights_are_named_and_then_fitted():
     assert abs(result.params["skew"] - 0.5) < 3 * result.stderr["skew"] and result.plot().axes
 
 
+@pytest.mark.slow
 def test_a_profile_with_heavy_tails():
     u = np.random.default_rng(0).normal(2 * stats.cauchy.pdf(X, scale=0.5 * T), 0.003)
     result = fit_profile(X, T, u, free=["space_order"])
     assert_recovers(result, alpha=1, D=0.5, amplitude=2, space_order=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_rounded_displacements(dim):
     result = fit_displacements(np.round(np.random.default_rng(1).normal(0, 1, (1500, dim))), 1)

@@ -9,10 +9,16 @@ from scipy import signal, special, stats
 from examples.simulate import finite_differences, tracer_curve
 from tests.helpers import assert_no_verdict, assert_recovers
 from wrightjax import diffusion
-from wrightjax.fit import fit_breakthrough
+from wrightjax.fit import _compiled, fit_breakthrough
 from wrightjax.fit.models.responses import Injection
 from wrightjax.fit.models.splines import through_knots
 from wrightjax.fit.models.two_paths import on_two_paths
+
+
+@pytest.fixture(scope="module", autouse=True)
+def optimised_programs():
+    """These fits take four times as long with programs that another module compiled quickly."""
+    _compiled._program.cache_clear()
 
 
 def fit_to_pulse(alpha, v, D, *, length, cells, x, pulse):
@@ -31,6 +37,7 @@ def test_pulse():
     assert result.plot().axes[-1].get_xscale() == "log"
 
 
+@pytest.mark.slow
 def test_a_second_optimum_is_reported_and_covered():
     """Over a short range of times, advection at alpha = 0.2 looks like dispersion at 0.4."""
     result = fit_to_pulse(0.2, 5.0, 0.5, length=15, cells=750, x=3, pulse=1.55)
@@ -48,6 +55,7 @@ def test_alpha_on_its_bound():
     assert "its limit, the classical model" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_slug_in_a_long_record_with_a_baseline():
     t = np.arange(-200, 4000, 5.0)
     c = 116 + 3e4 * np.where(t > 0, tracer_curve(50, t.clip(1), 0.9, 0.3, 0.1, slug=True), 0)
@@ -65,6 +73,7 @@ def test_a_slug_in_a_long_record_with_a_baseline():
     )
 
 
+@pytest.mark.slow
 def test_no_dispersion():
     t = np.linspace(0.05, 6, 80)
     c = np.random.default_rng(0).normal(7 * tracer_curve(1, t, 0.8, 1, 0, slug=True), 0.01)
@@ -73,6 +82,7 @@ def test_no_dispersion():
     assert 0 <= result.params["D"] < 3 * result.stderr["D"] < 0.01
 
 
+@pytest.mark.slow
 def test_mobile_immobile_with_log_residuals():
     t = np.geomspace(600, 1e5, 80)
     c = 1e5 * tracer_curve(100, t, 0.3, 0.1, 0.2, capacity=0.002, slug=True)
@@ -86,6 +96,7 @@ def test_mobile_immobile_with_log_residuals():
     assert (result.verdict, result.best) == ("anomalous", result)
 
 
+@pytest.mark.slow
 def test_a_store_is_classical():
     t = np.linspace(0.3, 4, 90)
     c = np.random.default_rng(0).normal(tracer_curve(1, t, None, 1, 0.02, 0.4, True, 2.0), 0.005)
@@ -102,6 +113,7 @@ def test_a_store_is_classical():
     assert result.summary().startswith("Classical: the storage model") and result.plot().axes
 
 
+@pytest.mark.slow
 def test_a_tempered_tail():
     t = np.geomspace(0.7, 150, 90)
     c = tracer_curve(1, t, 0.5, 1, 0.01, 0.2, True, 0.02) * np.random.default_rng(0).lognormal(
@@ -112,6 +124,7 @@ def test_a_tempered_tail():
     assert_recovers(result, alpha=0.5, v=1, capacity=0.2, rate=0.02)
 
 
+@pytest.mark.slow
 def test_long_jumps():
     t = np.linspace(0.6, 3, 40)
     c = stats.levy_stable.pdf((1 - t) / (0.02 * t) ** (1 / 1.5), 1.5, -0.8) / (0.02 * t) ** (
@@ -122,6 +135,7 @@ def test_long_jumps():
     assert_recovers(result, space_order=1.5, skew=-0.8, v=1, D=0.02, amplitude=1)
 
 
+@pytest.mark.slow
 def test_a_small_misfit_stands_and_a_limit_is_named():
     t = np.linspace(0.05, 6, 600)
     c = (
@@ -138,6 +152,7 @@ def test_a_small_misfit_stands_and_a_limit_is_named():
     assert "its limit, the fractional model" in limit.summary() and limit.params["v"] < 1e4
 
 
+@pytest.mark.slow
 def test_errors_allow_for_correlated_noise():
     rng, t = np.random.default_rng(0), np.linspace(0.02, 4, 200)
     clean = tracer_curve(1, t, 0.8, 1, 0.1) - np.where(

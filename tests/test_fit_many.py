@@ -73,6 +73,7 @@ def test_an_optimum_on_a_bound_and_other_units():
     assert (abs(misses) < 0.01 * table(fits.stderr)[0, 1:]).all()
 
 
+@pytest.mark.slow
 def test_under_jit_in_float32_with_values_for_each_curve():
     y, truth = simulated(40)
     units = np.geomspace(1e-3, 1e3, 40)

@@ -148,7 +148,8 @@ def test_relaxation_with_a_background():
     assert pickle.loads(pickle.dumps(result)).plot().axes
 
 
-@pytest.mark.parametrize("dim", [3, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("dim", [2, 3])
 def test_a_radial_gaussian_is_classical(dim):
     r, t = np.meshgrid(np.linspace(0, 4, 25), [0.5, 1, 2])
     u = noisy(np.exp(-r * r / (2 * t)) / (2 * np.pi * t) ** (dim / 2), 1e-3)

@@ -30,6 +30,7 @@ def test_recovery(dim):
     assert len(pickle.loads(pickle.dumps(result)).plot().axes) == 4
 
 
+@pytest.mark.slow
 def test_noisy_brownian_motion_is_seldom_called_fractional():
     rng = np.random.default_rng(0)
     results = [
@@ -103,6 +104,7 @@ def test_each_motion_is_named(motion, verdict, best, truth):
     assert ("unreliable" in result.summary()) == (best == "walk")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("motion", "seen"),
     [
@@ -124,6 +126,7 @@ def untidy_brownian_fit(seed):
     return fit_tracks(*(x[seen] for x in detections(rng, positions, T, 0.1)), model="brownian")
 
 
+@pytest.mark.slow
 def test_unequal_mobility_blur_and_gaps_are_classical():
     """A test at the 1% level errs on some seeds, so one of the five may differ."""
     results = [untidy_brownian_fit(seed) for seed in range(5)]

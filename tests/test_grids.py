@@ -25,6 +25,7 @@ def with_slopes(a, b, z):
     return value, push(1.0, 0.0, 0 * ones), push(0.0, 1.0, 0 * ones), push(0.0, 0.0, ones)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", [with_slopes, jax.jit(with_slopes)], ids=["known", "traced"])
 @pytest.mark.parametrize(
     ("a", "b", "z"),
@@ -58,6 +59,7 @@ def test_most_points_are_looked_up_and_a_kink_is_not(wrap):
     assert 0 < sum(counted) < 0.05 * x.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_overflow_underflow_and_outliers(dtype, full_compile):
     z = RNG.uniform(-900, 900, SIZE).astype(dtype)
@@ -70,6 +72,7 @@ def test_overflow_underflow_and_outliers(dtype, full_compile):
     assert_allclose(log_W(0, 1, z)[3:], z[3:], rtol=32 * info.eps, atol=32 * info.eps)
 
 
+@pytest.mark.slow
 def test_columns_and_vmap_are_grids():
     x, alpha = np.linspace(0, 9, SIZE), np.array([[1.0], [1.0], [np.nan]])
     want = np.exp(-x * x / 4) / math.sqrt(4 * math.pi) + 0 * alpha
@@ -80,6 +83,7 @@ def test_columns_and_vmap_are_grids():
     assert "top_k" in mapped.lower(x).as_text()  # the survey of the octaves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs", "ends"),
     [
@@ -110,6 +114,7 @@ def test_a_queue_finds_its_points():
     )
 
 
+@pytest.mark.slow
 def test_a_call_of_a_models_size_has_its_own_table(full_compile):
     x = 30 * np.random.default_rng(0).standard_cauchy(2500)
     value, slope = jax.jit(
@@ -119,6 +124,7 @@ def test_a_call_of_a_models_size_has_its_own_table(full_compile):
     assert_allclose(slope, np.sum(1 / 2 - 4 / (4 + x * x)), rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_rows_of_mittag_leffler_with_their_own_parameters():
     x, alpha = np.geomspace(1e-3, 1e3, 24), np.resize([0.5, 1.0], 200)
     want = np.where(alpha[:, None] == 1, np.exp(-x), scipy.erfcx(x))

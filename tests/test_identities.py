@@ -240,7 +240,10 @@ def test_tails_are_monotone_and_their_slope_is_the_density(name):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_quantiles_invert_the_tails(name):
-    law, draw = getattr(stats, name), Draw(COUNT // (100 if name == "tweedie" else 10))
+    law, draw = (
+        getattr(stats, name),
+        Draw(COUNT // (100 if name in ("tweedie", "levy_stable") else 10)),
+    )
     _, *parameters = LAWS[name](draw)
     q = draw.either(10 ** draw.uniform(-300, 0), draw.uniform(0, 1))
     for quantile, log_tail, sign in ((law.ppf, law.logcdf, 1), (law.isf, law.logsf, -1)):

@@ -38,6 +38,7 @@ def value_and_slopes(*point):
     return value, *pull(jnp.ones_like(value))
 
 
+@pytest.mark.slow
 def test_known_and_traced_values_agree_in_every_regime():
     """A call of this size tries the regimes in their order, and one point alone may not."""
     points = np.array(list(POINTS.values()), float).T
@@ -55,6 +56,7 @@ def test_a_new_shape_compiles_nothing(caplog):
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_a_promise_kept_or_broken():
     rng = np.random.default_rng(0)
     a = np.r_[rng.uniform(-1, 0, 40), 10 ** rng.uniform(-8, 2, 40), 0, 0, 1]
@@ -72,6 +74,7 @@ def test_a_promise_kept_or_broken():
         W(1, 1, 1, assume="real")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f",
     [
@@ -106,6 +109,7 @@ def test_a_table_is_a_function():
         assert_allclose(f(-2.0), math.exp(-1) / math.sqrt(math.pi), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_export_with_a_symbolic_length():
     shape = jax.ShapeDtypeStruct(jax.export.symbolic_shape("n"), np.float64)
     exported = jax.export.export(jax.jit(lambda z: W(1, 1, z)))(shape)

@@ -49,6 +49,7 @@ def test_errors_name_the_cause():
         W(1, np.ones(2), np.ones(3))
 
 
+@pytest.mark.slow
 def test_broadcasting_under_scan_and_vmap():
     nu, x = np.array([0.0, 1.5, 4.0]), np.array([[0.5, 3.0], [20.0, 70.0]])
 
@@ -109,5 +110,6 @@ def test_import_is_light_and_changes_no_setting():
     assert callable(wrightjax.fit.fit_profile)
 
 
+@pytest.mark.slow
 def test_float32_with_x64_off():
     assert "accurate" in output_of(start_python("-m", "tests.programs.single", **QUICK_COMPILE))

@@ -70,6 +70,7 @@ def test_random_points_match_the_series(kind):
     assert errors(draw(np.random.default_rng(0), 200, kind))[0].max() < 1e-13
 
 
+@pytest.mark.slow
 def test_gradients_match_the_series():
     points = draw(np.random.default_rng(1), 120, float)
     want = errors(points)[1].real
@@ -90,6 +91,7 @@ def test_leading_terms_that_vanish():
     assert_allclose(E(2, [-20, -10], [1, 0.01]), [math.sinh(1), 1e-11 * math.sinh(0.1)], rtol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("z", [np.float64(-1e-17), np.float32(-1e-7)])
 def test_second_slope_beside_zero(z):
     assert_allclose(jax.grad(jax.grad(mittag_leffler, 2), 2)(1, 1, z), 1, rtol=1e-6)
@@ -103,6 +105,7 @@ def test_a_lost_phase_is_nan():
     )
 
 
+@pytest.mark.slow
 def test_forward_slope_in_single_precision():
     point = np.float32([1.7189171, 14.762245, -72.862694])
     assert_allclose(jax.jacfwd(mittag_leffler)(*point), series(*point)[1].real, rtol=1e-3)
@@ -117,6 +120,7 @@ def test_tails_are_relative():
     assert_allclose(E(2, 1, -(x[:20] ** 2)), np.cos(x[:20]), atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("z", [-3.0, 0.0, 2.0])
 def test_second_derivatives(z):
     point, step = np.array([1.0, 1.0, z]), 1e-5
@@ -128,6 +132,7 @@ def test_second_derivatives(z):
     assert_allclose(got, want, rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_complex_slope():
     point = 0.8, 1.2, -1 + 2j
     _, push = jax.linearize(mittag_leffler, *point)

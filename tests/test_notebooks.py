@@ -3,7 +3,7 @@
 import nbformat
 import pytest
 
-from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
+from tests.helpers import CACHED, QUICK_COMPILE, ROOT, output_of, start_python
 
 pytestmark = pytest.mark.slow
 
@@ -22,5 +22,5 @@ def plots_in(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_draws_the_plots_that_it_holds(path, tmp_path):
     fresh = tmp_path / path.name
-    output_of(start_python("-c", EXECUTE, path, fresh, cwd=path.parent, **QUICK_COMPILE))
+    output_of(start_python("-c", EXECUTE, path, fresh, cwd=path.parent, **QUICK_COMPILE, **CACHED))
     assert plots_in(fresh) == plots_in(path) > 0

@@ -84,6 +84,7 @@ def test_a_very_negative_b():
     assert abs(W(*point) / 2.0**want.twos - want.value) < 24 * 2.2e-16 * want.sensitivity
 
 
+@pytest.mark.slow
 def test_tweedie_tails_at_extreme_rates():
     assert stats.tweedie.cdf(*np.float32([2, 1, 1.5, 2e-7])) == 1
     assert_allclose(stats.tweedie.cdf(3e-308, 10.17691, 1.999, 200), 0.07715, rtol=1e-4)
@@ -116,6 +117,7 @@ def test_a_settled_value_is_rounded_once_for_all_its_users(full_compile):
         pytest.skip("This processor has no fused multiply-add, so the control cannot fail.")
 
 
+@pytest.mark.slow
 def test_known_parameters_leave_regimes_out():
     names = [x.name for x in reachable(REGIMES, np.array(-0.3), np.array(0.7))]
     assert names == ["arc and ray", "moved contour", "finer contour", "search", "limit"]

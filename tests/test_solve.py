@@ -102,6 +102,7 @@ def test_finite_differences_converge_to_it(boundary):
     assert 3 * error(128, 1600) < error(64, 400) < 1e-3
 
 
+@pytest.mark.slow
 def test_slopes_at_the_start_and_in_the_constant_mode():
     wave, square = mode("periodic", 8, 1.0, 1)
 

@@ -93,6 +93,7 @@ def _fractional_gaussian(n, x):
     return root**-n * mpmath.exp(-x * x / 8) * mpmath.pcfd(n, -x / root) / mpmath.sqrt(mpmath.pi)
 
 
+@pytest.mark.slow
 def test_gaussian_derivative_keeps_both_tails():
     n, x = np.arange(8)[:, None], np.array([-45, -9.1, -0.3, 1.7, 9.1, 45])
     expected = (
@@ -113,6 +114,7 @@ def test_gaussian_derivative_of_fractional_order():
     assert_allclose(d_x, exact(_fractional_gaussian, n + 1, x), rtol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs", "point"),
     [

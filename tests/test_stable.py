@@ -63,6 +63,7 @@ def test_every_depth_of_a_light_tail():
     assert_allclose(levy_stable.pdf(x, 0.5, 1), stats.levy.pdf(x), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [1, 1 + 1e-13, 1 - 1e-7, 1.001])
 def test_at_and_beside_one(alpha):
     x, beta = np.array([0.3, -2.0, 4.0, -1.5]), np.array([0, 0.4, 1e-9, 1])
@@ -79,6 +80,7 @@ def test_nolans_tables(name):
     assert errors[kept].max() < 1e-11
 
 
+@pytest.mark.slow
 def test_location_and_scale_follow_scipy():
     rows = np.load(TABLES / "stable-loc-scale-sample-data.npy")
     for form in (0, 1):
@@ -92,6 +94,7 @@ def test_location_and_scale_follow_scipy():
         )
 
 
+@pytest.mark.slow
 def test_quantiles_invert_the_tails():
     rng = np.random.default_rng(0)
     q, alpha = 10 ** rng.uniform(-30, 0, 200), rng.choice([0.3, 0.9, 1, 1.01, 1.6, 2], 200)
@@ -104,6 +107,7 @@ def test_quantiles_invert_the_tails():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "beta"), [(0.4, 1), (1, 0.6), (1.1, -0.5), (1.7, 0.9)])
 @pytest.mark.parametrize("form", ["S0", "S1"])
 def test_samples_follow_the_law(alpha, beta, form):
@@ -121,6 +125,7 @@ def test_samples_are_smooth_through_one():
     assert_allclose(jax.jacfwd(draw)(1.0), (draw(1 + 1e-6) - draw(1 - 1e-6)) / 2e-6, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_domain_and_masks():
     assert np.isnan(
         levy_stable.logpdf(
@@ -145,6 +150,7 @@ def test_green_at_equal_orders_has_a_closed_form(alpha, skew):
     assert_allclose(diffusion.green(x, 1, alpha, space_order=alpha, skew=skew), want, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_green_has_the_mittag_leffler_function_for_its_transform():
     alpha, mu, skew, t, D = 0.7, 1.6, 0.4, 2.0, 0.8
     nodes, weights = np.polynomial.legendre.leggauss(16)
@@ -162,6 +168,7 @@ def test_green_has_the_mittag_leffler_function_for_its_transform():
         )
 
 
+@pytest.mark.slow
 def test_green_at_the_ends_of_its_orders():
     x = np.array([-40, -3, 0, 1e-3, 0.5, 9])
     assert_allclose(
@@ -185,6 +192,7 @@ def test_green_at_the_ends_of_its_orders():
         diffusion.green(1, 1, 1, dim=2, space_order=1.5)
 
 
+@pytest.mark.slow
 def test_slopes_of_green_in_a_light_tail_that_only_a_closed_form_reaches():
     def log_mainardi(mu):
         scale = mpmath.hypot(1, mpmath.tan(mpmath.pi * mu / 2)) ** (1 / mu)

@@ -1,7 +1,9 @@
 """The value and the first two derivatives of every public function, in both precisions.
 
 A row of `CASES` is one function. It is tried at the ends of its ranges, at whole and nearly whole
-parameters, and at seeded random points. SWEEP_SEED and SWEEP_COUNT choose other points.
+parameters, and at seeded random points. Every row is differentiated in both precisions. Second
+derivatives take long to compile, so in float32 and for thin rows they wait for a long run: set
+SWEEP_SEED and SWEEP_COUNT for one.
 """
 
 import functools
@@ -24,6 +26,7 @@ from wrightjax import diffusion, special, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 COUNT, SEED = (int(os.environ.get(f"SWEEP_{name}", n)) for name, n in (("COUNT", 1), ("SEED", 0)))
+LONG = "SWEEP_COUNT" in os.environ
 SINGLE = np.array([2e-4, 3e-3, 5e-2])  # the tolerance of each order in float32
 
 
@@ -34,6 +37,7 @@ class Case(NamedTuple):
     whole: tuple = ()  # the arguments that are also tried at and beside whole numbers
     tolerance: object = 1e-9  # or one for each order
     ours: object = None  # if it is not the function that the row's first word names
+    thin: bool = False  # it is a short formula round another row's function, or very costly
 
 
 def law(name, pdf, cdf, box, ends, quantile_ends=()):
@@ -45,13 +49,13 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
     module, levels = getattr(stats, name), [(0.3, 0.95), *box[1:]]
     rows = {
         "logpdf": Case(log_of(pdf), box, ends),
-        "logcdf": Case(log_of(cdf), box, ends),
-        "logsf": Case(log_of(sf), box, ends),
-        "pdf": Case(pdf, box),
-        "cdf": Case(cdf, box),
-        "sf": Case(sf, box),
-        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends),
-        "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]]),
+        "logcdf": Case(log_of(cdf), box, ends, thin=name == "one_sided_stable"),
+        "logsf": Case(log_of(sf), box, ends, thin=name != "mwright"),
+        "pdf": Case(pdf, box, thin=True),
+        "cdf": Case(cdf, box, thin=True),
+        "sf": Case(sf, box, thin=True),
+        "ppf": Case(inverse(cdf, module.ppf), levels, quantile_ends, thin=name != "mwright"),
+        "isf": Case(inverse(sf, module.isf), [(0.05, 0.3), *box[1:]], thin=True),
     }
     return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
 
@@ -101,6 +105,7 @@ CASES = {
             (-7, 0.64, 1.61803, 1),
         ],
         tolerance=np.array([1e-10, 1e-8, 1e-7]),
+        thin=True,
         ours=lambda x, alpha, mu, skew: diffusion.green(x, 1, alpha, space_order=mu, skew=skew),
     ),
     "diffusion.log_green in space": Case(
@@ -220,25 +225,27 @@ def expected(name, point, axis):
         return np.array(differences(CASES[name].theirs, point, axis))
 
 
+def along(slopes, moves):
+    return sum(jnp.where(move > 0, slope, 0) for slope, move in zip(slopes, moves, strict=True))
+
+
+def to_first_order(f, points, moves):
+    """Return the value, and by reverse mode the slope along each move."""
+    value, pull = jax.vjp(f, *points)
+    return value, along(pull(jnp.ones_like(value)), moves)
+
+
 def to_second_order(f, points, moves):
     """Return the value, the slope in both modes, and the second derivative, along each move.
 
     The second is forward over reverse in float64, and reverse over forward in float32.
     """
-
-    def along(slopes):
-        return sum(jnp.where(move > 0, slope, 0) for slope, move in zip(slopes, moves, strict=True))
-
-    def reverse(g, *at):
-        value, pull = jax.vjp(g, *at)
-        return value, along(pull(jnp.ones_like(value)))
-
     if points[0].dtype == np.float64:
-        (value, backward), (forward, bend) = jax.jvp(functools.partial(reverse, f), points, moves)
-        return value, backward, forward, bend
+        first = jax.jvp(lambda *at: to_first_order(f, at, moves), points, moves)
+        return *first[0], *first[1]
     (value, forward), pull = jax.vjp(lambda *at: jax.jvp(f, at, moves), *points)
     one, zero = jnp.ones_like(value), jnp.zeros_like(value)
-    return value, along(pull((one, zero))), forward, along(pull((zero, one)))
+    return value, along(pull((one, zero)), moves), forward, along(pull((zero, one)), moves)
 
 
 @np.errstate(all="ignore")
@@ -274,14 +281,16 @@ def test_value(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
-def test_value_and_two_derivatives(name, dtype):
+def test_derivatives(name, dtype):
     case, failures, dtype = CASES[name], [], np.dtype(dtype)
     points, count = points_of(case, dtype), len(case.box)
     rows, axes = np.repeat(points, count, axis=0), np.tile(np.arange(count), len(points))
     moves = tuple(jnp.asarray(axes == n, dtype) for n in range(count))
-    results = np.array(to_second_order(ours_of(name), tuple(map(jnp.asarray, rows.T)), moves))
+    twice = LONG or (dtype == np.float64 and not case.thin)
+    differentiated = to_second_order if twice else to_first_order
+    results = np.array(differentiated(ours_of(name), tuple(map(jnp.asarray, rows.T)), moves))
     assert results.dtype == dtype
-    orders = [0, 1, 1, 2]
+    orders = [0, 1, 1, 2][: len(results)]
     for point, axis, got in zip(map(tuple, rows.tolist()), axes, results.T, strict=True):
         want = expected(name, point, axis)
         allowed = allowed_errors(name, point, axis, want, dtype)[orders]
@@ -290,6 +299,7 @@ def test_value_and_two_derivatives(name, dtype):
     assert not failures, "\n".join(map(str, failures))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs"), [(special.bessel_j, mpmath.besselj), (special.bessel_i, mpmath.besseli)]
 )
@@ -316,6 +326,7 @@ def test_bessel_to_third_order_beside_zero(ours, theirs):
     assert_allclose(got, expected, rtol=1e-11, atol=1e-307)
 
 
+@pytest.mark.slow
 def test_slopes_of_the_tweedie_cdf():
     name = "stats.tweedie.cdf"
     point = tuple(points_of(CASES[name], np.float64)[0].tolist())
@@ -323,6 +334,7 @@ def test_slopes_of_the_tweedie_cdf():
     assert_allclose(jax.grad(stats.tweedie.cdf, range(4))(*point), want, rtol=1e-8, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_tweedie_in_single_precision():
     points = np.array([(1000, 1000, 1.1, 1), (1e7, 1e7, 1.5, 2), (3, 4, 1.999, 1)], np.float32)
     gradient = jax.jit(jax.grad(stats.tweedie.logpdf, (1, 2, 3)))
@@ -334,6 +346,7 @@ def test_tweedie_in_single_precision():
         assert_allclose(gradient(*point), want, rtol=5e-3, atol=5e-3)
 
 
+@pytest.mark.slow
 def test_slopes_that_underflow_on_the_way():
     assert_allclose(jax.grad(stats.mwright.ppf)(1e-160, 0.5), math.sqrt(math.pi), rtol=1e-12)
     in_scale = jax.grad(stats.one_sided_stable.logsf, 3)(*np.float32([1e24, 0.9, 0, 1]))

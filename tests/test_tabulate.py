@@ -64,6 +64,7 @@ def test_underflow_gives_zero():
     assert_allclose(got, np.exp(-z * z / 4) / math.sqrt(math.pi), rtol=1e-12, atol=1e-307)
 
 
+@pytest.mark.slow
 def test_built_and_differentiated_under_jit():
     gradient = jax.jit(jax.grad(lambda a, b, z: tabulate(a, b, -6, 9, pieces=32)(z), (0, 1, 2)))
     for point in [(0.5, 1.0, 3.0), (-0.4, 0.6, -4.0), (1.0, 0.3, -5.0)]:

@@ -113,6 +113,7 @@ def errors_with_a_rate(rng, count, **options):
     return points, np.nan_to_num(abs(np.array(got) - want) / np.maximum(abs(want), 1e-10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", ["power", "exponential"])
 @pytest.mark.parametrize("concentration", ["flux", "resident"])
 def test_stores_with_a_rate(memory, concentration):

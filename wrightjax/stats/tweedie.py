@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import Traits, broadcast_floats, floats, interpolated, public
-from wrightjax._mathematics import log1mexp
+from wrightjax._mathematics import eps_of, log1mexp
 from wrightjax.stats._common import probability, sample_shape
 from wrightjax.stats._poisson_gamma import half_deviance, log_density_at_mean
 from wrightjax.stats._poisson_gamma_cdf import log_tails
@@ -47,6 +47,9 @@ def _log_tail(lower: Array | bool, mu: Array, p: Array, phi: Array, y: Array) ->
 def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
     """Solve in log(y / mu) for the logarithm of the smaller tail."""
     below, log_q = tail < 0, jnp.log(abs(tail))
+    # In a law far narrower than rounding, every quantile is the mean.
+    sharp = jnp.log(phi) + (p - 2) * jnp.log(mu) < 2 * math.log(eps_of(tail) / 1000)
+    phi = jnp.where(sharp, mu ** (2 - p), phi)
 
     def place(u: Array) -> Array:
         half = jnp.exp(u / 2)  # y / mu itself may be out of range
@@ -61,7 +64,7 @@ def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
     info, zero = jnp.finfo(tail.dtype), jnp.zeros_like(tail)
     low = math.log(4 * float(info.tiny)) - jnp.log(mu)
     high = math.log(float(info.max) / 4) - jnp.log(mu)
-    return place(rising_root(miss, jnp.clip(zero, low, high), low, high))
+    return jnp.where(sharp, mu, place(rising_root(miss, jnp.clip(zero, low, high), low, high)))
 
 
 _root = differentiable_quantile(_search, _log_tail, _log_density)
