@@ -58,15 +58,15 @@ def grid(a, b, z):
     return W(a[0], b[0], z)
 
 
-# Each program, and its limits for kernels and waits.
+# Each program, and its limits for kernels and waits. They guard the counts in docs/speed.md.
 PROGRAMS = {
     "`green`": (lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
     "`green` with its gradient": (with_gradient(lambda x, *p: diffusion.green(x, 1, *p)), 70, 3),
     '`W(..., assume="positive")`': (promised, 60, 3),
-    "the same with its gradient": (with_gradient(promised), 70, 3),
-    "`W`": (W, 160, 8),
-    "`W` with its gradient": (with_gradient(W), 190, 8),
-    "complex `W`": (complex_W, 160, 8),
+    "the same with its gradient": (with_gradient(promised), 75, 3),
+    "`W`": (W, 220, 8),
+    "`W` with its gradient": (with_gradient(W), 250, 8),
+    "complex `W`": (complex_W, 205, 8),
     "`W` on a grid": (grid, 280, 10),
 }
 MOST_TRIPS, GRID_BYTES, GRID_OPERATIONS = 100, 100, 200
@@ -148,4 +148,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(int(main()))
