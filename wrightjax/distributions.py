@@ -109,12 +109,11 @@ class LevyStable(_Law):
     beta: Array
     loc: Array
     scale: Array
-    _form = "S1"
 
     def __new__(cls, *args: Any, parameterization: str | None = None, **kwargs: Any) -> Any:
         # NumPyro rebuilds a distribution as type(law)(**numbers), so the type must know the form.
-        wanted = {"S0": _LevyStableS0, "S1": LevyStable}.get(parameterization or cls._form, cls)
-        return super().__new__(wanted if cls is LevyStable else cls)
+        is_s0 = cls is LevyStable and parameterization == "S0"
+        return super().__new__(_LevyStableS0 if is_s0 else cls)
 
     def __init__(
         self,
@@ -123,14 +122,15 @@ class LevyStable(_Law):
         loc: ArrayLike = 0.0,
         scale: ArrayLike = 1.0,
         *,
-        parameterization: str | None = None,
+        parameterization: str = "S1",
         validate_args: bool | None = None,
     ) -> None:
-        form = parameterization or self._form
-        if form not in ("S0", "S1"):
-            raise ValueError(f'LevyStable: parameterization must be "S0" or "S1", not {form!r}.')
+        if parameterization not in ("S0", "S1"):
+            raise ValueError(
+                f'LevyStable: parameterization must be "S0" or "S1", not {parameterization!r}.'
+            )
         super().__init__(
-            alpha, beta, loc, scale, validate_args=validate_args, parameterization=form
+            alpha, beta, loc, scale, validate_args=validate_args, parameterization=parameterization
         )
 
     @property
@@ -151,7 +151,8 @@ class LevyStable(_Law):
 
 
 class _LevyStableS0(LevyStable):
-    _form = "S0"
+    def __init__(self, *args: Any, parameterization: str = "S0", **kwargs: Any) -> None:
+        super().__init__(*args, parameterization=parameterization, **kwargs)
 
 
 class _AboveLoc(_Law):
