@@ -1,7 +1,6 @@
 # Each target sets up its own virtual environment. Choose another with PYTHON=python3.12 VENV=...
 PYTHON ?= python3
 VENV ?= .venv
-WORKERS ?= auto
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-all lint docs
@@ -12,7 +11,7 @@ demo: $(VENV)/plot.stamp
 	$(BIN)/wrightjax fit profile examples/profile.csv --plot output/fit.png
 	@echo "Saved output/fit.png"
 
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --maxprocesses 4 --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 test: $(VENV)/dev.stamp
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)

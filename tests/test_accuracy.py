@@ -14,6 +14,8 @@ from scipy import special
 from tests import reference, regions
 from tests.regions import log_gradient_and_value
 
+pytestmark = pytest.mark.slow
+
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 
 

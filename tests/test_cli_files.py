@@ -269,6 +269,7 @@ def test_closing_rows_are_no_readings(run, closing):
     assert_array_equal([got["t"], got["c"]], [[1, 2, 3, 4], [2, 5.5, 4, 3]])
 
 
+@pytest.mark.slow
 def test_a_logger_out_of_the_water_gets_a_window(tmp_path, capsys):
     t = np.arange(200.0)
     c = np.where((t < 20) | (t > 170), 3, 116 + 60 * np.exp(-(((t - 70) / 12) ** 2)))

@@ -13,7 +13,7 @@ from scipy import special
 import wrightjax
 from tests.helpers import in_batches
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compile")]
 
 SEAMS = [(0, 1, 2), (0, 0, -3), (0, -2, 0.5), (-0.5, 1, -1), (0.7, 0, 0), (-0.3, -1, 0), (1, -3, 2)]
 REGIMES = [(0.5, 1.2, 7), (-0.6, 0.4, -2), (6, 1, 3), (1, 1, -40), (-0.4, 1.5, 6)]
@@ -39,7 +39,6 @@ def _series(a, b, z):
     return mpmath.fsum(z**k / mpmath.factorial(k) * mpmath.rgamma(a * k + b) for k in range(130))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("point", SEAMS + REGIMES)
 def test_gradient_and_hessian(point):
     units = np.eye(3, dtype=int)
@@ -61,7 +60,6 @@ def test_gradient_and_hessian(point):
         )
 
 
-@pytest.mark.slow
 def test_high_orders_in_z_and_polynomials():
     def fourth(a, b, z):
         f = lambda z: wrightjax.W(a, b, z)  # noqa: E731
@@ -88,7 +86,6 @@ def test_slopes_of_the_logarithm_far_in_a_tail_with_a_negative_b():
     assert_allclose(d_a, z * z * np.log(-z / 2), rtol=1e-12)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "second"),
     [

@@ -13,6 +13,8 @@ from scipy import stats
 from tests.helpers import output_of, start_python
 from wrightjax.distributions import LevyStable, MWright, OneSidedStable, Tweedie
 
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
 
 @pytest.fixture(autouse=True)
 def default_promotion():
@@ -20,6 +22,7 @@ def default_promotion():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
@@ -46,7 +49,7 @@ def test_tweedie_has_its_moments_and_its_mass_at_zero():
 
 
 @pytest.mark.slow
-def test_nuts_recovers_a_stable_law():
+def test_nuts_recovers_a_stable_law(full_compile):
     truth = {"alpha": 1.4, "beta": 0.5, "loc": 1.0, "scale": 2.0}
     x = stats.levy_stable.rvs(1.4, 0.5, size=200, random_state=0)
     x = 1 + 2 * (x - 0.5 * np.tan(0.7 * np.pi))

@@ -193,6 +193,7 @@ def test_rounded_displacements(dim):
     assert_recovers(result.best, D=0.5)  # their variance would give 0.54
 
 
+@pytest.mark.slow
 def test_one_displacement_near_zero_decides_nothing():
     dx = np.random.default_rng(1).normal(size=(400, 2))
     plain = fit_displacements(dx, 1)

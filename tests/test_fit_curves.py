@@ -188,6 +188,7 @@ def classical_step(t, v, D):
     return stats.invgauss.cdf(t, 2 * D / v, scale=1 / (2 * D))
 
 
+@pytest.mark.slow
 def test_two_flow_paths_are_classical():
     t = np.linspace(0.03, 3, 70)
     c = 0.3 * classical_step(t, 2.5, 0.1) + 0.7 * classical_step(t, 0.9, 0.02)
@@ -218,6 +219,7 @@ def test_a_washout_is_suggested_and_then_fitted():
     assert_recovers(result, v=1, D=0.05)
 
 
+@pytest.mark.slow
 def test_a_fixed_order_of_one_has_no_power():
     t = np.linspace(0.8, 1.2, 8)
     c = np.random.default_rng(1).normal(classical_step(t, 1, 0.3), 0.05)

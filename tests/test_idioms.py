@@ -152,3 +152,10 @@ def test_subordinate_allows_for_rounding_noise_if_given_atol():
     assert np.isnan(diffusion.subordinate(noisy, 1.0, 0.5)[1])
     got = diffusion.subordinate(noisy, 1.0, 0.5, atol=1e-14)
     assert_allclose(got, [special.erfcx(1), 0], rtol=1e-10, atol=1e-16)
+
+
+@pytest.mark.parametrize("name", list(POINTS)[:6])
+def test_each_regime_alone_matches_the_series(name):
+    (regime,) = (x for x in REGIMES if x.name == name)
+    (got,), _ = on_host(Request(((0, 0, 0),), (regime,)), *np.array(POINTS[name], float)[:, None])
+    assert_allclose(got, reference.value(*POINTS[name]), rtol=1e-11)

@@ -61,6 +61,7 @@ def test_broadcasting_under_scan_and_vmap():
     assert_allclose(total, expected.sum(axis=0), rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_large_batch_is_chunked_and_compiled_once(caplog):
     x = np.linspace(0, 25, 70_001)
     x[::1000] *= -0.1  # a few points for the other regimes, in every chunk

@@ -80,6 +80,7 @@ def test_gradients_match_the_series():
         assert (abs(got - slope) < 1e-10 * (abs(slope) + least)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("full_compile")
 def test_single_precision():
     points = [x.astype(np.float32) for x in draw(np.random.default_rng(2), 100, float)]
@@ -140,6 +141,7 @@ def test_complex_slope():
     assert_allclose(got, series(*point)[1:], rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_limits_and_the_domain():
     inf, nan = np.inf, np.nan
     assert_allclose(

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from tests.helpers import with_gradient
 from wrightjax import special
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compile")]
 
 bessel_j, bessel_i, log_bessel_i, airy_ai, gaussian_derivative = (
     with_gradient(getattr(special, name), jit=False)  # the sweep has them under `jit`
@@ -93,7 +93,6 @@ def _fractional_gaussian(n, x):
     return root**-n * mpmath.exp(-x * x / 8) * mpmath.pcfd(n, -x / root) / mpmath.sqrt(mpmath.pi)
 
 
-@pytest.mark.slow
 def test_gaussian_derivative_keeps_both_tails():
     n, x = np.arange(8)[:, None], np.array([-45, -9.1, -0.3, 1.7, 9.1, 45])
     expected = (
@@ -114,7 +113,6 @@ def test_gaussian_derivative_of_fractional_order():
     assert_allclose(d_x, exact(_fractional_gaussian, n + 1, x), rtol=1e-11)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs", "point"),
     [

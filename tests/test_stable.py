@@ -37,6 +37,7 @@ def by_fourier(x, alpha, beta):
         return float(mpmath.quad(term, [0, *np.arange(0.5, 60, 1.5)]) / mpmath.pi)
 
 
+@pytest.mark.slow
 def test_closed_forms():
     x = np.r_[-np.geomspace(1e200, 1e-9, 60), 0, np.geomspace(1e-9, 1e200, 60)]
     for ours, theirs in [

@@ -132,6 +132,7 @@ mainardi_quantiles, stable_quantiles = _all_quantiles(mwright), _all_quantiles(o
 Q = np.r_[np.geomspace(1e-200, 1e-12, 9), np.geomspace(1e-8, 0.5, 14), 0.9, 1 - 1e-12]
 
 
+@pytest.mark.slow
 def test_quantiles_in_closed_form():
     assert_allclose(mainardi_quantiles(Q, 0, 0, 3), [-3 * np.log1p(-Q), -3 * np.log(Q)], rtol=1e-12)
     halves = 2 * np.array([scipy.special.erfinv(Q), scipy.special.erfcinv(Q)])

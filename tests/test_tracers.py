@@ -148,6 +148,7 @@ def test_closed_forms():
     assert_allclose(step(1, [0.9, 1.1], 1, 1, 0)[0], [0, 1], atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "point",
     [
