@@ -13,10 +13,10 @@ MOST_BITS = 11
 
 _CAPACITY = 3840
 _PROBES = (-0.9712031, 0.2360680, 0.7320508)
-_SMALL_BLOCK = 120
 # In points of W's cost: where a table starts to pay, and where its look-ups outweigh its nodes.
 _LEAST_WORK, _MUCH_WORK = 2000, 40_000
-_LEAST_POINTS, _WORK_PER_BLOCK = 600, 5000
+_LEAST_POINTS, _WORK_PER_PIECE = 600, 1000
+_COSTLY = 15  # from this cost, an idle place in a block wastes more than a further block does
 
 
 class Layout(NamedTuple):
@@ -70,13 +70,14 @@ def narrow(dtype: Any, block: int = CPU_BLOCK) -> Layout:
 def _wide(dtype: Any, total: int, cost: float) -> Layout:
     """Return few long pieces of high degree, which need few evaluations."""
     terms = 21 if jnp.finfo(dtype).bits == 64 else 12
-    block = _SMALL_BLOCK * max(int(total / cost) // _WORK_PER_BLOCK, 1)
+    step = 1 if cost >= _COSTLY else 120 // (terms + 3)
+    pieces = step * max(int(total / cost) // (step * _WORK_PER_PIECE), 1)
     capacity, samples, octaves = (
         min(total // 24, 1024),
         min(total // 4, 4096),
         min(total // 48, 256),
     )
-    return Layout(terms, 3, block // (terms + 3), capacity, samples, octaves, (0, 0), 1, 1.5, True)
+    return Layout(terms, 3, pieces, capacity, samples, octaves, (0, 0), 1, 1.5, True)
 
 
 def layout_for(dtype: Any, total: int, cost: float, block: int) -> Layout:

@@ -145,7 +145,7 @@ def _next_ends(layout: Layout, plan: Plan) -> tuple[Array, Array, Array]:
     unit = jnp.where(owns.any(axis=1), unit, jnp.nan)
     if layout.merges_small:
         own = plan.entries[_merged_octaves(like)[:, 0]] == 16 * piece + _MERGED_BITS
-        # A merged piece is fitted in the first block, before any of its octaves can be cut.
+        # A merged piece is fitted in the first round, before any of its octaves can be cut.
         merged = own.any(axis=1)
         low, centre = (
             jnp.where(merged, 2.0**-_MERGED, low),
