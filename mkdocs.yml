@@ -14,7 +14,11 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy]
 
 extra_css: [site.css]
-markdown_extensions: [pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - pymdownx.betterem: {smart_enable: all}  # or two powers, as in x**2 y**2, would become bold
+  - toc: {permalink: true}
 
 plugins:
   - search
@@ -28,6 +32,8 @@ plugins:
             show_root_heading: true
             separate_signature: true
             members_order: __all__
+            docstring_section_style: list
+            filters: ["!^_", "!^(arg_constraints|reparametrized_params|support|pytree_.*)$"]
             docstring_options: {warnings: false}
 
 nav:

@@ -27,7 +27,9 @@ def entries(name, level):
     yield f"{'#' * level} {name}\n\n{inspect.getdoc(module)}"
     for member in module.__all__:
         if not inspect.ismodule(getattr(module, member)):
-            yield f"::: {name}.{member}\n    options: {{heading_level: {level + 1}}}"
+            # The docstring of a named tuple describes its fields.
+            members = ", members: false" if hasattr(getattr(module, member), "_fields") else ""
+            yield f"::: {name}.{member}\n    options: {{heading_level: {level + 1}{members}}}"
         elif name != "wrightjax":
             yield from entries(f"{name}.{member}", level + 1)
 
