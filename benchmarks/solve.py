@@ -25,10 +25,8 @@ def squared_wave_numbers(size):
 
 
 def against_a_classical_step(size=1024):
-    field, square = (
-        jnp.asarray(np.random.default_rng(0).random((size, size))),
-        jnp.asarray(squared_wave_numbers(size)),
-    )
+    field = jnp.asarray(np.random.default_rng(0).random((size, size)))
+    square = jnp.asarray(squared_wave_numbers(size))
     step = jax.jit(lambda u, t: jnp.fft.irfft2(jnp.fft.rfft2(u) * jnp.exp(-t * square)))
     print("| boundary | ms | classical steps | gradient in alpha, in values |\n|---|---|---|---|")
     for boundary in ("periodic", "reflecting", "absorbing"):

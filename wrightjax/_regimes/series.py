@@ -177,10 +177,8 @@ def _start(a: Array, z: Array, orders: Orders) -> _State:
     """Return the state before the first term."""
     zero, depth = jnp.zeros_like(a), max(k for _, _, k in orders)
     nothing = _ExtendedFloat(jnp.zeros_like(z), zero + _EXPONENT_OF_ZERO)
-    powers, sums = (
-        [_ExtendedFloat(jnp.ones_like(z), zero)] + [nothing] * depth,
-        [nothing] * len(orders),
-    )
+    powers = [_ExtendedFloat(jnp.ones_like(z), zero)] + [nothing] * depth
+    sums = [nothing] * len(orders)
     return _State(jnp.zeros((), a.dtype), powers, sums, nothing.mantissa, zero, nothing, zero > 0)
 
 

@@ -135,7 +135,7 @@ def green(
         tabulated: has no effect. Every large grid with one alpha is interpolated.
         space_order: mu in (0, 2], for an equation that is fractional in space too, in one
             dimension and for alpha <= 1. The Laplacian gives way to the operator with the symbol
-            -|k|**mu (1 - i skew sign(k) tan(pi mu / 2)). At alpha = 1 the result is the stable
+            `-|k|**mu (1 - i skew sign(k) tan(pi mu / 2))`. At alpha = 1 the result is the stable
             density in the form S1, with scale (D t)**(1 / mu). For alpha < 1 and mu <= 1 it is
             infinite at x = 0.
         skew: from -1 to 1. At mu = 1 it must be 0. At mu = 2, and so without `space_order`, it

@@ -61,12 +61,10 @@ class Model:
             raise TypeError(f"Model needs a function first, not {type(function).__name__}.")
         if not (isinstance(parameters, Mapping) and parameters):
             raise TypeError('Model needs the ranges by name, such as {"tau": Positive()}.')
-        self.function, self.parameters, self.guess, self.name = (
-            function,
-            dict(parameters),
-            guess,
-            name,
-        )
+        self.function = function
+        self.parameters = dict(parameters)
+        self.guess = guess
+        self.name = name
         self._specs = tuple(parameter_for(*item) for item in self.parameters.items())
         self.classical = parameter_values("classical", classical, self._specs)
 
@@ -104,9 +102,9 @@ class Model:
             for key, x in own.items()
             if x.default is x.empty and x.kind <= x.POSITIONAL_OR_KEYWORD
         }
-        return by_name, len(required - self.parameters.keys()) if by_name else len(required) - len(
-            self.parameters
-        )
+        if by_name:
+            return True, len(required - self.parameters.keys())
+        return False, len(required) - len(self.parameters)
 
     def _curve(self, variables: tuple[Any, ...], *values: Any) -> Array:
         """Return the curve in the shape of the variables, for values in the model's order."""
@@ -184,9 +182,8 @@ class Model:
     def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
         """Yield values to start from. Those that they lack are searched for."""
         x = readings.variables if len(readings.variables) > 1 else readings.variables[0]
-        yield (
-            parameter_values("guess", self.guess and self.guess(x, readings.y), self._specs) | known
-        )
+        guessed = self.guess(x, readings.y) if self.guess else {}
+        yield parameter_values("guess", guessed, self._specs) | known
 
     def _searched(self, readings: Readings) -> Readings | None:
         """Return a part of the readings on which to search first, if there are many."""

@@ -147,10 +147,8 @@ def _next_ends(layout: Layout, plan: Plan) -> tuple[Array, Array, Array]:
         own = plan.entries[_merged_octaves(like)[:, 0]] == 16 * piece + _MERGED_BITS
         # A merged piece is fitted in the first round, before any of its octaves can be cut.
         merged = own.any(axis=1)
-        low, centre = (
-            jnp.where(merged, 2.0**-_MERGED, low),
-            jnp.where(merged, _MERGED_CENTRE, centre),
-        )
+        low = jnp.where(merged, 2.0**-_MERGED, low)
+        centre = jnp.where(merged, _MERGED_CENTRE, centre)
         unit = jnp.where(own[:, 0], 1, jnp.where(own[:, 1], -1, unit))
     return low, centre, unit
 

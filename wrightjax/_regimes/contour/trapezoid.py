@@ -214,10 +214,8 @@ def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     count = (_NODES_DOUBLE if is_double(a) else _NODES_SINGLE) * (1 if symmetric else 2)
     curve, marks = plan(phi, symmetric)
     window = find_window(phi, curve, marks, symmetric)
-    anchor, nodes = (
-        _reference_point(phi, z, curve, window),
-        _place_nodes(curve, window, count, task.copies),
-    )
+    anchor = _reference_point(phi, z, curve, window)
+    nodes = _place_nodes(curve, window, count, task.copies)
     sums = _integrate(_sample(phi, anchor, nodes), nodes, task, symmetric)
     ends_in_window = window.closed & (abs(anchor.A) < eps_of(a) ** -_MAX_RADIUS_POWER)
     good = ends_in_window & _is_accurate(sums, b, (curve.s != 0) | (a > _OSCILLATING_A))

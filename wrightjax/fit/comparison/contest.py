@@ -30,10 +30,8 @@ class Contest(NamedTuple):
     def score(self, name: str) -> float:
         """Return a penalised deviance. Estimates that say nothing cost one more parameter."""
         fit = self.fits[name]
-        price = _PER_PARAMETER * (fit.free + fit.vague) + self.handicap * (
-            name not in self.classical
-        )
-        return self.closest.gain_over(fit) + price
+        handicap = 0 if name in self.classical else self.handicap
+        return self.closest.gain_over(fit) + _PER_PARAMETER * (fit.free + fit.vague) + handicap
 
     def is_eligible(self, name: str) -> bool:
         """Tell whether a fit has converged, and to no limit, and so may be the best."""

@@ -62,9 +62,8 @@ def _best_extension(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
         return ()
     tried = dict(_widened(fit, progress))
     # Heavy tails take long to compile, so they are tried only when something points to them.
-    if all(wider.result.goodness < GOODNESS_LEVEL for wider in tried.values()) and _leaves_tails(
-        fit
-    ):
+    all_fail = all(wider.result.goodness < GOODNESS_LEVEL for wider in tried.values())
+    if all_fail and _leaves_tails(fit):
         tried |= _widened(fit, progress, heavy=True)
     found = [
         (wider.optimum.deviance, _advice(name, wider))

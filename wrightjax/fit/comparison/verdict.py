@@ -108,9 +108,8 @@ class Judge:
             fit = self.fits.get(name)
             if fit is None:
                 return f"{self.called(name)} could not be fitted. More data may decide it."
-            ahead = name not in self.contest.classical and self.contest.score(
-                name
-            ) < self.contest.score(best)
+            scores_better = self.contest.score(name) < self.contest.score(best)
+            ahead = scores_better and name not in self.contest.classical
             if not (fit.result.converged or fit.limit) and (ahead or not is_classical):
                 advice = "Fitting that alone, from initial values, may decide it."
                 return f"the fit of {self.called(name)} did not converge. {advice}"

@@ -35,10 +35,8 @@ def _on_mesh(model: Model, mesh: Any, spec: PartitionSpec, own: Inputs, shared: 
         return _local(model, own, shared)
     with jax.sharding.use_abstract_mesh(mesh):
         if mesh.explicit_axes:
-            own, shared = (
-                jax.sharding.reshard(own, spec),
-                jax.sharding.reshard(shared, PartitionSpec()),
-            )
+            own = jax.sharding.reshard(own, spec)
+            shared = jax.sharding.reshard(shared, PartitionSpec())
         return jax.shard_map(
             functools.partial(_local, model),
             in_specs=(spec, PartitionSpec()),

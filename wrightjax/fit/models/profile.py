@@ -49,10 +49,8 @@ class Profile(ScaledShape):
         root_growth_from: float | None = None,
     ) -> None:
         self.solution = SOLUTIONS[name] if dim == 1 else RADIAL[dim]
-        self._root_growth_from, self._detail = (
-            root_growth_from,
-            "" if dim == 1 else f", in {dim} dimensions",
-        )
+        self._root_growth_from = root_growth_from
+        self._detail = "" if dim == 1 else f", in {dim} dimensions"
         essential = ALPHA_TO_ONE if "space_order" in added else ALPHA_TO_TWO, DIFFUSIVITY, AMPLITUDE
         classical = classical_values([*essential, *(x for x in self.optional if x.name in added)])
         super().__init__(
@@ -75,10 +73,8 @@ class Profile(ScaledShape):
 
     def _shapes(self, readings: Readings, known: Known) -> Iterator[Known]:
         """Yield the parameters other than D to start from."""
-        x, heavy = (
-            readings.variables[0],
-            "space_order" in self.parameters and known.get("space_order") != 2,
-        )
+        x = readings.variables[0]
+        heavy = "space_order" in self.parameters and known.get("space_order") != 2
         tried = {"alpha": [0.8] if heavy else [0.4, 1.0, 1.6], "space_order": [1.4], "skew": [0.0]}
         tried["centre"] = self.solution.centres(x, readings.y)
         tried["width"] = [share * np.ptp(x) for share in (0.02, 0.15)]

@@ -22,10 +22,8 @@ def _since(
     width = 2 * np.sqrt(D * t)
     ahead = (x - v * t) / width
     gauss = np.exp(-(ahead**2))
-    density, image = (
-        2 * gauss / (np.sqrt(np.pi) * width),
-        gauss * special.erfcx((x + v * t) / width),
-    )
+    density = 2 * gauss / (np.sqrt(np.pi) * width)
+    image = gauss * special.erfcx((x + v * t) / width)
     if injection.slug:
         curve = v * (density - v / (2 * D) * image) if injection.resident else x / (2 * t) * density
     elif injection.resident:

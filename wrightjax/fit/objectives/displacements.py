@@ -87,10 +87,8 @@ class Displacements(Distances):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the log densities, and their slopes in the parameters."""
         p = self.named(values)
-        (log, slopes), log_length = (
-            displacement_law.log_profile(p, self.dim, s),
-            displacement_law.log_length(p, t),
-        )
+        (log, slopes) = displacement_law.log_profile(p, self.dim, s)
+        log_length = displacement_law.log_length(p, t)
         in_log_D = -(slopes["log_s"] + self.dim) / p.get("space_order", 2)
         slopes |= {"alpha": slopes["alpha"] + in_log_D * np.log(t), "D": in_log_D / p["D"]}
         slopes["space_order"] = slopes.get("space_order", 0) - in_log_D * log_length

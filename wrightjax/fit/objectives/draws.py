@@ -77,10 +77,8 @@ class Draws(Problem):
             probabilities = probabilities * np.where(
                 self.x == 0, (zeros - 0.5) / max(zeros[-1], 1), 1
             )
-        components, scores = (
-            departures(probabilities, np.zeros(1)),
-            self._scored(values, self.x)[1][:, varied],
-        )
+        components = departures(probabilities, np.zeros(1))
+        scores = self._scored(values, self.x)[1][:, varied]
         if varied.any():
             components = components - scores @ explained(components, scores, scores.T @ scores)
         p_value = sum_test(components)

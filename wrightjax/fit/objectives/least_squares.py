@@ -30,10 +30,8 @@ class LeastSquares(Problem):
         self.name, self.parameters, self.size = name or model.name, model._specs, readings.y.size
         self.classical, self.held, self.left_out = model.classical, model._held, readings.left_out
         self.effort, self.trusts_initial = model._effort, model._trusts_initial
-        self.typical_time, self.logarithmic = (
-            geometric_mean(readings.variables[-1]),
-            readings.logarithmic,
-        )
+        self.typical_time = geometric_mean(readings.variables[-1])
+        self.logarithmic = readings.logarithmic
         named = "" if self.name == "model" else f", model {self.name}"
         residuals = ", log residuals" if readings.logarithmic else ""
         self.description = f"{self.size} points{named}{residuals}{model._detail}"

@@ -21,10 +21,8 @@ def readings_of(
     given: dict[str, ArrayLike], sigma: ArrayLike | None, residuals: str = "absolute"
 ) -> Readings:
     """Check the variables and, last, the readings. Leave out what has no logarithm, if need be."""
-    logarithmic, (*labels, own) = (
-        choice("residuals", residuals, ("absolute", "log")) == "log",
-        given,
-    )
+    logarithmic = choice("residuals", residuals, ("absolute", "log")) == "log"
+    (*labels, own) = given
     ordered = {own: given[own]} | given | {"sigma": 1.0 if sigma is None else sigma}
     y, *variables, noise = columns(("sigma",), **ordered)
     if logarithmic and y.size and not (y > 0).any():

@@ -50,9 +50,8 @@ def fit_law(
         ValueError: for NaN, too few draws, or one outside the law's support.
     """
     name = choice("law", getattr(law, "__name__", str(law)).removeprefix("wrightjax.stats."), LAWS)
-    s1 = (
-        choice("parameterization", parameterization, ("S0", "S1")) == "S1" and name == "levy_stable"
-    )
+    form = choice("parameterization", parameterization, ("S0", "S1"))
+    s1 = name == "levy_stable" and form == "S1"
     (x,) = columns((), data=data)
     if np.unique(x).size < 2:
         raise ValueError("Too few draws: a law needs some that differ.")

@@ -51,10 +51,8 @@ def _draw_residuals(axes: "Axes", fit: Shown) -> None:
     along, residuals = readings.variables[readings.axis], -fit.problem.misses(_fitted(fit))[0]
     label = "residual / sigma"
     if readings.sigma is None:
-        residuals, label = (
-            residuals / readings.weights,
-            "log residual" if readings.logarithmic else "residual",
-        )
+        residuals = residuals / readings.weights
+        label = "log residual" if readings.logarithmic else "residual"
     for rows in [readings.series == n for n in readings.drawn_series()] or [slice(None)]:
         axes.plot(along[rows], residuals[rows], **DOTS)
     axes.set(xlabel=readings.labels[readings.axis], ylabel=label)
@@ -62,10 +60,8 @@ def _draw_residuals(axes: "Axes", fit: Shown) -> None:
 
 def _draw_tail(axes: "Axes", fits: list[Shown], lines: list[np.ndarray]) -> None:
     """Draw the curve above its background, on logarithmic axes."""
-    readings, base = (
-        fits[0].problem.readings,
-        fits[0].problem.named(fits[0].values).get("background", 0),
-    )
+    readings = fits[0].problem.readings
+    base = fits[0].problem.named(fits[0].values).get("background", 0)
     _draw_series(axes, fits, lines, base)
     label = f"{readings.labels[-1]} - background" if base else readings.labels[-1]
     axes.set(xlabel=readings.labels[readings.axis], ylabel=label)

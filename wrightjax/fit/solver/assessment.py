@@ -68,11 +68,8 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
     tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
     if tied.any():
         warnings.append(f"{listed(names[tied])} can hardly be told from one another.")
-    if (
-        poor := known
-        & (errors > 1)
-        & ((np.arange(names.size) == problem.order) | ~optimum.on_bound)
-    ).any():
+    is_order = np.arange(names.size) == problem.order
+    if (poor := known & (errors > 1) & (is_order | ~optimum.on_bound)).any():
         verb = "are" if poor.sum() > 1 else "is"
         warnings.append(f"{listed(names[poor])} {verb} poorly determined: the errors are rough.")
     if (edge := wanted & optimum.on_bound).any():

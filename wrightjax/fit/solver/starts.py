@@ -75,10 +75,8 @@ def random_search(
     y: np.ndarray,
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Yield the best starts. Each later round redraws one parameter of the best so far."""
-    count, tried = (
-        _COUNTS[min(len(parameters), len(_COUNTS) - 1)],
-        list[tuple[float, np.ndarray, Known]](),
-    )
+    count = _COUNTS[min(len(parameters), len(_COUNTS) - 1)]
+    tried = list[tuple[float, np.ndarray, Known]]()
     for seed in range(_ROUNDS + 1 if len(parameters) > 1 else 1):
         drawn, parents = candidates(np, parameters, count, variables, y, seed), tried[:_PARENTS]
         for n in range(count // 4 if parents else count):
