@@ -65,7 +65,6 @@ def bend(u, x, t):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("alpha", [0.6, 1.4])
 @pytest.mark.parametrize(
     ("f", "dim"),
     [
@@ -76,12 +75,14 @@ def bend(u, x, t):
     ],
     ids=["line", "plane", "space", "log_green", "signalling", "step_response"],
 )
-def test_green_functions_solve_their_equation(f, dim, alpha):
+def test_green_functions_solve_their_equation(f, dim):
+    alpha = np.array([0.6, 1.4])
+
     def u(x, t):
         return f(x, t, alpha, 0.8)
 
     laplacian = bend(u, 1.1, 1.3) + (dim - 1) / 1.1 * jax.jacfwd(u)(1.1, 1.3)
-    assert_allclose(caputo(lambda t: u(1.1, t), 1.3, alpha), 0.8 * laplacian, rtol=1e-8)
+    assert_allclose(caputo(lambda t: u(1.1, t), np.full(2, 1.3), alpha), 0.8 * laplacian, rtol=1e-8)
 
 
 @pytest.mark.slow

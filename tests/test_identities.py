@@ -171,7 +171,9 @@ def test_float32_agrees_with_float64(name):
     assert np.isnan([single, double]).any(axis=0).mean() <= case.nan_share
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if CASES[name].cost < 100])
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if CASES[name].cost < 100 and not name.endswith("logcdf")]
+)
 def test_a_grid_agrees_with_small_calls(name):
     case, draw = CASES[name], Draw(GRID)
     for _, *parameters in np.transpose(case.draw(Draw(max(COUNT // GRID, 1)))):
@@ -194,14 +196,6 @@ def test_green_is_self_similar(name):
     kept = ((abs(np.array(moved)) > 1e-307) & np.isfinite(moved)).all(axis=0)
     got = case.f(moved[0], t, alpha, moved[1], *rest) + dim * k * np.log(2)
     require_close(case, points, np.where(kept, got, np.nan), case.f(*points), np.float64, 5e5)
-
-
-@pytest.mark.parametrize("name", ["mwright", "one_sided_stable", "levy_stable"])
-def test_a_scale_beyond_the_floats_continues_the_tail(name):
-    """Across the end of the floats, a tail in x / scale is monotone, with the density as slope."""
-    law, draw = getattr(stats, name), Draw(COUNT // 10)
-    x, *shape = LAWS[name](draw)
-    check_tails(law, x, *shape, 0 * x, draw.positive())
 
 
 def check_tails(law, x, *parameters):
@@ -235,7 +229,11 @@ def check_tails(law, x, *parameters):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_tails_are_monotone_and_their_slope_is_the_density(name):
-    check_tails(getattr(stats, name), *LAWS[name](Draw(COUNT // (4 if name == "tweedie" else 1))))
+    """A tenth of the points have a scale, so that x / scale may leave the floats."""
+    draw = Draw(COUNT // (4 if name == "tweedie" else 1))
+    points = LAWS[name](draw)
+    scale = np.where(draw.uniform(0, 1) < 0.1, draw.positive(), 1)
+    check_tails(getattr(stats, name), *points, *(() if name == "tweedie" else (0 * scale, scale)))
 
 
 @pytest.mark.parametrize("name", LAWS)

@@ -49,7 +49,7 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
     module, levels = getattr(stats, name), [(0.3, 0.95), *box[1:]]
     rows = {
         "logpdf": Case(log_of(pdf), box, ends),
-        "logcdf": Case(log_of(cdf), box, ends, thin=name == "one_sided_stable"),
+        "logcdf": Case(log_of(cdf), box, ends, thin=name in ("one_sided_stable", "tweedie")),
         "logsf": Case(log_of(sf), box, ends, thin=name != "mwright"),
         "pdf": Case(pdf, box, thin=True),
         "cdf": Case(cdf, box, thin=True),

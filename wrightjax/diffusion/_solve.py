@@ -177,7 +177,7 @@ def solve(
     Examples:
         >>> import jax.numpy as jnp
         >>> from wrightjax import diffusion
-        >>> wave = jnp.cos(jnp.arange(8) * jnp.pi / 4)
+        >>> wave = jnp.cos(jnp.arange(8.0) * jnp.pi / 4)
         >>> print(f"{diffusion.solve(wave, 1, 0.5, spacing=jnp.pi / 4)[0]:.5f}")  # erfcx(1)
         0.42758
     """

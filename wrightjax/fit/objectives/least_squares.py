@@ -95,7 +95,7 @@ class LeastSquares(Problem):
             self.readings.variables, p | dict.fromkeys(unknown, 0.0)
         )
         columns = {name: slopes[name] for name in unknown}
-        faults = ~np.isfinite([base, *columns.values()]).all(axis=0)
+        faults = np.asarray(~np.isfinite([base, *columns.values()]).all(axis=0))
         if self._least_faults is None or faults.sum() < self._least_faults.sum():
             self._least_faults = faults
         if faults.any() or min(abs(x).max() for x in [*columns.values()] or [base]) < 1e-250:

@@ -125,11 +125,11 @@ def fit_many(
         ValueError: for mismatched shapes, too few readings, or `progress` under `jit`.
 
     Examples:
-        >>> import jax.numpy as jnp
+        >>> import jax.numpy as jnp, numpy as np
         >>> from wrightjax import fit
         >>> decay = fit.Model(lambda t, tau: jnp.exp(-t / tau), {"tau": fit.Positive()})
-        >>> t = jnp.arange(8.0)
-        >>> fits = fit.fit_many(decay, t, jnp.exp(-t / jnp.array([[2.0], [5.0]])))
+        >>> t = np.arange(8.0)
+        >>> fits = fit.fit_many(decay, t, np.exp(-t / [[2], [5]]))
         >>> print(fits.params["tau"].round(3))
         [2. 5.]
     """
