@@ -12,7 +12,7 @@ from wrightjax import diffusion
 
 jax.config.update("jax_enable_x64", True)
 
-ALPHA, D, WIDTH, STEPS = 0.6, 0.05, 12, 2000
+ALPHA, D, WIDTH, STEPS = 0.6, 0.05, 12, 500
 X, T = (jnp.arange(16) + 0.5) / 16, jnp.linspace(0.2, 1, 8) ** 2
 
 

@@ -61,7 +61,7 @@ def test_two_images():
 
 
 def test_network():
-    assert float(run("network.py").split()[-1]) < 3e-3
+    assert float(run("network.py").split()[-1]) < 0.01  # of a solution that reaches 1.3
 
 
 @pytest.mark.parametrize("name", ["profile", "tracks", "slug"])

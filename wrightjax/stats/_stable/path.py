@@ -171,9 +171,9 @@ def _panel_sums(
     rule: _Rule,
 ) -> Array:
     """Integrate over one panel the integrand and its derivatives in the coefficients."""
-    nodes, weights = (x[:, None] for x in gauss_legendre(rule.nodes, E.p.dtype))
+    nodes, weights = gauss_legendre(rule.nodes, E.p.dtype)
     swamped = walk.turned & (marks.at_turn < -rule.swamped)
-    w = walk.w + step * jnp.where(swamped, 0, nodes)
+    w = walk.w + step * jnp.where(swamped, 0, nodes[:, None])
 
     def integrand(*coefficients: Array) -> Array:
         level = Exponent(*coefficients)(w) + w * power + -marks.scale
@@ -182,10 +182,12 @@ def _panel_sums(
         kept = jnp.where(
             swamped, marks.at_turn - marks.scale, jnp.minimum(fixed, 0.8 * highest_log(fixed))
         )
-        return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag * weights
+        return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag
 
     rows = derivatives(integrand, orders, *E)
-    return jnp.where(walk.done, 0, jnp.stack([settled(row).sum(axis=0) for row in rows]))
+    # As a reduction, JAX 0.10 would fuse the integrand into one scalar loop, ten times as slow.
+    sums = [jnp.dot(weights, settled(row), precision="highest") for row in rows]
+    return jnp.where(walk.done, 0, jnp.stack(sums))
 
 
 def method(power: int, *arguments: Array | Task) -> Attempt:
