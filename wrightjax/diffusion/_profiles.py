@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax, nn
 
 from wrightjax._backend import chain
 from wrightjax._driver import Traits, interpolated
-from wrightjax._mathematics import gauss_legendre, sum_over_nodes
+from wrightjax._mathematics import sum_with_slopes
 from wrightjax._wright import decaying_log_W, decaying_W
 from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
 
@@ -28,12 +29,12 @@ def wright_b(alpha: Array, dim: int) -> Array:
     return 1 - alpha / 2 if dim == 1 else 1 - alpha
 
 
-def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> Array:
-    """Integrate over u > 0 a function of s cosh u that falls as W(-nu, b, -s cosh u) does.
+def _line_of_sight(integrand: Callable[..., Array], s: Array, alpha: Array, *more: Array) -> Array:
+    """Integrate over u > 0 integrand(s cosh u, alpha, *more), which falls as the profile does.
 
     The nodes crowd towards the front where the fall starts, which is sharp for nu near 1.
     """
-    fixed, nu = lax.stop_gradient((s, nu))
+    fixed, nu = lax.stop_gradient((s, alpha / 2))
     growth = (1 - nu) * nn.softplus(jnp.log(tail_start(nu, _FALL) / fixed) / (1 - nu))
     end = 2 * jnp.arcsinh(jnp.sqrt(jnp.expm1(growth) / 2))
     ratio = tail_start(nu, 1.0) / fixed
@@ -41,20 +42,30 @@ def _line_of_sight(integrand: Callable[[Array], Array], s: Array, nu: Array) -> 
     width = jnp.maximum(front - foot, 1e-10)
     span = jnp.arcsinh(front / width)
 
-    def term(node: Array, weight: Array, before: Array) -> Array:
-        u = jnp.where(before, front - width * jnp.sinh(span * node), front + (end - front) * node)
-        slope = jnp.where(before, width * span * jnp.cosh(span * node), end - front)
-        return weight * slope * integrand(s * jnp.cosh(u))
+    def term(p: tuple[Array, ...], rule: Array) -> Array:
+        (s, front, width, span, end, *rest), (node, weight, part) = p, rule
+        u = jnp.where(part, front + (end - front) * node, front - width * jnp.sinh(span * node))
+        slope = jnp.where(part, end - front, width * span * jnp.cosh(span * node))
+        return weight * slope * integrand(s * jnp.cosh(u), *rest)
 
-    rules = [(*gauss_legendre(n, s.dtype), jnp.full(n, part == 0)) for part, n in enumerate(_NODES)]
-    return sum_over_nodes(term, [jnp.concatenate(x) for x in zip(*rules, strict=True)], s)
+    rules = [[*np.polynomial.legendre.leggauss(n), np.full(n, k)] for k, n in enumerate(_NODES)]
+    x, weights, parts = np.concatenate(rules, axis=1)
+    nodes = np.column_stack([(x + 1) / 2, weights / 2, parts]).astype(s.dtype)
+    return sum_with_slopes(term, (s, front, width, span, end, alpha, *more), nodes)
+
+
+def _in_space(s: Array, alpha: Array) -> Array:
+    return decaying_W(-alpha / 2, 1 - alpha, -s)
+
+
+def _scaled_in_space(s: Array, alpha: Array, level: Array) -> Array:
+    return jnp.exp(decaying_log_W(-alpha / 2, 1 - alpha, -s) - level)
 
 
 @_interpolated
 def _planar(alpha: Array, s: Array) -> Array:
     """Return the three-dimensional function, integrated along one axis."""
-    nu = alpha / 2
-    return _line_of_sight(lambda s: decaying_W(-nu, 1 - alpha, -s), s, nu) / (2 * math.pi)
+    return _line_of_sight(_in_space, s, alpha) / (2 * math.pi)
 
 
 @_interpolated
@@ -64,7 +75,7 @@ def _log_planar(alpha: Array, s: Array) -> Array:
     level = lax.stop_gradient(-((s / tail_start(nu, 1.0)) ** (1 / (1 - nu))))
     swamped = -level * jnp.finfo(s.dtype).eps > 1e-3
     near, level = jnp.where(swamped, 1, s), jnp.where(swamped, 0, level)
-    total = _line_of_sight(lambda s: jnp.exp(decaying_log_W(-nu, 1 - alpha, -s) - level), near, nu)
+    total = _line_of_sight(_scaled_in_space, near, alpha, level)
     log_saddle = jnp.log(nu * jnp.where(swamped, s, 1)) / (1 - nu)  # Laplace's method, twice
     leading = (alpha - 1) * log_saddle - (1 - nu) / nu * jnp.exp(log_saddle)
     leading += jnp.log(nu / (1 - nu)) / 2 - math.log(4 * math.pi)
