@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 from tests import precise
@@ -46,6 +47,9 @@ def test_both_tails_of_tweedie(dtype, rtol):
 def test_a_far_quantile_of_tweedie():
     y = float(tweedie.ppf(1e-50, 1, 1.8, 0.01))
     assert_allclose(tweedie_tails(y, 1, 1.8, 0.01)[0], math.log(1e-50), rtol=1e-10)
+    law = 0.5137046168651758, 1.9999999997375653, 73.31786702687882  # all but a gamma law
+    want = scipy.stats.gamma.isf(1e-195, 1 / law[2], scale=law[0] * law[2])
+    assert_allclose(tweedie.isf(1e-195, *law), want, rtol=1e-6)
 
 
 def far_from_the_source(x, t, alpha, mu):

@@ -59,6 +59,8 @@ def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
         y = place(u)
         log = jnp.where(below, *log_tails(y, mu, p, phi))
         slope = jnp.exp(_log_density(mu, p, phi, y) + jnp.log(y) - log)
+        # Far out that difference is rounding noise, and the search must halve its bracket instead.
+        slope = jnp.where(-log * eps_of(log) < 1e-3, slope, jnp.nan)
         return jnp.where(below, log - log_q, log_q - log), slope
 
     info, zero = jnp.finfo(tail.dtype), jnp.zeros_like(tail)

@@ -14,7 +14,7 @@ from wrightjax._driver import public
 from wrightjax._mathematics import compress, is_double, quick_log
 from wrightjax.stats._common import probability
 
-_MOST_CANCELLATION_DOUBLE, _MOST_CANCELLATION_SINGLE = 1e5, 300.0
+_MOST_CANCELLATION_DOUBLE, _MOST_CANCELLATION_SINGLE = 1e5, 1000.0
 
 
 def _log_length(t: Array, alpha: Array, D: Array, mu: Array) -> Array:
