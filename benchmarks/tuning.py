@@ -36,7 +36,7 @@ FACTORS = 2 / 3, 1.5
 
 
 def accepted(points):
-    """Return the percentage that the contour vouches for, with the constants as they are now."""
+    """Return the percentage that the contour accepts, with the constants as they are now."""
     method = jax.jit(lambda *p: contour.method(*p, Task(((0, 0, 0),))).final)
     return 100 * np.mean(method(*points))
 

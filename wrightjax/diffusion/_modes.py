@@ -36,6 +36,12 @@ def repeated(x: Array, axis: int, count: int) -> Array:
     return jnp.concatenate([x, lax.slice_in_dim(x, 1, (count + 1) // 2, axis=axis % x.ndim)], axis)
 
 
+def mirrored(x: Array, axis: int, count: int) -> Array:
+    """Like `repeated`, but in the order of a complex transform."""
+    negative = lax.slice_in_dim(x, 1, (count + 1) // 2, axis=axis % x.ndim)
+    return jnp.concatenate([x, jnp.flip(negative, axis)], axis)
+
+
 def _twiddles(count: int, like: Array) -> np.ndarray:
     k = np.arange(count // 2 + 1)
     return np.where(2 * k == count, 1, np.exp(-0.5j * np.pi * k / count)).astype(like.dtype)

@@ -29,7 +29,14 @@ from wrightjax._backend import (
     with_whole_axis,
 )
 from wrightjax._driver import number, promoted
-from wrightjax.diffusion._modes import Boundary, from_modes, repeated, to_modes, wave_numbers
+from wrightjax.diffusion._modes import (
+    Boundary,
+    from_modes,
+    mirrored,
+    repeated,
+    to_modes,
+    wave_numbers,
+)
 from wrightjax.special import mittag_leffler
 
 _FIELDS = "initial", "initial_rate", "source"
@@ -62,17 +69,14 @@ def _rates(axes: Sequence[_Axis], p: _Arrays) -> Array:
 
 
 def _responses(axes: Sequence[_Axis], names: Sequence[str], p: _Arrays) -> list[Array]:
-    """Return the factor on each mode, at each time, for each of the fields named."""
+    """Return the factor for each wave number, at each time, for each of the fields named."""
     alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(axes))
     power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
     betas, factors = {"initial": 1, "initial_rate": 2}, {"initial_rate": t, "source": power}
     z, responses = -_rates(axes, p) * power, []
     for name in names:
-        response = factors.get(name, 1) * mittag_leffler(alpha, betas.get(name, alpha + 1), z)
-        for axis in axes:
-            if not axis.mesh_axes:
-                response = repeated(response, axis.place, axis.cells)
-        responses.append(response)
+        beta = betas.get(name, alpha + 1)
+        responses.append(factors.get(name, 1) * mittag_leffler(alpha, beta, z))
     return responses
 
 
@@ -83,8 +87,22 @@ def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
     return x
 
 
+def _by_fourier_modes(axes: Sequence[_Axis], responses: list[Array], fields: _Arrays) -> Array:
+    """In a periodic box on one device, one transform of all axes is quicker than one of each."""
+    for axis in axes[:-1]:
+        responses = [mirrored(x, axis.place, axis.cells) for x in responses]
+    shape = [axis.cells for axis in axes]
+    modes = map(jnp.multiply, responses, map(jnp.fft.rfftn, fields.values()))
+    return jnp.fft.irfftn(functools.reduce(jnp.add, modes), shape, [axis.place for axis in axes])
+
+
 def _on_one_device(axes: Sequence[_Axis], fields: _Arrays, p: _Arrays) -> Array:
     responses = _responses(axes, list(fields), p)
+    if all(axis.boundary == "periodic" and not axis.mesh_axes for axis in axes):
+        return _by_fourier_modes(axes, responses, fields)
+    for axis in axes:
+        if not axis.mesh_axes:
+            responses = [repeated(x, axis.place, axis.cells) for x in responses]
     modes = [_transformed(to_modes, axes[::-1], field) for field in fields.values()]
     return _transformed(
         from_modes, axes, functools.reduce(jnp.add, map(jnp.multiply, responses, modes))

@@ -10,6 +10,7 @@ import functools
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -30,6 +31,7 @@ _TURN = 1.5
 _MOST_PANELS = 300  # about 10 serve an ordinary point, and 60 one with alpha = 0.001
 # A term that grows as exp(k w), and is exp(-k d) now, allows a panel of this share of d, plus this.
 _WALL_SHARE, _WALL_STEP = 0.7, 1.25
+_SMALL_REDUCTION = 8192  # terms
 _ROUGHNESS = 0.35  # by which `rough_log` is too low, on average
 
 
@@ -161,6 +163,13 @@ def _next_panel(
     return Planar.where(~walk.done, step), _PathState(w, walk.turned | turns, top, done)
 
 
+def _weighted_sum(weights: Array, row: Array) -> Array:
+    """A large reduction is quickest. JAX 0.10 would fuse a small one into one slow scalar loop."""
+    if jax.export.is_symbolic_dim(row.size) or row.size > _SMALL_REDUCTION:
+        return settled(row * weights[:, None]).sum(axis=0)
+    return jnp.dot(weights, settled(row), precision="highest")
+
+
 def _panel_sums(
     E: Exponent,
     marks: _AxisPoints,
@@ -185,9 +194,7 @@ def _panel_sums(
         return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag
 
     rows = derivatives(integrand, orders, *E)
-    # As a reduction, JAX 0.10 would fuse the integrand into one scalar loop, ten times as slow.
-    sums = [jnp.dot(weights, settled(row), precision="highest") for row in rows]
-    return jnp.where(walk.done, 0, jnp.stack(sums))
+    return jnp.where(walk.done, 0, jnp.stack([_weighted_sum(weights, row) for row in rows]))
 
 
 def method(power: int, *arguments: Array | Task) -> Attempt:
