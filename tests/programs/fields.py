@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 
 import jax
 import numpy as np
@@ -10,14 +9,11 @@ from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 from scipy import special
 
+from tests.programs.devices import set_up_devices
 from wrightjax import diffusion
 
 jax.config.update("jax_enable_x64", True)
-distributed = len(sys.argv) > 1
-jax.config.update("jax_num_cpu_devices", 2 if distributed else 4)
-if distributed:
-    address = f"127.0.0.1:{sys.argv[1]}"
-    jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address)
+distributed = set_up_devices()
 
 SHAPE, K = (40, 22), (2 * np.pi * 3 / 40, np.pi * 5 / 22)
 FIELD = np.outer(np.cos(K[0] * np.arange(40)), np.sin(K[1] * (np.arange(22) + 0.5)))

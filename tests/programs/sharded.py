@@ -1,7 +1,6 @@
 """Evaluate on a sharded grid: on simulated devices, or as one of two processes on loopback."""
 
 import re
-import sys
 
 import jax
 import numpy as np
@@ -10,13 +9,10 @@ from jax.sharding import PartitionSpec as P
 from scipy import special
 
 import wrightjax
+from tests.programs.devices import set_up_devices
 
 jax.config.update("jax_enable_x64", True)
-distributed = len(sys.argv) > 1
-jax.config.update("jax_num_cpu_devices", 2 if distributed else 4)
-if distributed:
-    address = f"127.0.0.1:{sys.argv[1]}"
-    jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address)
+distributed = set_up_devices()
 
 x = np.linspace(0.1, 40, 8 * 30).reshape(8, 30)
 

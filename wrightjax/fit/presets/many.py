@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from wrightjax._backend import are_known
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
 from wrightjax.fit.many.curves import Inputs
@@ -151,7 +152,7 @@ def fit_many(
             f"which has shape {y.shape}."
         )
     own, shared = _sorted_inputs(y, others)
-    is_traced = _is_traced((own, shared, jnp.zeros(()) + 0))
+    is_traced = not are_known([*own.values(), *shared.values()])
     if is_traced and progress:
         raise ValueError("progress cannot be reported under jit. Leave it out.")
     if not y.size:
