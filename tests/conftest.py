@@ -2,6 +2,7 @@
 
 import gc
 import os
+from pathlib import Path
 
 import jax
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from tests.helpers import CACHE
 
 gc.set_threshold(50_000, 20)  # tracing makes millions of objects that live on
+MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), 15_000
 GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
 # A process that a test starts has no disk cache unless the test gives it one. The command would
 # otherwise write to the cache of whoever runs the tests.
@@ -29,6 +31,18 @@ def compile_quickly(quick):
 
 
 compile_quickly(False)  # XLA rereads its flags only if it is told so the first time
+
+
+@pytest.fixture(autouse=True)
+def release_programs():
+    """Drop the compiled programs before they use up the 65,530 mappings that Linux gives a process.
+
+    One test can add 2,000, and XLA crashes when it gets no more.
+    """
+    yield
+    if MAPPINGS.exists() and MAPPINGS.read_bytes().count(b"\n") > MOST_MAPPINGS:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="module")
