@@ -1,6 +1,11 @@
 """Elementary functions, gamma, scaled numbers and quadrature rules. It knows nothing of W."""
 
-from wrightjax._mathematics.compressed import compress, compression_limit, decompress
+from wrightjax._mathematics.compressed import (
+    compress,
+    compress_times_exp,
+    compression_limit,
+    decompress,
+)
 from wrightjax._mathematics.elementary import (
     as_complex,
     binary_exponent,
@@ -56,6 +61,8 @@ from wrightjax._mathematics.planar import (
     log_parabola,
     planar_exp,
     planar_expm1,
+    planar_horner,
+    reused_exp,
 )
 from wrightjax._mathematics.poisson import (
     NEAR_MEAN,
@@ -98,6 +105,7 @@ __all__ = [
     "bits_of",
     "chebyshev_terms",
     "compress",
+    "compress_times_exp",
     "compression_limit",
     "cos_pi",
     "decompress",
@@ -127,6 +135,7 @@ __all__ = [
     "piece_value",
     "planar_exp",
     "planar_expm1",
+    "planar_horner",
     "power_of_two",
     "primal_exp",
     "primal_expm1",
@@ -134,6 +143,7 @@ __all__ = [
     "quick_log",
     "quick_log1p",
     "reciprocal_gamma",
+    "reused_exp",
     "rough_log",
     "sin_pi",
     "sinc",

@@ -22,11 +22,17 @@ def compression_limit(x: Array) -> float:
 def compress(x: Array, product: Array, log_factor: Array) -> Array:
     """Return the code of x exp(log_factor). `product` is that, as far as the floats hold it."""
     limit, ordinary = compression_limit(x), (x != 0) & jnp.isfinite(x) & jnp.isfinite(log_factor)
-    outside = ordinary & ~((abs(product) > 1 / limit) & (abs(product) < limit))
-    log = quick_log(jnp.where(outside, abs(x), 1)) + jnp.where(outside, log_factor, 0)
-    stretch = jnp.clip(abs(log) + (1 - math.log(limit)), 1e-3, jnp.finfo(x.dtype).max / limit / 8)
+    log = quick_log(jnp.where(ordinary, abs(x), 1)) + jnp.where(ordinary, log_factor, 0)
+    stretch = jnp.clip(abs(log) + (1 - math.log(limit)), 1, jnp.finfo(x.dtype).max / limit / 8)
     code = jnp.where(log > 0, stretch * limit, (1 / stretch) / limit)
-    return jnp.where(outside, jnp.where(x < 0, -code, code), product)
+    return jnp.where(stretch > 1, jnp.where(x < 0, -code, code), product)
+
+
+def compress_times_exp(x: Array, log_factor: Array) -> Array:
+    """Return the code of x exp(log_factor)."""
+    reach = 1.98 * math.log(jnp.finfo(x.dtype).max)  # beyond this no product is stored as it is
+    half = jnp.exp(jnp.clip(log_factor, -reach, reach) / 2)
+    return compress(x, x * half * half, log_factor)
 
 
 def decompress(code: Array) -> tuple[Array, Array]:

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._backend import custom_jvp
+from wrightjax._backend import custom_jvp, reused
 from wrightjax._mathematics.elementary import (
     cos_pi,
     primal_exp,
@@ -85,12 +85,31 @@ class Planar:
         return Planar(jnp.where(right, larger, smaller), jnp.where(right, smaller, larger))
 
 
+def planar_horner(x: Planar, coefficients: Sequence[float]) -> Planar:
+    """Evaluate a real polynomial, whose coefficients rise in degree, with real steps.
+
+    It is divided by the quadratic that has x as a root (Knuth, TAOCP 2, section 4.6.4).
+    """
+    twice_real, square = 2 * x.real, x.dot(x)
+    linear = coefficients[-2] + twice_real * coefficients[-1]
+    constant = coefficients[-3] - square * coefficients[-1]
+    for coefficient in coefficients[-4::-1]:
+        linear, constant = constant + twice_real * linear, coefficient - square * linear
+    return x * linear + constant
+
+
 @custom_jvp
 @jax.jit
 def planar_exp(x: Planar) -> Planar:
     """Return exp(x)."""
     half_turns = x.imag * (1 / math.pi)
     return Planar(cos_pi(half_turns), sin_pi(half_turns)) * primal_exp(x.real)
+
+
+@custom_jvp
+def reused_exp(x: Planar) -> Planar:
+    """Return exp(x), computed once on a CPU for all the kernels that use it or its slopes."""
+    return planar_exp(x).map(reused)
 
 
 def expm1_of_parts(grown: Array, half_sine: Array, sine: Array) -> Planar:
@@ -108,6 +127,7 @@ def planar_expm1(x: Planar) -> Planar:
 
 
 planar_exp.defjvp(lambda x, change: (value := planar_exp(*x), value * change[0]))
+reused_exp.defjvp(lambda x, change: (value := reused_exp(*x), value * change[0]))
 planar_expm1.defjvp(lambda x, change: (value := planar_expm1(*x), (value + 1) * change[0]))
 
 

@@ -4,14 +4,12 @@ The profile stays outside `jit` between these steps, so that a plain call compil
 that its points need.
 """
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import public
-from wrightjax._mathematics import compress, is_double, quick_log
+from wrightjax._mathematics import compress_times_exp, is_double, quick_log
 from wrightjax.stats._common import probability
 
 _MOST_CANCELLATION_DOUBLE, _MOST_CANCELLATION_SINGLE = 1e5, 1000.0
@@ -36,11 +34,7 @@ def checked_order(alpha: Array, mu: Array, skew: Array) -> Array:
 @public(shared=("alpha", "mu"))
 def scaled(x: Array, t: Array, alpha: Array, D: Array, mu: Array) -> Array:
     """Return x / l, as `compress` gives it."""
-    x, log_factor = jnp.where(_is_ordinary(x, t), x, 1), -_log_length(t, alpha, D, mu)
-    reach = 1.9 * math.log(jnp.finfo(x.dtype).max)
-    half = jnp.exp(jnp.clip(log_factor, -reach, reach) / 2)
-    product = jnp.where((abs(log_factor) < reach) | (x == 0), x * half * half, 0)
-    return compress(x, product, log_factor)
+    return compress_times_exp(jnp.where(_is_ordinary(x, t), x, 1), -_log_length(t, alpha, D, mu))
 
 
 @public("logarithmic", shared=("alpha", "mu"))

@@ -8,14 +8,12 @@ The integrand is positive. In log s it has two features: the edge of M, and the 
 is the trapezoidal one in the sum of an asinh round each, so that both are resolved at any width.
 """
 
-import math
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import nan_unless, no_slope
-from wrightjax._mathematics import compress, decompress, is_double, quick_log
+from wrightjax._mathematics import compress_times_exp, decompress, is_double, quick_log
 from wrightjax._wright import decaying_log_W
 from wrightjax.diffusion._profiles import tail_start
 from wrightjax.diffusion._space_time.closed_forms import log_light
@@ -59,9 +57,7 @@ def _averaged(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:
     s = jnp.exp(log_s)
     log_s = jnp.where(s > 0, quick_log(s), log_s)
     weights = decaying_log_W(-alpha, 1 - alpha, -s) + log_s + log_spacing
-    stretch, reach = excess - log_s / mu, 1.9 * math.log(jnp.finfo(x.dtype).max)
-    half = jnp.exp(jnp.clip(stretch, -reach, reach) / 2)
-    stretched = compress(x + 0 * half, jnp.where(abs(stretch) < reach, x * half * half, 0), stretch)
+    stretched = compress_times_exp(x, excess - log_s / mu)
     terms = _stable.log_density(True)(mu, skew, stretched) - log_s / mu
     terms = jnp.where((terms == -jnp.inf) | (weights == -jnp.inf), -jnp.inf, weights + terms)
     top = lax.stop_gradient(terms.max(axis=0))

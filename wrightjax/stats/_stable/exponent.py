@@ -9,14 +9,16 @@ The second is smooth through alpha = 1. In both, Im q is exactly 0 where the tai
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._mathematics import Planar, is_double, planar_exp
+from wrightjax._mathematics import Planar, is_double, planar_exp, planar_horner
 
 _SERIES_RADIUS, _TERMS_DOUBLE, _TERMS_SINGLE = 0.25, 13, 8
+_Exp = Callable[[Planar], Planar]
 
 
 def highest_log(x: Array) -> float:
@@ -43,19 +45,20 @@ class Exponent(NamedTuple):
     q_imag: Array
     p: Array
 
-    def _basis(self, w: Planar) -> tuple[Planar, Planar, Planar]:
+    def _basis(self, w: Planar, exp: _Exp = planar_exp) -> tuple[Planar, Planar, Planar]:
         """Return r, r**alpha, and their difference over alpha - 1."""
-        r = planar_exp(Planar(jnp.minimum(w.real, highest_log(w.real)), w.imag))
-        power, u = planar_exp(w * self.alpha), w * (self.alpha - 1)
+        r = exp(Planar(jnp.minimum(w.real, highest_log(w.real)), w.imag))
+        power, u = exp(w * self.alpha), w * (self.alpha - 1)
         small = u.dot(u) < _SERIES_RADIUS**2
-        u, series = Planar.where(small, u), Planar(0 * u.real, 0 * u.real)
-        for k in range(_TERMS_DOUBLE if is_double(u.real) else _TERMS_SINGLE, 0, -1):
-            series = series * u + 1 / math.factorial(k)
+        terms = _TERMS_DOUBLE if is_double(u.real) else _TERMS_SINGLE
+        series = planar_horner(
+            Planar.where(small, u), [1 / math.factorial(k + 1) for k in range(terms)]
+        )
         quotient = (power - r) * (1 / jnp.where(small, 1, self.alpha - 1))
         return r, power, Planar.where(small, r * w * series, quotient)
 
-    def __call__(self, w: Planar) -> Planar:
-        r, power, quotient = self._basis(w)
+    def __call__(self, w: Planar, exp: _Exp = planar_exp) -> Planar:
+        r, power, quotient = self._basis(w, exp)
         return quotient * self.b - r * self.p + power * Planar(self.q_real, self.q_imag)
 
     def near(self, w: Planar) -> Local:

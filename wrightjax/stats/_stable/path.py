@@ -23,6 +23,7 @@ from wrightjax._mathematics import (
     gauss_legendre,
     is_double,
     planar_exp,
+    reused_exp,
     rough_log,
 )
 from wrightjax.stats._stable.exponent import Exponent, Local, highest_log
@@ -183,15 +184,16 @@ def _panel_sums(
     nodes, weights = gauss_legendre(rule.nodes, E.p.dtype)
     swamped = walk.turned & (marks.at_turn < -rule.swamped)
     w = walk.w + step * jnp.where(swamped, 0, nodes[:, None])
+    exp = reused_exp if len(orders) > 1 else planar_exp  # a value alone is one kernel
 
     def integrand(*coefficients: Array) -> Array:
-        level = Exponent(*coefficients)(w) + w * power + -marks.scale
+        level = Exponent(*coefficients)(w, exp) + w * power + -marks.scale
         # Beside a light tail the real axis is far higher. It adds 0, and nearly infinite slopes.
         fixed = lax.stop_gradient(level.real)
         kept = jnp.where(
             swamped, marks.at_turn - marks.scale, jnp.minimum(fixed, 0.8 * highest_log(fixed))
         )
-        return (planar_exp(Planar(kept + change_of(level.real), level.imag)) * step).imag
+        return (exp(Planar(kept + change_of(level.real), level.imag)) * step).imag
 
     rows = derivatives(integrand, orders, *E)
     return jnp.where(walk.done, 0, jnp.stack([_weighted_sum(weights, row) for row in rows]))
