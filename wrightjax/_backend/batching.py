@@ -31,17 +31,25 @@ class Stage(NamedTuple):
     copies: int  # of each point, side by side
 
 
-# It is traced as it is lowered, when the platform is known, and so only for that platform.
+# It is traced as it is lowered, and so only for one platform, and only if its result is used:
+# under `jit`, JAX traces a function's value before it finds that the gradient is wanted instead.
 _in_blocks = Primitive("wrightjax_in_blocks")
 _in_blocks.multiple_results = True
-_in_blocks.def_impl(lambda *points, **rest: jax.jit(partial(_in_blocks.bind, **rest))(*points))
 _in_blocks.def_abstract_eval(lambda *points, f, like: [points[n] for n in like])
+
+
+@_in_blocks.def_impl
+def _compiled(*points: Array, **parameters: Any) -> list[Array]:
+    with jax.disable_jit(False):
+        return jax.jit(partial(_in_blocks.bind, **parameters))(*points)
 
 
 def _lowering(block: int) -> Callable[..., Any]:
     def traced(*points: Array, f: Callable[..., list[Array]], like: Sequence[int]) -> list[Array]:
+        total = points[0].size
+        is_small = not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK
         with jax.enable_x64(any(jnp.result_type(x.real).itemsize == 8 for x in points)):
-            return f(block, *points)
+            return jax.jit(f, static_argnums=0)(CPU_BLOCK if is_small else block, *points)
 
     return mlir.lower_fun(traced, multiple_results=True)
 
@@ -57,9 +65,6 @@ def with_block(
 
     `like` gives, for each result, the place of an array whose shape and type it has.
     """
-    total = points[0].size
-    if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK:
-        return f(CPU_BLOCK, *points)
     if is_accelerator_forced():
         return f(ACCELERATOR_BLOCK, *points)
     return list(_in_blocks.bind(*points, f=f, like=tuple(like)))
@@ -69,7 +74,8 @@ def even_size(total: int, block: int, multiple: int = 1) -> int:
     """Return the size of the fewest equal pieces, none above `block`, that hold `total` points."""
     if jax.export.is_symbolic_dim(total):
         return block
-    count, grain = -(-total // block), multiple if total < 2 * GRAIN else GRAIN
+    count = -(-total // block)
+    grain = multiple if total < 2 * GRAIN else GRAIN // 5 if total < 5 * GRAIN else GRAIN
     return -(-total // (count * grain)) * grain
 
 
