@@ -49,7 +49,7 @@ from wrightjax._backend.masking import (
     with_slopes,
 )
 from wrightjax._backend.platforms import accelerator_code
-from wrightjax._backend.queues import Queue
+from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
 
@@ -90,6 +90,7 @@ __all__ = [
     "reused",
     "row_of",
     "run_stages",
+    "running_sum",
     "settled",
     "shared_axes",
     "split_of",

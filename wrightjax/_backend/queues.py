@@ -9,11 +9,19 @@ from jax import Array, lax
 from wrightjax._backend.batching import take
 
 _WORD = 32
+_SHORT = 256  # up to this length, comparing all pairs is one kernel, and quick
 _BITS = np.uint32(1) << np.arange(_WORD, dtype=np.uint32)
 
 
 def _ones_in(words: Array) -> Array:
     return lax.population_count(words).astype(jnp.int32)
+
+
+def running_sum(counts: Array) -> Array:
+    """Return the cumulative sum of a vector of integers."""
+    if counts.size > _SHORT:
+        return jnp.cumsum(counts, dtype=jnp.int32)
+    return jnp.where(np.tri(counts.size, dtype=bool), counts[None], 0).sum(axis=1, dtype=jnp.int32)
 
 
 class Queue(NamedTuple):
@@ -33,7 +41,7 @@ class Queue(NamedTuple):
         """Return the queue of the points that are chosen."""
         flags = jnp.pad(chosen, (0, -chosen.size % _WORD)).reshape(-1, _WORD)
         words = jnp.where(flags, _BITS[None], 0).sum(axis=1, dtype=jnp.uint32)
-        return cls(words, jnp.cumsum(_ones_in(words), dtype=jnp.int32))
+        return cls(words, running_sum(_ones_in(words)))
 
     @property
     def length(self) -> Array:
@@ -42,7 +50,9 @@ class Queue(NamedTuple):
 
     def places(self, ranks: Array) -> Array:
         """Return the place of the chosen point of each rank, and 0 past the last."""
-        word = jnp.minimum(jnp.searchsorted(self.counts, ranks, "right"), self.counts.size - 1)
+        method = "compare_all" if self.counts.size <= _SHORT else "scan"
+        word = jnp.searchsorted(self.counts, ranks, "right", method=method)
+        word = jnp.minimum(word, self.counts.size - 1)
         later = take(self.counts, word) - ranks  # of the word's chosen points, with this one
         from_each_bit = _ones_in(take(self.words, word)[:, None] & ~(_BITS[None] - 1))
         bit = (from_each_bit >= later[:, None]).sum(axis=1, dtype=jnp.int32) - 1

@@ -14,8 +14,10 @@ MOST_BITS = 11
 _CAPACITY = 3840
 _PROBES = (-0.9712031, 0.2360680, 0.7320508)
 # In points of W's cost: where a table starts to pay, and where its look-ups outweigh its nodes.
-_LEAST_WORK, _MUCH_WORK = 2000, 40_000
-_LEAST_POINTS, _WORK_PER_PIECE = 600, 1000
+_LEAST_WORK, _MUCH_WORK = 2000, 80_000
+_WORK_PER_PIECE = 1000
+# A table takes a second or two to compile, which few points repay only if they are very costly.
+_LEAST_POINTS, _LEAST_VERY_COSTLY_POINTS, _VERY_COSTLY = 1024, 600, 50
 _COSTLY = 15  # from this cost, an idle place in a block wastes more than a further block does
 
 
@@ -57,6 +59,8 @@ def least_points(block: int, cost: float | None = None) -> int:
     """
     if cost is None or block != CPU_BLOCK:
         return 4 * min(block, 12 * _CAPACITY)
+    if cost >= _VERY_COSTLY:
+        return _LEAST_VERY_COSTLY_POINTS
     return max(int(_LEAST_WORK / cost), _LEAST_POINTS)
 
 

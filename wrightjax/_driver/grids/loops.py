@@ -14,6 +14,7 @@ from wrightjax._backend import (
     in_buckets,
     lenient_promotion,
     put,
+    settled,
     take,
     varying_like,
 )
@@ -30,38 +31,47 @@ _LOOK_UPS = 2**16  # at once, outside `jit`
 
 class _State(NamedTuple):
     plan: Plan
-    left: Queue  # the points that the table does not serve
-    taken: Array  # how many of them are done
-    outputs: Array  # theirs
+    outputs: Array  # of the points that the table does not serve
+    is_final: Array  # whether no octave gains by more pieces
+
+
+def _round(request: Request, exact: _Exact, layout: Layout, z: Array, state: _State) -> _State:
+    """Fit new pieces if that gains, and otherwise compute the points that are left.
+
+    One loop does both, so that the regimes are compiled once.
+    """
+    ranks = np.arange(layout.pieces * layout.evaluations, dtype=np.int32)
+    plan = plans.allotted(layout, state.plan)
+    is_final = plan.done == plan.end
+    left = lax.cond(
+        is_final,
+        lambda: Queue.of(~plans.is_served(layout, plan, z)),
+        lambda: varying_like(z, Queue.empty(z.size)),
+    )
+
+    def step(carry: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
+        plan, outputs, taken = carry
+        index, wanted = left.places(taken + ranks), taken + ranks < left.length
+        nodes = plans.next_pieces(layout, plan).points.ravel()
+        rows = exact(settled(jnp.where(wanted, take(z, index), nodes)))
+        plan = plans.advanced(request, layout, plan, rows)
+        return plan, put(outputs, index, wanted, rows), taken + ranks.size
+
+    plan, outputs, _ = lax.while_loop(
+        lambda carry: (carry[0].done < carry[0].end) | (carry[2] < left.length),
+        step,
+        (plan, state.outputs, varying_like(z, jnp.int32(0))),
+    )
+    return _State(plan, outputs, is_final)
 
 
 def _traced_column(request: Request, exact: _Exact, layout: Layout, *column: Array) -> list[Array]:
-    """One loop computes nodes and then left-over points, so the regimes are compiled once."""
     *parameters, z = column
-    ranks = np.arange(layout.pieces * layout.evaluations, dtype=np.int32)
-
-    def step(state: _State) -> _State:
-        plan, left, taken, outputs = state
-        fitting, index = plan.done < plan.end, left.places(taken + ranks)
-        wanted = taken + ranks < left.length
-        points = jnp.where(wanted, take(z, index), plans.next_pieces(layout, plan).points.ravel())
-        rows = exact(*parameters, points)
-        plan = plans.advanced(request, layout, plan, rows)
-        complete = fitting & (plan.done == plan.end)
-        left = lax.cond(complete, lambda: Queue.of(~plans.is_served(layout, plan, z)), lambda: left)
-        return _State(
-            plan, left, jnp.where(fitting, 0, taken + ranks.size), put(outputs, index, wanted, rows)
-        )
-
     plan = plans.surveyed(request, layout, take(z, plans.sample_places(layout, z.size)), z.size)
-    # The first step runs even if no piece is allotted, since it ends by finding the points left.
-    plan = plan._replace(end=jnp.maximum(plan.end, plan.done + 1))
-    blank = jnp.zeros((request.size, z.size), z.dtype)
-    start = _State(plan, Queue.empty(z.size), jnp.int32(0), blank)
-    plan, _, _, outputs = lax.while_loop(
-        lambda s: (s.plan.done < s.plan.end) | (s.taken < s.left.length),
-        step,
-        varying_like(z, start),
+    plan, outputs, _ = lax.while_loop(
+        lambda state: ~state.is_final,
+        functools.partial(_round, request, functools.partial(exact, *parameters), layout, z),
+        varying_like(z, _State(plan, jnp.zeros((request.size, z.size), z.dtype), jnp.bool(False))),
     )
     served = plans.is_served(layout, plan, z)
     return [
@@ -89,6 +99,7 @@ def _jitted(f: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _surveyed, _advanced = _jitted(plans.surveyed), _jitted(plans.advanced)
+_allotted = _jitted(lambda _, layout, plan: plans.allotted(layout, plan))
 _next_points = _jitted(lambda _, layout, plan: plans.next_pieces(layout, plan).points.ravel())
 _looked_up = _jitted(
     lambda request, *rest: (plans.looked_up(request, *rest), plans.is_served(*rest))
@@ -99,8 +110,11 @@ def _eager_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[
     *parameters, z = column
     at, layout = functools.partial(exact, *parameters), narrow(z.dtype)
     plan = _surveyed(request, layout, z[plans.sample_places(layout, z.size)], float(z.size))
+    plan = _allotted(None, layout, plan)
     while int(plan.done) < int(plan.end):
         plan = _advanced(request, layout, plan, at(np.asarray(_next_points(None, layout, plan))))
+        if int(plan.done) == int(plan.end):
+            plan = _allotted(None, layout, plan)
     rows, served = in_buckets(functools.partial(_looked_up, request, layout, plan), [z], _LOOK_UPS)
     if (left := np.flatnonzero(~served)).size:
         for row, values in zip(rows, at(z[left]), strict=True):

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import take
+from wrightjax._backend import running_sum, take
 from wrightjax._driver.grids.fitting import Pieces, fitted
 from wrightjax._driver.grids.layout import MOST_BITS, Layout, places
 from wrightjax._driver.request import Request
@@ -69,42 +69,57 @@ def is_served(layout: Layout, plan: Plan, z: Array) -> Array:
     return take(plan.passed, _locate(layout, plan, z)[0]) | jnp.isnan(z)
 
 
-def _unserved_by_octave(layout: Layout, plan: Plan) -> Array:
-    missing = jnp.where(is_served(layout, plan, plan.samples), 0, plan.weight)
-    return jnp.zeros(plan.entries.shape, missing.dtype).at[_octave(plan.samples)].add(missing)
+def _by_octave(plan: Plan, counted: Array | bool) -> Array:
+    """Estimate the number of points in every octave, from those samples that are counted."""
+    weights = jnp.where(counted, plan.weight, 0)
+    return jnp.zeros(plan.entries.shape, weights.dtype).at[_octave(plan.samples)].add(weights)
 
 
-def _allotted(layout: Layout, plan: Plan, bits: Array, unserved: Array) -> Plan:
+def _next_bits(layout: Layout, entries: Array, unserved: Array) -> Array:
+    """Return log2 of the number of pieces to try next, in octaves with these entries."""
+    first, most = layout.first_bits
+    first += sum(
+        unserved > _POINTS_PER_NODE * layout.terms * 2**n for n in range(first + 1, most + 1)
+    )
+    finer = jnp.where(entries & 15 == _MERGED_BITS, 0, (entries & 15) + layout.more_bits)
+    return jnp.where(entries == 0, first, finer).astype(jnp.int32)
+
+
+def allotted(layout: Layout, plan: Plan) -> Plan:
     """Give new pieces to the octaves that gain by them, the fullest first."""
-    bits = jnp.where(_is_point(plan.octaves, plan.samples), 0, bits)
+    entries = take(plan.entries, plan.octaves)
+    unserved = take(_by_octave(plan, ~is_served(layout, plan, plan.samples)), plan.octaves)
+    bits = jnp.where(
+        _is_point(plan.octaves, plan.samples), 0, _next_bits(layout, entries, unserved)
+    )
     gains = unserved > layout.least_gain * layout.evaluations * (1 << bits)
-    counts = jnp.where(gains & (bits <= MOST_BITS), 1 << bits, 0)
-    earlier = np.tri(layout.octaves, dtype=bool)
-    ends = plan.end + jnp.where(earlier, counts, 0).sum(axis=1, dtype=jnp.int32)
+    is_fitted = entries >> 4 < plan.done
+    counts = jnp.where(gains & is_fitted & (bits <= MOST_BITS), 1 << bits, 0)
+    ends = plan.end + running_sum(counts)
     given = (counts > 0) & (ends <= layout.capacity)
-    entries = jnp.where(given, 16 * (ends - counts) + bits, take(plan.entries, plan.octaves))
+    entries = jnp.where(given, 16 * (ends - counts) + bits, entries)
     end = jnp.where(given, ends, plan.end).max()
     return plan._replace(entries=plan.entries.at[plan.octaves].set(entries), end=end)
 
 
-def _merged_octaves(like: Array) -> np.ndarray:
+def _merged_octaves(like: Array) -> list[slice]:
     """Return the octaves that share a piece, for positive z and for negative."""
     most = jnp.finfo(like.dtype).maxexp
-    positive = np.arange(most - 1 - _MERGED, most - 1, dtype=np.int32)
-    return np.stack([positive, positive + 2 * most])
+    return [slice(one - _MERGED, one) for one in (most - 1, 3 * most - 1)]
 
 
 def _with_merged(layout: Layout, plan: Plan, points: Array) -> Plan:
     """Give each sign its merged piece, if that gains. `points` is their number in every octave."""
-    octaves = _merged_octaves(plan.samples)
-    gains = points[octaves].sum(axis=1) > layout.least_gain * layout.evaluations
-    pieces = jnp.cumsum(gains, dtype=jnp.int32)
-    entries = jnp.where(gains, 16 * pieces + _MERGED_BITS, 0)[:, None]
-    return plan._replace(entries=plan.entries.at[octaves].set(entries), end=pieces[1] + 1)
+    entries, end, every = plan.entries, plan.end, jnp.arange(points.size, dtype=jnp.int32)
+    for octaves in _merged_octaves(plan.samples):
+        gains = points[octaves].sum() > layout.least_gain * layout.evaluations
+        is_merged = gains & (every >= octaves.start) & (every < octaves.stop)
+        entries, end = jnp.where(is_merged, 16 * end + _MERGED_BITS, entries), end + gains
+    return plan._replace(entries=entries, end=end)
 
 
 def surveyed(request: Request, layout: Layout, samples: Array, total: Array | float) -> Plan:
-    """Plan a grid of `total` points, from a sample of them."""
+    """Start the plan of a grid of `total` points, from a sample of them."""
     rows = layout.capacity + layout.pieces
     plan = Plan(
         samples,
@@ -116,40 +131,41 @@ def surveyed(request: Request, layout: Layout, samples: Array, total: Array | fl
         jnp.int32(1),
         jnp.int32(1),
     )
-    by_octave = _unserved_by_octave(layout, plan)
-    points, octaves = lax.top_k(by_octave, layout.octaves)
-    if layout.merges_small:
-        plan = _with_merged(layout, plan, by_octave)
-        points = jnp.where(take(plan.entries, octaves) > 0, 0, points)
-    least, most = layout.first_bits
-    bits = jnp.full_like(octaves, least)
-    for n in range(least + 1, most + 1):
-        bits += points > _POINTS_PER_NODE * layout.terms * 2**n
-    return _allotted(layout, plan._replace(octaves=octaves), bits, points)
+    points = _by_octave(plan, ~jnp.isnan(samples))
+    plan = plan._replace(octaves=lax.top_k(points, layout.octaves)[1])
+    return _with_merged(layout, plan, points) if layout.merges_small else plan
+
+
+def _next_owners(plan: Plan, piece: Array) -> tuple[Array, Array]:
+    """Return the octave that each piece belongs to and its entry, which is 0 if there is none."""
+    entries = take(plan.entries, plan.octaves)
+    within, bits = piece[:, None] - (entries >> 4), entries & 15
+    owns = (entries > 0) & (bits != _MERGED_BITS) & (within >= 0) & (within < 1 << bits)
+    both = jnp.where(owns, plan.octaves << 16 | entries, 0).sum(axis=1, dtype=jnp.int32)
+    return both >> 16, both & 0xFFFF
 
 
 def _next_ends(layout: Layout, plan: Plan) -> tuple[Array, Array, Array]:
     """Return the start, the centre and the octave's power of 2 of the next pieces, or NaN."""
-    piece, like = plan.done + jnp.arange(layout.pieces, dtype=jnp.int32)[:, None], plan.samples
-    entries = take(plan.entries, plan.octaves)
-    within, bits = piece - (entries >> 4), entries & 15
-    owns = (entries > 0) & (bits != _MERGED_BITS) & (within >= 0) & (within < 1 << bits)
-
+    piece, like = plan.done + jnp.arange(layout.pieces, dtype=jnp.int32), plan.samples
+    octave, entry = _next_owners(plan, piece)
     kind, width = bits_of(like).dtype, _mantissa_bits(like)
-    step = jnp.where(_is_point(plan.octaves, like), 0, 1 << (width - bits).astype(kind))
-    start = bits_of(jnp.ones((), like.dtype)) + within.astype(kind) * step
+    step = jnp.where(_is_point(octave, like), 0, 1 << (width - (entry & 15)).astype(kind))
+    start = bits_of(jnp.ones((), like.dtype)) + (piece - (entry >> 4)).astype(kind) * step
     low, centre, unit = (
-        lax.bitcast_convert_type(jnp.where(owns, x, 0).sum(axis=1, dtype=kind), like.dtype)
-        for x in (start, start + step // 2, plan.octaves.astype(kind) << width)
+        lax.bitcast_convert_type(x, like.dtype)
+        for x in (start, start + step // 2, octave.astype(kind) << width)
     )
-    unit = jnp.where(owns.any(axis=1), unit, jnp.nan)
+    unit = jnp.where(entry > 0, unit, jnp.nan)
     if layout.merges_small:
-        own = plan.entries[_merged_octaves(like)[:, 0]] == 16 * piece + _MERGED_BITS
         # A merged piece is fitted in the first round, before any of its octaves can be cut.
-        merged = own.any(axis=1)
-        low = jnp.where(merged, 2.0**-_MERGED, low)
-        centre = jnp.where(merged, _MERGED_CENTRE, centre)
-        unit = jnp.where(own[:, 0], 1, jnp.where(own[:, 1], -1, unit))
+        positive, negative = (
+            plan.entries[octaves.start] == 16 * piece + _MERGED_BITS
+            for octaves in _merged_octaves(like)
+        )
+        low = jnp.where(positive | negative, 2.0**-_MERGED, low)
+        centre = jnp.where(positive | negative, _MERGED_CENTRE, centre)
+        unit = jnp.where(positive, 1, jnp.where(negative, -1, unit))
     return low, centre, unit
 
 
@@ -162,19 +178,14 @@ def next_pieces(layout: Layout, plan: Plan) -> Pieces:
 
 
 def advanced(request: Request, layout: Layout, plan: Plan, outputs: Array) -> Plan:
-    """Fit the `next_pieces`, given the rows at their points. After the last, cut where it pays."""
+    """Fit the `next_pieces`, given the rows at their points."""
     outputs = outputs.reshape(request.size, layout.evaluations, layout.pieces)
     rows, passed = fitted(request, layout, next_pieces(layout, plan), outputs)
-    last = (plan.done < plan.end) & (plan.done + layout.pieces >= plan.end)
-    plan = plan._replace(
+    return plan._replace(
         table=lax.dynamic_update_slice_in_dim(plan.table, jnp.moveaxis(rows, 2, 0), plan.done, 0),
         passed=lax.dynamic_update_slice_in_dim(plan.passed, passed, plan.done, 0),
         done=jnp.minimum(plan.done + layout.pieces, plan.end),
     )
-    entries = take(plan.entries, plan.octaves)
-    unserved = take(_unserved_by_octave(layout, plan), plan.octaves)
-    bits = jnp.where(entries & 15 == _MERGED_BITS, 0, (entries & 15) + layout.more_bits)
-    return _allotted(layout, plan, bits, jnp.where(last & (entries > 0), unserved, 0))
 
 
 def looked_up(request: Request, layout: Layout, plan: Plan, z: Array) -> list[Array]:
