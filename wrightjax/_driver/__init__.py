@@ -3,7 +3,7 @@
 It knows nothing of W.
 """
 
-from wrightjax._driver.arguments import broadcast_floats, floats, number, promoted
+from wrightjax._driver.arguments import broadcast_floats, broadcasts_to, floats, number, promoted
 from wrightjax._driver.families import family
 from wrightjax._driver.formulas import (
     as_method,
@@ -38,6 +38,7 @@ __all__ = [
     "as_method",
     "attempt_of",
     "broadcast_floats",
+    "broadcasts_to",
     "derivatives",
     "family",
     "first_index",

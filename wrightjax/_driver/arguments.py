@@ -37,6 +37,12 @@ def common_shape(function: str, values: Mapping[str, Any]) -> tuple[int, ...]:
         raise ValueError(f"{function}: the shapes {shapes} do not broadcast together.") from None
 
 
+def broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    """Tell whether an array of this shape broadcasts to the target."""
+    pairs = zip(shape[::-1], target[::-1], strict=False)
+    return len(shape) <= len(target) and all(own in (1, whole) for own, whole in pairs)
+
+
 def _as_array(x: Any) -> Array:
     """`jnp.asarray` may compile a copy for each new shape of a NumPy array."""
     is_plain = type(x) is np.ndarray and x.ndim and x.dtype.kind in "fc" and x.dtype.isnative

@@ -28,7 +28,7 @@ from wrightjax._backend import (
     split_of,
     with_whole_axis,
 )
-from wrightjax._driver import number, promoted
+from wrightjax._driver import broadcasts_to, number, promoted
 from wrightjax.diffusion._modes import (
     Boundary,
     from_modes,
@@ -149,8 +149,7 @@ def _check_shapes(arrays: _Arrays) -> None:
     shape = arrays["initial"].shape
     for name, x in arrays.items():
         if name in _FIELDS:
-            pairs = zip(x.shape[::-1], shape[::-1], strict=False)
-            if x.ndim > len(shape) or any(own not in (1, whole) for own, whole in pairs):
+            if not broadcasts_to(x.shape, shape):
                 raise ValueError(f"solve: {name} has the shape {x.shape}, but initial has {shape}.")
         elif name != "t" and x.ndim:
             raise ValueError(

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -148,14 +148,25 @@ class Model:
                 names.append(parameter.name)
         return names
 
+    def _with_slopes(
+        self, variables: tuple[Any, ...], p: Mapping[str, Array], names: Sequence[str]
+    ) -> tuple[Array, Array]:
+        """Return the curve, and in rows its slopes in the named parameters."""
+        order = list(self.parameters)
+        with lenient_promotion():
+            value, slopes = with_slopes(
+                functools.partial(self._curve, variables),
+                [p[name] for name in order],
+                [order.index(name) for name in names],
+            )
+        return value, jnp.array(list(slopes.values()), value.dtype).reshape(len(names), value.size)
+
     @functools.cached_property
     def _program(self) -> Callable[..., Array]:
         @jax.jit
         def run(variables: Variables, values: Array) -> Array:
-            with lenient_promotion():
-                curve = functools.partial(self._curve, variables)
-                value, slopes = with_slopes(curve, list(values), range(len(values)))
-            return jnp.stack([value, *slopes.values()])
+            p = dict(zip(self.parameters, values, strict=True))
+            return jnp.vstack(self._with_slopes(variables, p, list(p)))
 
         return run
 

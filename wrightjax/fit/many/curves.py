@@ -1,14 +1,10 @@
 """A batch of curves, and the least-squares cost of one of them."""
 
 import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-
-from wrightjax._backend import with_slopes
-from wrightjax.fit._model import Model
 
 Inputs = dict[tuple[str, str], Array]
 """Arrays by their role (x, y, sigma, initial or fixed) and their name."""
@@ -50,19 +46,6 @@ def curve_of(inputs: Inputs) -> Curve:
     sigma = inputs.get(("sigma", ""), extent)
     weights = jnp.where(used, 1 / jnp.where(sigma > 0, sigma, jnp.nan), 0)
     return Curve(variables_in(inputs), y, weights, extent, given_in(inputs, "initial", "fixed"))
-
-
-def response(
-    model: Model, variables: tuple[Array, ...], p: dict[str, Array], names: Sequence[str]
-) -> tuple[Array, Array]:
-    """Return the model's curve, and in rows its slopes in the named parameters."""
-    order = list(model.parameters)
-    value, slopes = with_slopes(
-        functools.partial(model._curve, variables),
-        [p[name] for name in order],
-        [order.index(name) for name in names],
-    )
-    return value, jnp.array(list(slopes.values()), value.dtype).reshape(len(names), value.size)
 
 
 def inverse(information: Array) -> Array:

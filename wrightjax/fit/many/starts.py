@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax.fit._model import Model
-from wrightjax.fit.many.curves import Curve, inverse, response
+from wrightjax.fit.many.curves import Curve, inverse
 from wrightjax.fit.solver.starts import candidates
 
 _COUNTS = 1, 96, 384, 1024, 2048  # of candidates, by the number of parameters sought
@@ -50,7 +50,7 @@ def candidates_for(
     values = {name: x.astype(height.dtype) for name, x in drawn.items()}
     known = given | dict.fromkeys(linear, jnp.zeros_like(height))
     base, columns = jax.vmap(
-        lambda p: response(model, variables, known | p, linear), axis_size=count
+        lambda p: model._with_slopes(variables, known | p, linear), axis_size=count
     )(values)
     finite = jnp.isfinite(base) & jnp.isfinite(columns).all(axis=1)
     base, columns = jnp.where(finite, base, 0), jnp.where(finite[:, None], columns, 0)

@@ -13,7 +13,7 @@ from jax import Array
 
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Parameter
-from wrightjax.fit.many.curves import Curve, inverse, response, ridge
+from wrightjax.fit.many.curves import Curve, inverse, ridge
 from wrightjax.fit.solver.optimise import FIRST_DAMPING, STALLED, damped_step, next_damping
 
 _MOST_STEPS = 100
@@ -71,7 +71,7 @@ def _evaluated(model: Model, free: Sequence[Parameter], curve: Curve, values: Ar
     """A slope that is not finite counts as 0, which it is for a power of 0."""
     names, used = [x.name for x in free], curve.weights != 0
     p = curve.given | dict(zip(names, values, strict=True))
-    fitted, slopes = response(model, curve.variables, p, names)
+    fitted, slopes = model._with_slopes(curve.variables, p, names)
     misses = jnp.where(used, fitted - curve.y, 0)
     slopes = jnp.where(used & jnp.isfinite(slopes), slopes, 0)
     units = jnp.array([_unit(*x, curve) for x in zip(free, values, slopes, strict=True)])

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wrightjax._backend import are_known
+from wrightjax._driver import broadcasts_to
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
 from wrightjax.fit.many.curves import Inputs
@@ -70,8 +71,7 @@ def _sorted_inputs(y: Any, others: Mapping[tuple[str, str], Any]) -> tuple[Input
     for (role, name), values in others.items():
         label, along = f"{role} {name}".strip(), role in ("x", "sigma")
         x, shape = _real(label, values, y.dtype), y.shape if along else y.shape[:-1]
-        pairs = zip(x.shape[::-1], shape[::-1], strict=False)
-        if x.ndim > len(shape) or any(n not in (1, wanted) for n, wanted in pairs):
+        if not broadcasts_to(x.shape, shape):
             raise ValueError(
                 f"Mismatched lengths: {label} has shape {x.shape}, which does not broadcast to "
                 f"{shape}. The readings of a curve lie along the last axis of y."
