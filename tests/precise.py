@@ -1,6 +1,7 @@
 """Functions in many digits, from their definitions. They share nothing with the library."""
 
 import mpmath
+import numpy as np
 from flint import acb, arb, ctx
 
 BITS = 1200
@@ -99,7 +100,8 @@ def inverse(tail, start):
     """Return the quantile of a tail. `start` is only where the secant method begins."""
 
     def f(q, *parameters):
-        x = mpmath.mpf(float(start(*map(float, (q, *parameters)))))
+        # As arrays, the arguments get the program that the tests have compiled anyway.
+        x = mpmath.mpf(float(start(*np.array([[q, *parameters]] * 2, float).T)[0]))
         before = x * (1 + mpmath.mpf(1e-14))
         last = tail(before, *parameters) - q
         for _ in range(5):
