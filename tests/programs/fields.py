@@ -1,5 +1,6 @@
 """Solve on a sharded field: on four simulated devices, or as one of two processes on loopback."""
 
+import functools
 import math
 import re
 
@@ -15,31 +16,31 @@ from wrightjax import diffusion
 jax.config.update("jax_enable_x64", True)
 distributed = set_up_devices()
 
-SHAPE, K = (40, 22), (2 * np.pi * 3 / 40, np.pi * 5 / 22)
+K = 2 * np.pi * 3 / 40, np.pi * 5 / 22
 FIELD = np.outer(np.cos(K[0] * np.arange(40)), np.sin(K[1] * (np.arange(22) + 0.5)))
 RATE = K[0] ** 2 + K[1] ** 2
 FACTOR = special.erfcx(RATE)
 
 
-def solved(field, D):
-    return diffusion.solve(field, 1.0, 0.5, D, boundary=("periodic", "absorbing"))
+def solved(field, D, boundary=("periodic", "absorbing")):
+    return diffusion.solve(field, 1.0, 0.5, D, boundary=boundary)
 
 
-def with_gradient(field, D):
+def with_gradient(field, D, **options):
     def energy(field, D):
-        u = solved(field, D)
+        u = solved(field, D, **options)
         return (u * u).sum() / 2, u
 
     return jax.grad(energy, (0, 1), has_aux=True)(field, D)
 
 
-def sharded(axis_type, spec):
+def sharded(axis_type, spec, field=FIELD):
     sharding = NamedSharding(jax.make_mesh((2, 2), ("i", "j"), (axis_type,) * 2), spec)
-    return jax.make_array_from_callback(SHAPE, sharding, lambda index: FIELD[index])
+    return jax.make_array_from_callback(field.shape, sharding, lambda index: field[index])
 
 
 def require(got, expected, field):
-    assert got.sharding.is_equivalent_to(field.sharding, 2)
+    assert got.sharding.is_equivalent_to(field.sharding, field.ndim)
     for shard in got.addressable_shards:
         np.testing.assert_allclose(shard.data, expected[shard.index], atol=1e-13)
 
@@ -57,7 +58,24 @@ require(in_field, FACTOR**2 * FIELD, field)
 slope = RATE * (2 * RATE * FACTOR - 2 / math.sqrt(math.pi))
 np.testing.assert_allclose(in_D.addressable_data(0), FACTOR * slope * (FIELD**2).sum(), rtol=1e-11)
 
+
+def check_line(boundary, wave, numbers):
+    """A device has 11 of the 44 cells, so that the devices cannot split those evenly."""
+    k = np.pi / 44 * np.array(numbers)
+    modes, factors = wave(k[:, None] * (np.arange(44) + 0.5)), special.erfcx(k * k)
+    line = sharded(AxisType.Explicit, P(("i", "j")), modes.sum(axis=0))
+    f = jax.jit(functools.partial(with_gradient, boundary=boundary))
+    program = f.lower(line, 1.0).compile()
+    assert "all-gather" not in program.as_text()
+    (in_line, _), u = program(line, 1.0)
+    require(u, factors @ modes, line)
+    require(in_line, factors**2 @ modes, line)
+
+
+check_line("absorbing", np.sin, [1, 10, 43, 44])
 if not distributed:
+    check_line("reflecting", np.cos, [0, 1, 10, 43])
+    check_line("periodic", lambda x: np.cos(x + 1), [0, 2, 14, 42, 44])
     for field in (sharded(AxisType.Auto, P(("i", "j"))), sharded(AxisType.Explicit, P(None, "j"))):
         require(solved(field, 1.0), FACTOR * FIELD, field)
 print("sharded")

@@ -29,7 +29,14 @@ from wrightjax._backend.devices import (
     shared_axes,
     varying_like,
 )
-from wrightjax._backend.fields import Split, own_part, split_of, with_whole_axis
+from wrightjax._backend.fields import (
+    MeshAxes,
+    Split,
+    devices_along,
+    own_part,
+    split_of,
+    with_whole_axis,
+)
 from wrightjax._backend.kernels import (
     in_one_kernel,
     in_scalar_kernel,
@@ -57,6 +64,7 @@ __all__ = [
     "CPU_BLOCK",
     "FEW",
     "GRAIN",
+    "MeshAxes",
     "Queue",
     "Split",
     "Stage",
@@ -69,6 +77,7 @@ __all__ = [
     "chain",
     "change_of",
     "custom_jvp",
+    "devices_along",
     "elementwise",
     "even_size",
     "flushed",

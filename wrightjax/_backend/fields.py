@@ -37,7 +37,8 @@ def split_of(field: Array) -> Split:
     return Split(mesh, tuple((x,) if isinstance(x, str) else tuple(x or ()) for x in entries))
 
 
-def _devices_along(names: MeshAxes) -> int:
+def devices_along(names: MeshAxes) -> int:
+    """Inside `shard_map`, return the number of devices that these mesh axes span."""
     return math.prod(lax.axis_size(name) for name in names)
 
 
@@ -45,22 +46,22 @@ def own_part(x: Array, axis: int, names: MeshAxes) -> Array:
     """Inside `shard_map`, return this device's part of an axis that it holds whole."""
     if not names:
         return x
-    length = x.shape[axis] // _devices_along(names)
+    length = x.shape[axis] // devices_along(names)
     return lax.dynamic_slice_in_dim(x, lax.axis_index(names) * length, length, axis)
 
 
 def with_whole_axis(f: Callable[[Array], Array], x: Array, axis: int, names: MeshAxes) -> Array:
-    """Inside `shard_map`, apply an f that keeps the shape and needs the whole of one axis.
+    """Inside `shard_map`, apply an f that needs the whole of one axis, and acts along it alone.
 
-    Meanwhile the longest other axis is split in its place. If there is none, x is gathered.
+    Meanwhile the longest other axis is split in its place. If all have length 1, x is gathered.
     """
     if not names:
         return f(x)
     axis %= x.ndim
-    if x.size == x.shape[axis]:
+    if all(length == 1 for n, length in enumerate(x.shape) if n != axis):
         return own_part(f(lax.all_gather(x, names, axis=axis, tiled=True)), axis, names)
     other = max((n for n in range(x.ndim) if n != axis), key=lambda n: x.shape[n])
-    spare = -x.shape[other] % _devices_along(names)
+    spare = -x.shape[other] % devices_along(names)
     padded = jnp.pad(x, [(0, spare * (n == other)) for n in range(x.ndim)])
     result = f(lax.all_to_all(padded, names, other, axis, tiled=True))
     restored = lax.all_to_all(result, names, axis, other, tiled=True)

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.sharding import PartitionSpec
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from wrightjax._backend import (
     Split,
@@ -37,6 +37,7 @@ from wrightjax.diffusion._modes import (
     to_modes,
     wave_numbers,
 )
+from wrightjax.diffusion._split_modes import SplitLine
 from wrightjax.special import mittag_leffler
 
 _FIELDS = "initial", "initial_rate", "source"
@@ -53,14 +54,17 @@ class _Axis(NamedTuple):
     mesh_axes: tuple[str, ...]
 
 
-def _rates(axes: Sequence[_Axis], p: _Arrays) -> Array:
-    """Return lambda. Modes that share their wave number, and a device, are computed once."""
+def _wave_numbers(axis: _Axis, dtype: DTypeLike) -> Array:
+    """Return k for a spacing of 1. Modes that share it, and a device, are computed once."""
+    k = jnp.asarray(wave_numbers(axis.boundary, axis.cells), dtype)
+    return own_part(repeated(k, 0, axis.cells), 0, axis.mesh_axes) if axis.mesh_axes else k
+
+
+def _rates(ks: Sequence[Array], p: _Arrays) -> Array:
+    """Return lambda, given the wave numbers along each axis."""
     square = jnp.zeros((), p["t"].dtype)
-    for axis, spacing in zip(axes, p["spacing"], strict=True):
-        k = wave_numbers(axis.boundary, axis.cells).astype(square.dtype) / spacing
-        if axis.mesh_axes:
-            k = own_part(repeated(k, 0, axis.cells), 0, axis.mesh_axes)
-        square = square[..., None] + k * k
+    for k, spacing in zip(ks, p["spacing"], strict=True):
+        square = square[..., None] + (k / spacing) ** 2
     if "space_order" in p:
         square = jnp.where(
             square > 0, jnp.where(square > 0, square, 1) ** (p["space_order"] / 2), 0
@@ -68,12 +72,12 @@ def _rates(axes: Sequence[_Axis], p: _Arrays) -> Array:
     return p["D"] * square + p["decay"]
 
 
-def _responses(axes: Sequence[_Axis], names: Sequence[str], p: _Arrays) -> list[Array]:
+def _responses(ks: Sequence[Array], names: Sequence[str], p: _Arrays) -> list[Array]:
     """Return the factor for each wave number, at each time, for each of the fields named."""
-    alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(axes))
+    alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(ks))
     power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
     betas, factors = {"initial": 1, "initial_rate": 2}, {"initial_rate": t, "source": power}
-    z, responses = -_rates(axes, p) * power, []
+    z, responses = -_rates(ks, p) * power, []
     for name in names:
         beta = betas.get(name, alpha + 1)
         responses.append(factors.get(name, 1) * mittag_leffler(alpha, beta, z))
@@ -96,8 +100,18 @@ def _by_fourier_modes(axes: Sequence[_Axis], responses: list[Array], fields: _Ar
     return jnp.fft.irfftn(functools.reduce(jnp.add, modes), shape, [axis.place for axis in axes])
 
 
+def _on_split_line(axis: _Axis, fields: _Arrays, p: _Arrays) -> Array:
+    """A line has no other axis that the devices could split while they transform this one."""
+    line = SplitLine(axis.boundary, axis.cells, axis.mesh_axes)
+    responses = _responses([line.wave_numbers(p["t"].dtype)], list(fields), p)
+    modes = map(jnp.multiply, responses, map(line.to_modes, fields.values()))
+    return line.from_modes(functools.reduce(jnp.add, modes))
+
+
 def _on_one_device(axes: Sequence[_Axis], fields: _Arrays, p: _Arrays) -> Array:
-    responses = _responses(axes, list(fields), p)
+    if len(axes) == 1 and axes[0].mesh_axes:
+        return _on_split_line(axes[0], fields, p)
+    responses = _responses([_wave_numbers(axis, p["t"].dtype) for axis in axes], list(fields), p)
     if all(axis.boundary == "periodic" and not axis.mesh_axes for axis in axes):
         return _by_fourier_modes(axes, responses, fields)
     for axis in axes:
@@ -174,7 +188,7 @@ def solve(
 
     The error is within 1e-12 of the largest value, for data that the grid resolves. The result is
     differentiable in every array and number. At t = 0 the slope in t is infinite for alpha < 1,
-    and is given as 0. A sharded field of two or three dimensions stays sharded throughout.
+    and is given as 0. A sharded field stays sharded throughout.
 
     Args:
         initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.
