@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import nan_unless, settled
-from wrightjax._mathematics import compress, quick_log
+from wrightjax._backend import nan_unless
 from wrightjax.stats._quantiles import signed_tail
 
 
@@ -16,15 +15,6 @@ def probability(log: Array) -> Array:
     """Return exp(log), with zero derivatives where that is zero."""
     zero = log == -jnp.inf
     return jnp.where(zero, 0, jnp.exp(jnp.where(zero, 0, log)))
-
-
-def standardised(x: Array, loc: Array, scale: Array) -> Array:
-    """Return (x - loc) / scale as `compress` gives it, with no slopes at an infinite x."""
-    endless = jnp.isinf(x) & (scale > 0)
-    gap = jnp.where(endless, 0, x) - loc
-    log_factor = -quick_log(scale) + 0 * scale  # `quick_log` does not keep a NaN
-    # Left alone, XLA stores each quotient on the way to the code, and so makes four passes over x.
-    return settled(jnp.where(endless, x, compress(gap, gap / scale, log_factor)))
 
 
 def with_ends(y: Array, inside: Array, value: Array, left: float, right: float) -> Array:

@@ -10,16 +10,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, change_of, nan_unless
+from wrightjax._backend import aligned, change_of, nan_unless, settled
 from wrightjax._driver import Traits, floats, interpolated, public
-from wrightjax._mathematics import compression_limit, decompress, quick_log
+from wrightjax._mathematics import compression_limit, quick_log
 from wrightjax.stats import _mainardi
 from wrightjax.stats._common import (
     located,
     probability,
     quantile_with_ends,
     sample_shape,
-    standardised,
     with_ends,
 )
 from wrightjax.stats._quantiles import differentiable_quantile
@@ -73,24 +72,29 @@ class Family(abc.ABC):
         return [x, nan_unless(valid, order), loc, nan_unless(scale > 0, scale)]
 
     def _standardised(self, *arguments: ArrayLike) -> list[Array]:
-        """Return y compressed, NaN where invalid; log y, or 0 at the ends; the order; the scale."""
+        """Return x - loc, NaN where invalid; log y, or 0 at the ends; the order; and the scale."""
         x, order, loc, scale = self._checked(*arguments)
-        y = nan_unless(~jnp.isnan(order), standardised(x, loc, scale))
-        inside, (edge, excess) = (y > 0) & (y < jnp.inf), decompress(y)
-        # Taken apart, the slopes of the logarithm stay in range at any y.
-        apart = quick_log(jnp.where(inside, x - loc, 1)) - quick_log(scale)
-        log_y = lax.stop_gradient(quick_log(edge) + excess) + change_of(apart)
-        return [y, jnp.where(inside, log_y, 0), order, scale]
+        gap = nan_unless(~jnp.isnan(order + scale), x - loc)
+        inside, limit = (gap > 0) & (gap < jnp.inf), compression_limit(gap)
+        positive = jnp.where(inside, gap, 1)
+        # Taken apart, the logarithm and its slopes stay in range at any y. Whole, it rounds less.
+        is_whole = (positive > scale / limit) & (positive < scale * limit)
+        value = quick_log(positive / jnp.where(is_whole, scale, 1))
+        value -= jnp.where(is_whole, 0, quick_log(scale))
+        log_y = settled(lax.stop_gradient(value)) + change_of(
+            quick_log(positive) - quick_log(scale)
+        )
+        return [gap, jnp.where(inside, log_y, 0), order, scale]
 
     def _log_probability(self, lower: bool, *arguments: ArrayLike) -> Array:
-        y, log_y, order, _ = self._standardised(*arguments)
-        inside, ends = (y > 0) & (y < jnp.inf), (-jnp.inf, 0.0) if lower else (0.0, -jnp.inf)
+        gap, log_y, order, scale = self._standardised(*arguments)
+        inside, ends = (gap > 0) & (gap < jnp.inf), (-jnp.inf, 0.0) if lower else (0.0, -jnp.inf)
         log = self._tails[lower](order, log_y)
         if self.rises and not lower:  # here a second derivative through log y would cancel
-            near = (y > 1 / compression_limit(y)) & (y < _mainardi.TINY_X)
-            series = _mainardi.log_sf_near_zero(jnp.where(near, y, 0), order)
+            near = (gap / scale > 1 / compression_limit(gap)) & (gap / scale < _mainardi.TINY_X)
+            series = _mainardi.log_sf_near_zero(jnp.where(near, gap, 0) / scale, order)
             log = jnp.where(near, lax.stop_gradient(log) + change_of(series), log)
-        return with_ends(y, inside, log, *ends)
+        return with_ends(gap, inside, log, *ends)
 
     def _quantile(self, lower: bool, *arguments: ArrayLike) -> Array:
         q, order, loc, scale = self._checked(*arguments)
@@ -101,11 +105,10 @@ class Family(abc.ABC):
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1
     ) -> Array:
         """The logarithm of the density."""
-        y, log_y, order, scale = self._standardised(x, order, loc, scale)
-        inside = ((y >= 0) if self.rises else (y > 0)) & (y < jnp.inf)
-        edge, excess = decompress(jnp.where(inside, y, 1))
-        log = self.log_density(order, edge * jnp.exp(excess), log_y) - jnp.log(scale)
-        return with_ends(y, inside, log, -jnp.inf, -jnp.inf)
+        gap, log_y, order, scale = self._standardised(x, order, loc, scale)
+        inside = ((gap >= 0) if self.rises else (gap > 0)) & (gap < jnp.inf)
+        log = self.log_density(order, jnp.where(inside, gap, scale) / scale, log_y) - jnp.log(scale)
+        return with_ends(gap, inside, log, -jnp.inf, -jnp.inf)
 
     def pdf(
         self, x: ArrayLike, order: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1

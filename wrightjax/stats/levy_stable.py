@@ -23,15 +23,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, lenient_promotion, nan_unless
+from wrightjax._backend import aligned, lenient_promotion, nan_unless, settled
 from wrightjax._driver import floats, public
+from wrightjax._mathematics import compress, quick_log
 from wrightjax.stats import _stable
 from wrightjax.stats._common import (
     located,
     probability,
     quantile_with_ends,
     sample_shape,
-    standardised,
     with_ends,
 )
 
@@ -65,9 +65,18 @@ def _law(name: str, parameterization: str, **given: ArrayLike) -> _Law:
     return _Law(x, alpha, beta, loc, scale, s1)
 
 
+def _standardised(x: Array, loc: Array, scale: Array) -> Array:
+    """Return (x - loc) / scale as `compress` gives it, with no slopes at an infinite x."""
+    endless = jnp.isinf(x) & (scale > 0)
+    gap = jnp.where(endless, 0, x) - loc
+    log_factor = -quick_log(scale) + 0 * scale  # `quick_log` does not keep a NaN
+    # Left alone, XLA stores each quotient on the way to the code, and so makes four passes over x.
+    return settled(jnp.where(endless, x, compress(gap, gap / scale, log_factor)))
+
+
 def _inside(law: _Law, f: Callable[..., Array], left: float, right: float) -> Array:
     """Evaluate a function of the standard law, given its limits."""
-    y = standardised(law.x, law.loc, law.scale)
+    y = _standardised(law.x, law.loc, law.scale)
     value = f(law.alpha, law.beta, jnp.where(jnp.isinf(y), 0, y))
     return nan_unless(~jnp.isnan(law.alpha), with_ends(y, ~jnp.isinf(y), value, left, right))
 
