@@ -76,12 +76,17 @@ def _responses(ks: Sequence[Array], names: Sequence[str], p: _Arrays) -> list[Ar
     """Return the factor for each wave number, at each time, for each of the fields named."""
     alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(ks))
     power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
-    betas, factors = {"initial": 1, "initial_rate": 2}, {"initial_rate": t, "source": power}
-    z, responses = -_rates(ks, p) * power, []
-    for name in names:
-        beta = betas.get(name, alpha + 1)
-        responses.append(factors.get(name, 1) * mittag_leffler(alpha, beta, z))
-    return responses
+    betas = {
+        "initial": jnp.ones_like(alpha),
+        "initial_rate": jnp.full_like(alpha, 2),
+        "source": alpha + 1,
+    }
+    factors, z = {"initial": 1, "initial_rate": t, "source": power}, -_rates(ks, p) * power
+    # One call for all the fields compiles the function once.
+    beta = jnp.stack([betas[name] for name in names]).reshape(-1, *[1] * z.ndim)
+    return [
+        factors[name] * E for name, E in zip(names, mittag_leffler(alpha, beta, z), strict=True)
+    ]
 
 
 def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
