@@ -7,11 +7,10 @@ from pathlib import Path
 import jax
 import pytest
 
-from tests.helpers import CACHE
+from tests.helpers import CACHE, xla_flags
 
 gc.set_threshold(50_000, 20)  # tracing makes millions of objects that live on
 MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), 15_000
-GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
 # A process that a test starts has no disk cache unless the test gives it one. The command would
 # otherwise write to the cache of whoever runs the tests.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"
@@ -26,9 +25,7 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 def compile_quickly(quick):
     jax.config.update("jax_disable_most_optimizations", quick)
-    if jax.__version_info__ < (0, 11):  # it still has the older emitters, which take half the time
-        emitters = f"--xla_cpu_use_fusion_emitters={str(not quick).lower()}"
-        os.environ["XLA_FLAGS"] = f"{GIVEN_FLAGS} --xla_flags_reset=true {emitters}"
+    os.environ["XLA_FLAGS"] = xla_flags(quick)
 
 
 compile_quickly(False)  # XLA rereads its flags only if it is told so the first time

@@ -12,8 +12,23 @@ import numpy as np
 ROOT = Path(__file__).parent.parent
 BATCH = 256
 CACHE = ROOT / ".cache" / "jax" / jax.__version__
-QUICK_COMPILE = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+GIVEN_FLAGS = os.environ.get("XLA_FLAGS", "")
 CACHED = {"JAX_ENABLE_COMPILATION_CACHE": "1", "JAX_COMPILATION_CACHE_DIR": str(CACHE)}
+
+
+def xla_flags(quick):
+    """Before 0.11, JAX still has the older emitters, which compile in half the time."""
+    if jax.__version_info__ >= (0, 11):
+        return GIVEN_FLAGS
+    emitters = f"--xla_cpu_use_fusion_emitters={str(not quick).lower()}"
+    return f"{GIVEN_FLAGS} --xla_flags_reset=true {emitters}"
+
+
+QUICK_COMPILE = {
+    "JAX_DISABLE_MOST_OPTIMIZATIONS": "1",
+    "JAX_TRACEBACK_IN_LOCATIONS_LIMIT": "0",
+    "XLA_FLAGS": xla_flags(True),
+}
 
 
 def in_batches(f, jit=True):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import erfcx
 
-from tests.helpers import ROOT, output_of, start_python
+from tests.helpers import QUICK_COMPILE, ROOT, output_of, start_python
 from wrightjax._cli import main
 from wrightjax._cli.columns import Wanted
 from wrightjax._cli.files import MAX_MEGABYTES, read_sheets
@@ -129,7 +129,7 @@ def test_eval_takes_negative_numbers_and_fractions(capsys):
 @pytest.mark.parametrize("setting", ["default", "own", "off", "unwritable"])
 def test_the_disk_cache(tmp_path, setting):
     (tmp_path / "file").touch()
-    environment = {
+    environment = QUICK_COMPILE | {
         "JAX_ENABLE_COMPILATION_CACHE": str(int(setting != "off")),
         "XDG_CACHE_HOME": str(tmp_path / ("file" if setting == "unwritable" else "")),
     }
@@ -145,7 +145,7 @@ def test_a_damaged_cache_mends_itself_and_a_shared_one_is_not_used(tmp_path):
     def evaluate(**settings):
         environment = {"JAX_ENABLE_COMPILATION_CACHE": "1", "XDG_CACHE_HOME": str(tmp_path)}
         with start_python(
-            "-m", "wrightjax", "eval", -0.5, 1, 2, **environment, **settings
+            "-m", "wrightjax", "eval", -0.5, 1, 2, **QUICK_COMPILE | environment | settings
         ) as process:
             out, err = process.communicate()
         lacks_lock = bool(settings) and not importlib.util.find_spec("filelock")
