@@ -76,12 +76,9 @@ def _responses(ks: Sequence[Array], names: Sequence[str], p: _Arrays) -> list[Ar
     """Return the factor for each wave number, at each time, for each of the fields named."""
     alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(ks))
     power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
-    betas = {
-        "initial": jnp.ones_like(alpha),
-        "initial_rate": jnp.full_like(alpha, 2),
-        "source": alpha + 1,
-    }
-    factors, z = {"initial": 1, "initial_rate": t, "source": power}, -_rates(ks, p) * power
+    one, z = jnp.ones_like(alpha), -_rates(ks, p) * power
+    betas = {"initial": one, "initial_rate": 2 * one, "source": alpha + 1}
+    factors = {"initial": one, "initial_rate": t, "source": power}
     # One call for all the fields compiles the function once.
     beta = jnp.stack([betas[name] for name in names]).reshape(-1, *[1] * z.ndim)
     return [
