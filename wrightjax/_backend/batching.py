@@ -44,12 +44,15 @@ def _compiled(*points: Array, **parameters: Any) -> list[Array]:
         return jax.jit(partial(_in_blocks.bind, **parameters))(*points)
 
 
-def _lowering(block: int) -> Callable[..., Any]:
+def _block_for(total: int, largest: int) -> int:
+    """A call that fits in a CPU's block uses that block on every platform."""
+    return CPU_BLOCK if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK else largest
+
+
+def _lowering(largest: int) -> Callable[..., Any]:
     def traced(*points: Array, f: Callable[..., list[Array]], like: Sequence[int]) -> list[Array]:
-        total = points[0].size
-        is_small = not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK
         with jax.enable_x64(any(jnp.result_type(x.real).itemsize == 8 for x in points)):
-            return jax.jit(f, static_argnums=0)(CPU_BLOCK if is_small else block, *points)
+            return jax.jit(f, static_argnums=0)(_block_for(points[0].size, largest), *points)
 
     return mlir.lower_fun(traced, multiple_results=True)
 
@@ -66,7 +69,7 @@ def with_block(
     `like` gives, for each result, the place of an array whose shape and type it has.
     """
     if is_accelerator_forced():
-        return f(ACCELERATOR_BLOCK, *points)
+        return f(_block_for(points[0].size, ACCELERATOR_BLOCK), *points)
     return list(_in_blocks.bind(*points, f=f, like=tuple(like)))
 
 
