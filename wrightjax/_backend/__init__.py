@@ -55,7 +55,7 @@ from wrightjax._backend.masking import (
     total_change,
     with_slopes,
 )
-from wrightjax._backend.platforms import accelerator_code
+from wrightjax._backend.platforms import accelerator_code, by_platform
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
@@ -73,6 +73,7 @@ __all__ = [
     "are_known",
     "block_of",
     "bucket_for",
+    "by_platform",
     "can_use_numpy",
     "chain",
     "change_of",

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from wrightjax._backend import (
     Queue,
+    by_platform,
     in_buckets,
     lenient_promotion,
     put,
@@ -35,6 +36,19 @@ class _State(NamedTuple):
     is_final: Array  # whether no octave gains by more pieces
 
 
+def _points_left(layout: Layout, plan: Plan, z: Array, is_final: Array) -> Queue:
+    """Return the points that a final table does not serve, and none for any other."""
+
+    def find() -> Queue:
+        return Queue.of(is_final & ~plans.is_served(layout, plan, z))
+
+    def find_if_final() -> Queue:
+        return lax.cond(is_final, find, lambda: varying_like(z, Queue.empty(z.size)))
+
+    # On a GPU a branch makes the host wait, which costs more than the pass over z.
+    return by_platform(cpu=find_if_final, accelerator=find)
+
+
 def _round(request: Request, exact: _Exact, layout: Layout, z: Array, state: _State) -> _State:
     """Fit new pieces if that gains, and otherwise compute the points that are left.
 
@@ -43,11 +57,7 @@ def _round(request: Request, exact: _Exact, layout: Layout, z: Array, state: _St
     ranks = np.arange(layout.pieces * layout.evaluations, dtype=np.int32)
     plan = plans.allotted(layout, state.plan)
     is_final = plan.done == plan.end
-    left = lax.cond(
-        is_final,
-        lambda: Queue.of(~plans.is_served(layout, plan, z)),
-        lambda: varying_like(z, Queue.empty(z.size)),
-    )
+    left = _points_left(layout, plan, z, is_final)
 
     def step(carry: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
         plan, outputs, taken = carry
