@@ -77,8 +77,13 @@ def even_size(total: int, block: int, multiple: int = 1) -> int:
     """Return the size of the fewest equal pieces, none above `block`, that hold `total` points."""
     if jax.export.is_symbolic_dim(total):
         return block
+    if total < 2 * GRAIN:
+        grain = multiple
+    elif total < 5 * GRAIN:  # a whole grain of padding would be a large share of these points
+        grain = GRAIN // 5
+    else:
+        grain = GRAIN
     count = -(-total // block)
-    grain = multiple if total < 2 * GRAIN else GRAIN // 5 if total < 5 * GRAIN else GRAIN
     return -(-total // (count * grain)) * grain
 
 
