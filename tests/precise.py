@@ -167,3 +167,11 @@ def log_of(f):
 
 def mainardi(nu, x):
     return wright(-nu, 1 - nu, -x)
+
+
+def exact(f, *arguments):
+    """Apply a function of mpmath to arrays."""
+    with mpmath.workdps(30):
+        return np.vectorize(lambda *p: float(f(*map(mpmath.mpf, p))))(
+            *(np.asarray(x, float) for x in arguments)
+        )

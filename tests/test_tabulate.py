@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
+import wrightjax
 from tests import reference
 from wrightjax import tabulate
 
@@ -81,3 +82,9 @@ def test_bad_arguments():
         tabulate(np.ones(2), 1, 0, 1)
     with pytest.raises(ValueError, match="degree"):
         tabulate(1, 1, 0, 1, degree=40)
+
+
+def test_a_table_is_a_function():
+    table = wrightjax.tabulate(-0.5, 0.5, -10, 0)
+    for f in (jax.jit(table), jax.checkpoint(table)):
+        assert_allclose(f(-2.0), math.exp(-1) / math.sqrt(math.pi), rtol=1e-12)
