@@ -78,6 +78,11 @@ def output_of(process):
     return out
 
 
+def assert_close(got, want, rtol=1e-7, atol=0, *, equal_nan=False, err_msg=""):
+    """NumPy's `assert_allclose`, except that NaN on both sides passes only if that is asked for."""
+    np.testing.assert_allclose(got, want, rtol, atol, equal_nan, err_msg)  # noqa: TID251
+
+
 def assert_recovers(result, **truth):
     """Require a fit to have found these values, to a useful precision."""
     assert result.converged

@@ -4,13 +4,12 @@ import jax
 import numpy as np
 import numpyro
 import pytest
-from numpy.testing import assert_allclose
 from numpyro import distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_median
 from numpyro.infer.reparam import LocScaleReparam
 from scipy import stats
 
-from tests.helpers import output_of, start_python
+from tests.helpers import assert_close, output_of, start_python
 from wrightjax.distributions import LevyStable, MWright, OneSidedStable, Tweedie
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -33,8 +32,8 @@ def default_promotion():
 )
 def test_closed_forms(ours, theirs):
     law, q = ours(), np.array([0.1, 0.5, 0.9])
-    assert_allclose(law.icdf(q), x := theirs.ppf(q))
-    assert_allclose([law.cdf(x), law.log_prob(x)], [q, theirs.logpdf(x)])
+    assert_close(law.icdf(q), x := theirs.ppf(q))
+    assert_close([law.cdf(x), law.log_prob(x)], [q, theirs.logpdf(x)])
     draws = jax.jit(lambda law: law.sample(jax.random.key(0), (500,)))(law)
     assert law.support(draws).all() and stats.kstest(draws, theirs.cdf).pvalue > 1e-3
 
@@ -42,8 +41,8 @@ def test_closed_forms(ours, theirs):
 def test_tweedie_has_its_moments_and_its_mass_at_zero():
     law = Tweedie(np.array([1.0, 4.0]), 1.5, 1.0)
     draws = law.sample(jax.random.key(0), (20_000,))
-    assert_allclose([draws.mean(axis=0), draws.var(axis=0)], [law.mean, law.variance], rtol=0.06)
-    assert_allclose(law.log_prob(0.0), [-2, -4])
+    assert_close([draws.mean(axis=0), draws.var(axis=0)], [law.mean, law.variance], rtol=0.06)
+    assert_close(law.log_prob(0.0), [-2, -4])
     with pytest.raises(ValueError, match="invalid p"):
         Tweedie(1.0, 2.5, 1.0, validate_args=True)
 
@@ -80,7 +79,7 @@ def test_the_form_s0_survives_a_reparameterisation():
 
     decentred = numpyro.handlers.reparam(model, {"x": LocScaleReparam(0, ["alpha", "beta"])})
     want = stats.levy_stable.median(1.5, 0.8, 1 + 2 * 0.8, 2)  # in S1, as tan(3 pi / 4) = -1
-    assert_allclose(np.median(numpyro.handlers.seed(decentred, 0)()), want, atol=0.1)
+    assert_close(np.median(numpyro.handlers.seed(decentred, 0)()), want, atol=0.1)
 
 
 def test_moments_and_open_ends():
@@ -93,8 +92,8 @@ def test_moments_and_open_ends():
             stats.levy_stable(1.5, 0.8, 2.6, 2),
         ),
     ]:
-        assert_allclose([ours.mean, ours.variance], [theirs.mean(), theirs.var()])
-    assert_allclose(MWright(0.5).log_prob(0.0, intermediates=[]), -np.log(np.pi) / 2)
+        assert_close([ours.mean, ours.variance], [theirs.mean(), theirs.var()])
+    assert_close(MWright(0.5).log_prob(0.0, intermediates=[]), -np.log(np.pi) / 2)
     for law, ends in ((LevyStable, (0.0, 0.0)), (OneSidedStable, (0.0,)), (MWright, (1.0,))):
         with pytest.raises(ValueError, match="invalid"):
             law(*ends, validate_args=True)

@@ -5,11 +5,11 @@ import math
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
 import wrightjax
 from tests import reference
+from tests.helpers import assert_close
 from wrightjax import tabulate
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -31,7 +31,7 @@ def spread(low, high):
 )
 def test_relative_error_where_the_sign_is_kept(a, b, low, high, exact):
     table, z = tabulate(a, b, low, high), spread(low, high)
-    assert_allclose(table(z), exact(z), rtol=1e-12)
+    assert_close(table(z), exact(z), rtol=1e-12)
     assert 0 < table.error <= 1e-12
 
 
@@ -62,7 +62,7 @@ def test_a_piece_that_spans_many_decades_is_right_or_nan():
 def test_underflow_gives_zero():
     z = spread(-100.0, 0.0)
     got = tabulate(-0.5, 0.5, -100.0, 0.0)(z)
-    assert_allclose(got, np.exp(-z * z / 4) / math.sqrt(math.pi), rtol=1e-12, atol=1e-307)
+    assert_close(got, np.exp(-z * z / 4) / math.sqrt(math.pi), rtol=1e-12, atol=1e-307)
 
 
 @pytest.mark.slow
@@ -70,7 +70,7 @@ def test_built_and_differentiated_under_jit():
     gradient = jax.jit(jax.grad(lambda a, b, z: tabulate(a, b, -6, 9, pieces=32)(z), (0, 1, 2)))
     for point in [(0.5, 1.0, 3.0), (-0.4, 0.6, -4.0), (1.0, 0.3, -5.0)]:
         want = reference.wright(*point)
-        assert_allclose(
+        assert_close(
             gradient(*point), np.ldexp([want.d_a, want.d_b, want.d_z], want.twos), rtol=1e-9
         )
 
@@ -87,4 +87,4 @@ def test_bad_arguments():
 def test_a_table_is_a_function():
     table = wrightjax.tabulate(-0.5, 0.5, -10, 0)
     for f in (jax.jit(table), jax.checkpoint(table)):
-        assert_allclose(f(-2.0), math.exp(-1) / math.sqrt(math.pi), rtol=1e-12)
+        assert_close(f(-2.0), math.exp(-1) / math.sqrt(math.pi), rtol=1e-12)

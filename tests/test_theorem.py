@@ -1,9 +1,9 @@
 """The published method: right where it suits floating point, and wrong where documented."""
 
 import numpy as np
-from numpy.testing import assert_allclose
 
 from tests import reference
+from tests.helpers import assert_close
 from wrightjax import theorem
 
 
@@ -12,15 +12,15 @@ def test_every_cell_of_the_table():
         x.ravel() for x in np.meshgrid([-0.5, -0.3, 0, 0.4, 1, 2], [-1.5, 0.5, 1, 2.5], [-1.5, 0.7])
     )
     expected = [reference.value(*point) for point in zip(a, b, z, strict=True)]
-    assert_allclose(theorem.W(a, b, z), expected, rtol=1e-10, atol=1e-12)
+    assert_close(theorem.W(a, b, z), expected, rtol=1e-10, atol=1e-12)
 
 
 def test_arc_plus_ray_is_W_at_any_radius():
     a, b, z, eps = 0.6, 1.3, 2.0, np.array([0.5, 1, 3])
-    assert_allclose(
+    assert_close(
         theorem.I_r(a, b, z, eps) + theorem.P(a, b, z, eps), reference.value(a, b, z), rtol=1e-13
     )
-    assert_allclose(theorem.I_u(a, b, z, eps**a), theorem.I_r(a, b, z, eps), rtol=1e-12)
+    assert_close(theorem.I_u(a, b, z, eps**a), theorem.I_r(a, b, z, eps), rtol=1e-12)
 
 
 def test_the_table_fails_in_the_mainardi_tail_and_outside_the_domain():

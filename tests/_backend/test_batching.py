@@ -3,9 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
+from tests.helpers import assert_close
 from wrightjax import W, diffusion
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -16,7 +16,7 @@ def test_export_with_a_symbolic_length():
     shape = jax.ShapeDtypeStruct(jax.export.symbolic_shape("n"), np.float64)
     exported = jax.export.export(jax.jit(lambda z: W(1, 1, z)))(shape)
     x = np.linspace(0, 20, 7)
-    assert_allclose(exported.call(-x * x / 4), special.j0(x), atol=1e-14)
+    assert_close(exported.call(-x * x / 4), special.j0(x), atol=1e-14)
 
 
 def test_blocks_suit_the_platform_compiled_for():

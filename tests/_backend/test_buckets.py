@@ -5,8 +5,8 @@ import math
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
+from tests.helpers import assert_close
 from wrightjax import M, W
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -26,7 +26,7 @@ def test_a_large_batch_is_chunked_and_compiled_once(caplog):
     nu = np.full_like(x, 0.5)
     nu[[5, -1]] = -0.1, 1.0
     expected = np.where(nu == 0.5, np.exp(-x * x / 4) / math.sqrt(math.pi), np.nan)
-    assert_allclose(M(nu, x), expected, rtol=1e-13)
+    assert_close(M(nu, x), expected, rtol=1e-13, equal_nan=True)
     with jax.log_compiles():
-        assert_allclose(M(nu[::-1], x[::-1]), expected[::-1], rtol=1e-13)
+        assert_close(M(nu[::-1], x[::-1]), expected[::-1], rtol=1e-13, equal_nan=True)
     assert not caplog.records

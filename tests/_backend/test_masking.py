@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
+from tests.helpers import assert_close
 from wrightjax import diffusion, log_W, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -33,4 +33,4 @@ def test_a_masked_nan_leaves_the_gradient_alone(f):
     (in_x, in_p), values = gradient(jnp.array([1.0, -1.0, np.nan]), 0.9)
     assert np.isnan(values[1:]).all()
     (clean_x, clean_p), _ = gradient(jnp.ones(3), 0.9)
-    assert_allclose([*in_x, in_p], [clean_x[0], 0, 0, clean_p / 3], rtol=1e-13)
+    assert_close([*in_x, in_p], [clean_x[0], 0, 0, clean_p / 3], rtol=1e-13)

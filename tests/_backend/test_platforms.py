@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
 from tests import regions
 from tests._wright.test_functions import assert_region_accurate
+from tests.helpers import assert_close
 from wrightjax import W, diffusion
 from wrightjax._backend import accelerator_code
 
@@ -29,9 +29,9 @@ def test_random_points_match_the_series(region):
 def test_a_grid(wrap):
     x = np.linspace(0, 30, 200_000)
     got = wrap(lambda x: diffusion.green(x, 1, 1))(x)
-    assert_allclose(got, np.exp(-x * x / 4) / np.sqrt(4 * np.pi), rtol=2e-13)
+    assert_close(got, np.exp(-x * x / 4) / np.sqrt(4 * np.pi), rtol=2e-13)
 
 
 def test_a_call_too_small_for_a_grid():
     x = np.linspace(0, 6, 12_000)
-    assert_allclose(W(-0.5, 1, -x), special.erfc(x / 2), rtol=1e-13)
+    assert_close(W(-0.5, 1, -x), special.erfc(x / 2), rtol=1e-13)

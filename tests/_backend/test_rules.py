@@ -3,9 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import wrightjax
+from tests.helpers import assert_close
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compile")]
 
@@ -23,4 +23,4 @@ def test_rules_survive_reverse_mode_through_a_scan(f, second):
     def total(x):
         return jax.lax.scan(lambda c, k: (c + f(k * x), None), 0.0, np.ones(2))[0] / 2
 
-    assert_allclose(jax.jit(jax.hessian(total))(0.7), second, rtol=1e-11)
+    assert_close(jax.jit(jax.hessian(total))(0.7), second, rtol=1e-11)

@@ -4,9 +4,8 @@ import importlib.util
 import math
 
 import pytest
-from numpy.testing import assert_allclose
 
-from tests.helpers import QUICK_COMPILE, output_of, start_python
+from tests.helpers import QUICK_COMPILE, assert_close, output_of, start_python
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
@@ -22,7 +21,7 @@ def test_the_disk_cache(tmp_path, setting):
     if setting == "own":
         environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "own")
     printed = output_of(start_python("-m", "wrightjax", "eval", -0.5, 1, 2, **environment))
-    assert_allclose(float(printed), 1 + math.erf(1), rtol=1e-14)
+    assert_close(float(printed), 1 + math.erf(1), rtol=1e-14)
     assert bool(list(tmp_path.glob("wrightjax/*"))) == (setting == "default")
 
 

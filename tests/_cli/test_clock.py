@@ -4,7 +4,9 @@ import datetime
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
+
+from tests.helpers import assert_close
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
@@ -33,7 +35,7 @@ def test_clock_times_across_midnight(run, form, separator):
         separator = "\t"
     text = logged(form, datetime.datetime(2024, 7, 19, 23, 30), separator)
     got = run("breakthrough", text, "--x", "1", "--start", "2024-07-19 23:30:00")
-    assert_allclose(got["t"], 1200 * np.arange(-1, 4))
+    assert_close(got["t"], 1200 * np.arange(-1, 4))
 
 
 def test_a_date_in_its_own_column(run):
@@ -46,9 +48,7 @@ def test_a_day_and_month_that_could_be_swapped(run):
     text = logged("%d/%m/%Y %H:%M", datetime.datetime(2024, 7, 8, 23, 30))
     options = "--x", "1", "--start", "2024-07-08 23:30"
     assert "--day-first or --month-first" in run("breakthrough", text, *options)
-    assert_allclose(
-        run("breakthrough", text, *options, "--day-first")["t"], 1200 * np.arange(-1, 4)
-    )
+    assert_close(run("breakthrough", text, *options, "--day-first")["t"], 1200 * np.arange(-1, 4))
     within_a_day = logged("%d/%m/%Y %H:%M", datetime.datetime(2024, 7, 8, 11))
     assert run("breakthrough", within_a_day, "--x", "1", "--start", "11:00")["t"][-1] == 3600
     assert "--start" in run("breakthrough", text, "--x", "1")

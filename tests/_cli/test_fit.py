@@ -4,10 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.special import erfcx
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, assert_close
 from wrightjax._cli import main
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -50,16 +49,14 @@ def test_one_column_and_a_single_time(tmp_path, capsys):
         )
         == 0
     )
-    assert_allclose(
-        json.loads(capsys.readouterr().out)["params"]["D"], (dx**2).mean() / 4, rtol=1e-5
-    )
+    assert_close(json.loads(capsys.readouterr().out)["params"]["D"], (dx**2).mean() / 4, rtol=1e-5)
 
 
 def test_a_relaxation_curve_and_the_models_of_the_library(tmp_path, capsys):
     t = np.linspace(0, 9, 30)
     np.savetxt(tmp_path / "a.txt", np.c_[t, 5 * erfcx(np.sqrt(t / 2))], header="Time Modulus")
     assert main(["fit", "relaxation", str(tmp_path / "a.txt"), "--json", "--no-compare"]) == 0
-    assert_allclose(list(json.loads(capsys.readouterr().out)["params"].values()), [0.5, 2, 5])
+    assert_close(list(json.loads(capsys.readouterr().out)["params"].values()), [0.5, 2, 5])
     with pytest.raises(SystemExit):
         main(["fit", "breakthrough", "a.txt", "--model", "three_paths"])
     assert "two_paths" in capsys.readouterr().err

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from tests._cli.conftest import Reached, stop
-from tests.helpers import ROOT
+from tests.helpers import ROOT, assert_close
 from wrightjax import fit
 from wrightjax._cli import main
 
@@ -171,7 +171,7 @@ def test_rows_are_frames(run):
 def test_rounded_times_are_evened_but_several_particles_are_not(run):
     t, x = 99 + np.arange(300) / 145, np.cumsum(np.random.default_rng(0).normal(size=300))
     got = run("tracks", "t,x\n" + "\n".join(f"{a:.5g},{b}" for a, b in zip(t, x, strict=True)))
-    assert_allclose(got["t"], t, atol=3e-4)
+    assert_close(got["t"], t, atol=3e-4)
     rows = (f"{n // 3},{own + 40 * (n % 3)}" for n, own in enumerate(x))
     assert "times repeat" in run("tracks", "t,x\n" + "\n".join(rows))
 

@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
 import wrightjax
-from tests.helpers import in_batches
+from tests.helpers import assert_close, in_batches
 from wrightjax import W
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -53,11 +52,11 @@ def test_gradient_and_hessian(point):
                 _series, point, (units[i] + units[j]).tolist()
             )
     _, got_gradient, got_hessian = W_to_second_order(*point)
-    assert_allclose(got_gradient, gradient, rtol=1e-12, atol=1e-13 * abs(gradient).max())
-    assert_allclose(got_hessian, hessian.ravel(), rtol=1e-11, atol=1e-12 * abs(hessian).max())
+    assert_close(got_gradient, gradient, rtol=1e-12, atol=1e-13 * abs(gradient).max())
+    assert_close(got_hessian, hessian.ravel(), rtol=1e-11, atol=1e-12 * abs(hessian).max())
     if value:
         expected = hessian / value - np.outer(gradient, gradient) / value**2
-        assert_allclose(
+        assert_close(
             log_to_second_order(*point)[2], expected.ravel(), atol=1e-10 * abs(expected).max()
         )
 
@@ -72,13 +71,13 @@ def test_high_orders_in_z_and_polynomials():
 
     z = np.array([-30.0, -1, 0.01, 4, 60])
     got = in_batches(jax.vmap(fourth))([1] * 5 + [-2], [1] * 5 + [11], [*z, 3])
-    assert_allclose(got, [*(special.hyp0f1(5, z) / 24), 1 / 2 + 3], rtol=1e-12)
+    assert_close(got, [*(special.hyp0f1(5, z) / 24), 1 / 2 + 3], rtol=1e-12)
 
 
 @pytest.mark.slow
 def test_polynomials_have_no_derivatives_in_a_or_b():
     value, (d_a, d_b, d_z), _ = W_to_second_order(-2, 5, 3)
-    assert_allclose([value, d_z], [1 / 24 + 6, 1 / 2 + 3], rtol=1e-15)
+    assert_close([value, d_z], [1 / 24 + 6, 1 / 2 + 3], rtol=1e-15)
     assert np.isnan(d_a)
     assert np.isnan(d_b)
 
@@ -87,8 +86,8 @@ def test_polynomials_have_no_derivatives_in_a_or_b():
 def test_slopes_of_the_logarithm_far_in_a_tail_with_a_negative_b():
     z, b = -1e90, np.array([-0.3, -7.5])
     log, (d_a, _, d_z), _ = log_to_second_order(-0.5, b, z)
-    assert_allclose([log, d_z], np.outer([-z * z / 4, -z / 2], [1, 1]), rtol=1e-12)
-    assert_allclose(d_a, z * z * np.log(-z / 2), rtol=1e-12)
+    assert_close([log, d_z], np.outer([-z * z / 4, -z / 2], [1, 1]), rtol=1e-12)
+    assert_close(d_a, z * z * np.log(-z / 2), rtol=1e-12)
 
 
 def test_a_linear_polynomial_has_its_slope_at_infinity():

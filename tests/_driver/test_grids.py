@@ -8,10 +8,10 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.stats
-from numpy.testing import assert_allclose
 from scipy import special as scipy
 
 from tests import precise, reference
+from tests.helpers import assert_close
 from wrightjax import M, W, diffusion, log_W, special, stats
 from wrightjax._driver import interpolated
 from wrightjax.stats import tweedie
@@ -56,7 +56,7 @@ def test_most_points_are_looked_up_and_a_kink_is_not(wrap):
         return abs(x - corner) + 1
 
     x = RNG.uniform(0, 3, 200_000)
-    assert_allclose(wrap(interpolated(kinked))(jnp.asarray(1.3), x), abs(x - 1.3) + 1, rtol=1e-15)
+    assert_close(wrap(interpolated(kinked))(jnp.asarray(1.3), x), abs(x - 1.3) + 1, rtol=1e-15)
     jax.effects_barrier()
     assert 0 < sum(counted) < 0.05 * x.size
 
@@ -70,18 +70,18 @@ def test_overflow_underflow_and_outliers(dtype, full_compile):
         want = np.exp(z.astype(float)).astype(dtype)
     got, info = W(0, 1, z), np.finfo(dtype)
     assert got.dtype == dtype
-    assert_allclose(got, want, rtol=4000 * info.eps, atol=2 * info.tiny)
-    assert_allclose(log_W(0, 1, z)[3:], z[3:], rtol=32 * info.eps, atol=32 * info.eps)
+    assert_close(got, want, rtol=4000 * info.eps, atol=2 * info.tiny, equal_nan=True)
+    assert_close(log_W(0, 1, z)[3:], z[3:], rtol=32 * info.eps, atol=32 * info.eps)
 
 
 @pytest.mark.slow
 def test_columns_and_vmap_are_grids():
     x, alpha = np.linspace(0, 9, SIZE), np.array([[1.0], [1.0], [np.nan]])
     want = np.exp(-x * x / 4) / math.sqrt(4 * math.pi) + 0 * alpha
-    assert_allclose(diffusion.green(x[None], 1.0, alpha), want, rtol=1e-13)
-    assert_allclose(M(alpha.T / 2, x[:, None]), 2 * want.T, rtol=1e-13)
+    assert_close(diffusion.green(x[None], 1.0, alpha), want, rtol=1e-13, equal_nan=True)
+    assert_close(M(alpha.T / 2, x[:, None]), 2 * want.T, rtol=1e-13, equal_nan=True)
     mapped = jax.jit(jax.vmap(jax.grad(jax.grad(lambda x: diffusion.green(x, 1.0, 1.0)))))
-    assert_allclose(mapped(x)[1:], ((x * x / 4 - 0.5) * want[0])[1:], atol=1e-13)
+    assert_close(mapped(x)[1:], ((x * x / 4 - 0.5) * want[0])[1:], atol=1e-13)
     assert "top_k" in mapped.lower(x).as_text()  # the survey of the octaves
 
 
@@ -105,7 +105,7 @@ def test_columns_and_vmap_are_grids():
 )
 def test_the_other_functions(ours, theirs, ends):
     x = RNG.uniform(*ends, SIZE)
-    assert_allclose(ours(x), theirs(x), rtol=1e-10, atol=2e-14)
+    assert_close(ours(x), theirs(x), rtol=1e-10, atol=2e-14)
 
 
 @pytest.mark.slow
@@ -114,8 +114,8 @@ def test_a_call_of_a_models_size_has_its_own_table(full_compile):
     value, slope = jax.jit(
         jax.value_and_grad(lambda scale: stats.levy_stable.logpdf(x, 1.0, 0.0, 0.0, scale).sum())
     )(2.0)
-    assert_allclose(value, np.log(2 / np.pi / (4 + x * x)).sum(), rtol=1e-13)
-    assert_allclose(slope, np.sum(1 / 2 - 4 / (4 + x * x)), rtol=1e-11)
+    assert_close(value, np.log(2 / np.pi / (4 + x * x)).sum(), rtol=1e-13)
+    assert_close(slope, np.sum(1 / 2 - 4 / (4 + x * x)), rtol=1e-11)
 
 
 @pytest.mark.slow
@@ -123,16 +123,16 @@ def test_a_grid_whose_period_is_in_step_with_the_nodes():
     y, law = np.linspace(2.65, 2.75, 32768), (2.7, 1 + 1e-6, 2**-12)
     with mpmath.workdps(40):
         want = [float(precise.tweedie_logpdf(*map(mpmath.mpf, (x, *law)))) for x in y[[8, 20_001]]]
-    assert_allclose(np.asarray(tweedie.logpdf(y, *law))[[8, 20_001]], want, rtol=1e-6)
+    assert_close(np.asarray(tweedie.logpdf(y, *law))[[8, 20_001]], want, rtol=1e-6)
 
 
 @pytest.mark.slow
 def test_a_grid_with_a_faint_oscillation():
     x = np.geomspace(1e6, 1e16, 32768)
     want = (np.cos(np.sqrt(x)) - 1 + x / 2) / x**2
-    assert_allclose(special.mittag_leffler(2, 5, -x), want, rtol=2e-13)
+    assert_close(special.mittag_leffler(2, 5, -x), want, rtol=2e-13)
 
 
 def test_a_grid_at_the_foot_of_the_floats():
     z = np.linspace(3e-308, 4e-307, 32768)
-    assert_allclose(W(2, 0, z), z, rtol=2e-13)
+    assert_close(W(2, 0, z), z, rtol=2e-13)

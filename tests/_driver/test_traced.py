@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
+from tests.helpers import assert_close
 from wrightjax import W
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -21,7 +21,7 @@ def test_broadcasting_under_scan_and_vmap():
 
     total, _ = jax.lax.scan(step, jnp.zeros((2, 3)), x)
     expected = special.jv(nu, x[..., None]) / (x[..., None] / 2) ** nu
-    assert_allclose(total, expected.sum(axis=0), rtol=1e-13)
+    assert_close(total, expected.sum(axis=0), rtol=1e-13)
 
 
 def test_value_and_gradient_lower_for_accelerators_without_callbacks():

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import wrightjax
+from tests.helpers import assert_close
 from wrightjax import W, diffusion, special, stats
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -34,11 +34,11 @@ class Series:
 
 @pytest.mark.parametrize(("f", "want"), FUNCTIONS.values(), ids=FUNCTIONS)
 def test_array_likes_and_the_transfer_guard(f, want):
-    assert_allclose(f(Series()), want, rtol=1e-9)
+    assert_close(f(Series()), want, rtol=1e-9)
     placed = jnp.asarray(X)
     with jax.transfer_guard("disallow"):
         got = f(placed)
-    assert_allclose(got, want, rtol=1e-9)
+    assert_close(got, want, rtol=1e-9)
 
 
 def test_python_scalars_give_a_weak_type():

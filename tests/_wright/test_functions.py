@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import special
 
 from tests import reference, regions
-from tests.helpers import QUICK_COMPILE, output_of, start_python
+from tests.helpers import QUICK_COMPILE, assert_close, output_of, start_python
 from tests.regions import log_gradient_and_value
 from wrightjax import log_W
 
@@ -89,7 +89,7 @@ def test_any_moderate_point_obeys_the_recurrence(a, b, z):
     ],
 )
 def test_inputs_that_break_other_codes(a, b, z, expected):
-    assert_allclose(W(a, b, z), expected, rtol=1e-12)
+    assert_close(W(a, b, z), expected, rtol=1e-12)
     wobble = 1 + 1e-3 * np.random.default_rng(0).uniform(-1, 1, (3, 3))
     assert_accurate(a * wobble[0], b * wobble[1], z * wobble[2], budget=3e7)
 
@@ -122,7 +122,7 @@ def test_relative_accuracy_where_the_leading_terms_vanish(a, b):
     z, factorial = [-100, -1, 1, 30, 200], math.factorial
     terms = [(k, factorial(k) * factorial(a * k + b - 1)) for k in range(-b // a + 1, 200)]
     exact = [float(sum(flint.fmpq(x**k, below) for k, below in terms)) for x in z]
-    assert_allclose(W(a, b, z), exact, rtol=1e-11)
+    assert_close(W(a, b, z), exact, rtol=1e-11)
 
 
 @pytest.mark.slow
@@ -136,10 +136,10 @@ def test_derivatives_where_the_leading_terms_vanish(point):
 @pytest.mark.slow
 def test_timing_table_of_the_paper():
     gaussian = math.exp(-9 / 16) / math.sqrt(math.pi)
-    assert_allclose(W(-1 / 2, 1, 2), 1 + math.erf(1), rtol=4e-15)
-    assert_allclose(W(-1 / 2, 1 / 2, 1 / 2), math.exp(-1 / 16) / math.sqrt(math.pi), rtol=4e-15)
-    assert_allclose(W(-1 / 2, -1 / 2, 3 / 2), (9 / 16 - 1 / 2) * gaussian, rtol=1e-13)
-    assert_allclose(
+    assert_close(W(-1 / 2, 1, 2), 1 + math.erf(1), rtol=4e-15)
+    assert_close(W(-1 / 2, 1 / 2, 1 / 2), math.exp(-1 / 16) / math.sqrt(math.pi), rtol=4e-15)
+    assert_close(W(-1 / 2, -1 / 2, 3 / 2), (9 / 16 - 1 / 2) * gaussian, rtol=1e-13)
+    assert_close(
         W(-1 / 3, 2 / 3, 1 / 2), 3 ** (2 / 3) * special.airy(-0.5 / 3 ** (1 / 3))[0], rtol=4e-15
     )
     assert abs(W(1, 3 / 2, -(math.pi**2))) < 1e-15
@@ -149,38 +149,36 @@ def test_timing_table_of_the_paper():
 @pytest.mark.slow
 def test_error_function_and_gaussian_derivatives():
     x = np.linspace(-30, 8, 77)
-    assert_allclose(W(-0.5, 1, x), special.erfc(-x / 2), rtol=2e-13)
+    assert_close(W(-0.5, 1, x), special.erfc(-x / 2), rtol=2e-13)
     for n in range(6):
         gaussian = (
             (-0.5) ** n * special.eval_hermite(n, x / 2) * np.exp(-x * x / 4) / math.sqrt(math.pi)
         )
         tail = x < -8
-        assert_allclose(W(-0.5, (1 - n) / 2, x)[tail], gaussian[tail], rtol=2e-13)
-        assert_allclose(W(-0.5, (1 - n) / 2, x), gaussian, atol=1e-14)
+        assert_close(W(-0.5, (1 - n) / 2, x)[tail], gaussian[tail], rtol=2e-13)
+        assert_close(W(-0.5, (1 - n) / 2, x), gaussian, atol=1e-14)
 
 
 @pytest.mark.slow
 def test_airy_function_and_its_integral():
     x = np.linspace(-12, 12, 25)
-    assert_allclose(
-        W(-1 / 3, 2 / 3, -x), 3 ** (2 / 3) * special.airy(x / 3 ** (1 / 3))[0], atol=5e-14
-    )
+    assert_close(W(-1 / 3, 2 / 3, -x), 3 ** (2 / 3) * special.airy(x / 3 ** (1 / 3))[0], atol=5e-14)
     integral = [1 - 3 * float(mpmath.airyai(v / 3 ** (1 / 3), derivative=-1)) for v in x]
-    assert_allclose(W(-1 / 3, 1, -x), integral, atol=5e-14)
+    assert_close(W(-1 / 3, 1, -x), integral, atol=5e-14)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("nu", [-2.5, 0, 0.5, 1, 7.3])
 def test_bessel_functions(nu):
     x = np.linspace(3, 90, 30)
-    assert_allclose(W(1, nu + 1, -x * x / 4) * (x / 2) ** nu, special.jv(nu, x), atol=2e-14)
-    assert_allclose(W(1, nu + 1, x * x / 4) * (x / 2) ** nu, special.iv(nu, x), rtol=1e-13)
+    assert_close(W(1, nu + 1, -x * x / 4) * (x / 2) ** nu, special.jv(nu, x), atol=2e-14)
+    assert_close(W(1, nu + 1, x * x / 4) * (x / 2) ** nu, special.iv(nu, x), rtol=1e-13)
 
 
 @pytest.mark.slow
 def test_hypergeometric_function():
     x = np.linspace(-200, 200, 21)
-    assert_allclose(W(2, 1, x), [float(mpmath.hyper([], [0.5, 1], v / 4)) for v in x], rtol=1e-13)
+    assert_close(W(2, 1, x), [float(mpmath.hyper([], [0.5, 1], v / 4)) for v in x], rtol=1e-13)
 
 
 @pytest.mark.slow
@@ -188,15 +186,15 @@ def test_hypergeometric_function():
 def test_differential_equation_of_mainardi(n):
     x, a = np.linspace(0, 6, 25), -1 / n
     derivative = (-1) ** (n - 1) * W(a, 1 + a + (n - 1) * a, -x)
-    assert_allclose(derivative, -((-1) ** n) * x * W(a, 1 + a, -x) / n, atol=1e-14)
+    assert_close(derivative, -((-1) ** n) * x * W(a, 1 + a, -x) / n, atol=1e-14)
 
 
 @pytest.mark.slow
 def test_far_arguments_against_closed_forms():
     x = 10.0 ** np.arange(2, 150, 7)
-    assert_allclose(log_abs_W(-0.5, 0.5, -x), -x * x / 4 - math.log(math.pi) / 2, rtol=1e-13)
-    assert_allclose(log_abs_W(1, 1, x * x / 4), np.log(special.i0e(x)) + x, rtol=1e-13)
-    assert_allclose(W(-0.5, 1, x * x), 2, rtol=1e-13)
+    assert_close(log_abs_W(-0.5, 0.5, -x), -x * x / 4 - math.log(math.pi) / 2, rtol=1e-13)
+    assert_close(log_abs_W(1, 1, x * x / 4), np.log(special.i0e(x)) + x, rtol=1e-13)
+    assert_close(W(-0.5, 1, x * x), 2, rtol=1e-13)
     with flint.ctx.workprec(200):
         for z in (1e8, 1e12, 1e18, 1e24):
             root = 2 * flint.arb(z).sqrt()
@@ -215,7 +213,7 @@ def test_a_large_phase_is_better_than_the_working_precision():
 def test_far_behind_a_sharp_front():
     a, b, radius = np.meshgrid([-0.9978, -0.99], [0, -1, -4.5, -30], [1e16, 1e19, 1e60])
     z = radius ** (1 + a) / a
-    assert_allclose(log_abs_W(a, b, z), radius * (1 + a) / a, rtol=1e-9)  # the leading term
+    assert_close(log_abs_W(a, b, z), radius * (1 + a) / a, rtol=1e-9)  # the leading term
 
 
 @pytest.mark.slow
@@ -225,8 +223,8 @@ def test_overflow_and_underflow_keep_the_logarithm():
     )
     assert_array_equal(value, [np.inf, -np.inf, 0, 0])
     assert_array_equal(sign, [1, -1, 1, 1])
-    assert_allclose(log[0], 1.2 * (5e300) ** (1 / 6), rtol=1e-13)
-    assert_allclose(log[1:], [800 - math.lgamma(-0.5), -800, 1e-4 - math.lgamma(1e4)], rtol=1e-13)
+    assert_close(log[0], 1.2 * (5e300) ** (1 / 6), rtol=1e-13)
+    assert_close(log[1:], [800 - math.lgamma(-0.5), -800, 1e-4 - math.lgamma(1e4)], rtol=1e-13)
 
 
 @pytest.mark.slow
@@ -242,7 +240,7 @@ def test_exact_zeros():
 
 @pytest.mark.slow
 def test_polynomials():
-    assert_allclose(W(-2, 5, 3), 1 / 24 + 3 / 2 + 9 / 2, rtol=1e-15)
+    assert_close(W(-2, 5, 3), 1 / 24 + 3 / 2 + 9 / 2, rtol=1e-15)
     n, m, z = (
         x.ravel()
         for x in np.meshgrid(
@@ -269,7 +267,7 @@ def test_outside_the_domain_is_nan_alone():
     a = [-1.5, -2, -1, np.nan, 1, 1, np.inf, 1, 1]
     b = [1, 0.5, 1.5, 1, np.nan, 1, 1, -np.inf, 1]
     z = [1, 1, 0.1, 1, 1, np.nan, 1, 1, 1]
-    assert_allclose(W(a, b, z), [np.nan] * 8 + [special.i0(2)], rtol=1e-15)
+    assert_close(W(a, b, z), [np.nan] * 8 + [special.i0(2)], rtol=1e-15, equal_nan=True)
 
 
 @pytest.mark.slow
@@ -291,19 +289,19 @@ def test_outside_the_domain_is_nan_alone():
     ],
 )
 def test_limits_at_infinity(a, b, at_minus, at_plus):
-    assert_allclose(W(a, b, [-np.inf, np.inf]), [at_minus, at_plus], rtol=1e-15)
+    assert_close(W(a, b, [-np.inf, np.inf]), [at_minus, at_plus], rtol=1e-15, equal_nan=True)
 
 
 @pytest.mark.slow
 def test_complex_limits_and_conjugates():
     b, z = np.array([1 + 2j, -3.5 + 0j, 0.5 - 9j]), np.array([3 - 40j, -70 + 0j, 0.1j])
-    assert_allclose(W(0.6, b.conj(), z.conj()), W(0.6, b, z).conj(), rtol=1e-13)
-    assert_allclose(W(0, b, z), np.exp(z) * special.rgamma(b), rtol=1e-13)
-    assert_allclose(W(-2, 5 + 0j, 3j), 1 / 24 + 1.5j - 4.5, rtol=1e-15)
+    assert_close(W(0.6, b.conj(), z.conj()), W(0.6, b, z).conj(), rtol=1e-13)
+    assert_close(W(0, b, z), np.exp(z) * special.rgamma(b), rtol=1e-13)
+    assert_close(W(-2, 5 + 0j, 3j), 1 / 24 + 1.5j - 4.5, rtol=1e-15)
 
 
 def test_log_is_nan_where_W_is_negative_and_minus_infinity_at_zero():
-    assert_allclose(log_W(0, np.array([-0.5, -1, 1]), 2), [np.nan, -np.inf, 2])
+    assert_close(log_W(0, np.array([-0.5, -1, 1]), 2), [np.nan, -np.inf, 2], equal_nan=True)
 
 
 @pytest.mark.slow

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
 import wrightjax
 from tests import reference
+from tests.helpers import assert_close
 from wrightjax import W
 from wrightjax._backend import FEW
 from wrightjax._driver import Request
@@ -43,8 +43,8 @@ def test_known_and_traced_values_agree_in_every_regime():
     _, places = on_host(Request(((0, 0, 0),), REGIMES), *np.tile(points, FEW // 8))
     assert [REGIMES[n].name for n in places[: len(POINTS)]] == [x.name for x in REGIMES]
     traced = np.array(jax.jit(value_and_slopes)(*points))
-    assert_allclose(value_and_slopes(*points), traced, rtol=1e-11)
-    assert_allclose([W(*point) for point in points.T], traced[0], rtol=1e-11)
+    assert_close(value_and_slopes(*points), traced, rtol=1e-11)
+    assert_close([W(*point) for point in points.T], traced[0], rtol=1e-11)
 
 
 @pytest.mark.slow
@@ -57,7 +57,7 @@ def test_a_promise_kept_or_broken():
     kept = np.array([bool(reference.wright(*x, budget=1e5)) for x in zip(a, b, z, strict=True)])
     assert kept.sum() > 60
     expected = [reference.value(*point) for point in zip(a[kept], b[kept], z[kept], strict=True)]
-    assert_allclose(promised(a, b, z)[kept], expected, rtol=1e-12)
+    assert_close(promised(a, b, z)[kept], expected, rtol=1e-12)
     x = np.linspace(0.1, 30, 83)
     broken = promised(1 + 0 * x, 1 + 0 * x, -x * x / 4)
     assert (np.isnan(broken) | (abs(broken - special.j0(x)) < 1e-14)).all()
@@ -69,7 +69,7 @@ def test_a_promise_kept_or_broken():
 def test_each_regime_alone_matches_the_series(name):
     (regime,) = (x for x in REGIMES if x.name == name)
     (got,), _ = on_host(Request(((0, 0, 0),), (regime,)), *np.array(POINTS[name], float)[:, None])
-    assert_allclose(got, reference.value(*POINTS[name]), rtol=1e-11)
+    assert_close(got, reference.value(*POINTS[name]), rtol=1e-11)
 
 
 def test_a_very_negative_b():
@@ -84,4 +84,4 @@ def test_known_parameters_leave_regimes_out():
     assert names == ["arc and ray", "moved contour", "finer contour", "search", "limit"]
     x = np.array([-40, -3, 0, 2, np.inf])
     want = [reference.value(-0.3, 0.7, -y) for y in x[:-1]] + [0]
-    assert_allclose(jax.jit(lambda x: wrightjax.M(0.3, x))(x), want, rtol=1e-11)
+    assert_close(jax.jit(lambda x: wrightjax.M(0.3, x))(x), want, rtol=1e-11)

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
+from tests.helpers import assert_close
 from wrightjax import diffusion
 from wrightjax.diffusion import caputo
 
@@ -32,17 +32,17 @@ def test_powers_and_their_slopes():
 
     value, in_p, in_t, in_alpha = with_slopes(p, t, alpha)
     want, psi = of_power(p, t, alpha), special.digamma(p + 1 - alpha)
-    assert_allclose(value, want, rtol=1e-10)
-    assert_allclose(in_t / want * t, p - alpha, atol=1e-9)
-    assert_allclose(in_p / want, special.digamma(p + 1) - psi + np.log(t), atol=1e-8)
-    assert_allclose(in_alpha / want, psi - np.log(t), atol=1e-8)
+    assert_close(value, want, rtol=1e-10)
+    assert_close(in_t / want * t, p - alpha, atol=1e-9)
+    assert_close(in_p / want, special.digamma(p + 1) - psi + np.log(t), atol=1e-8)
+    assert_close(in_alpha / want, psi - np.log(t), atol=1e-8)
 
 
 def test_the_start_the_domain_and_single_precision():
     t, alpha = np.float32([0, 0, 1, -1, 1, 1]), np.float32([0.5, 1, 0.5, 0.5, 2, 0])
     got = caputo(jnp.exp, t, alpha)
     assert got.dtype == np.float32
-    assert_allclose(got, [0, 1, math.e * math.erf(1), *[np.nan] * 3], rtol=1e-5)
+    assert_close(got, [0, 1, math.e * math.erf(1), *[np.nan] * 3], rtol=1e-5, equal_nan=True)
     with pytest.raises(ValueError, match="nodes >= 16"):
         caputo(jnp.exp, 1, 0.5, nodes=3)
 
@@ -54,9 +54,7 @@ def test_it_is_right_or_nan():
 
     assert np.isnan(caputo(wave, 1.0, 0.5))
     root = np.sqrt(200j)
-    assert_allclose(
-        caputo(wave, 1.0, 0.5, nodes=1500), root * wave(1) * special.erf(root), rtol=1e-10
-    )
+    assert_close(caputo(wave, 1.0, 0.5, nodes=1500), root * wave(1) * special.erf(root), rtol=1e-10)
     assert np.isnan(caputo(lambda t: jnp.where(t > 0.7, 1.0, 0.0), 1.0, 0.5))
 
 
@@ -82,7 +80,7 @@ def test_green_functions_solve_their_equation(f, dim):
         return f(x, t, alpha, 0.8)
 
     laplacian = bend(u, 1.1, 1.3) + (dim - 1) / 1.1 * jax.jacfwd(u)(1.1, 1.3)
-    assert_allclose(caputo(lambda t: u(1.1, t), np.full(2, 1.3), alpha), 0.8 * laplacian, rtol=1e-8)
+    assert_close(caputo(lambda t: u(1.1, t), np.full(2, 1.3), alpha), 0.8 * laplacian, rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -92,7 +90,7 @@ def test_tracer_curves_solve_their_equation(f):
         return f(x, t, 0.7, 0.9, 0.4)
 
     right = 0.4 * bend(u, 1.0, 2.0) - 0.9 * jax.jacfwd(u)(1.0, 2.0)
-    assert_allclose(caputo(lambda t: u(1.0, t), 2.0, 0.7), right, rtol=1e-6)
+    assert_close(caputo(lambda t: u(1.0, t), 2.0, 0.7), right, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -100,11 +98,11 @@ def test_subordinate_and_solve_solve_their_equations():
     def relaxed(t):
         return diffusion.subordinate(lambda tau: jnp.exp(-tau), t, 0.6)
 
-    assert_allclose(caputo(relaxed, 2.0, 0.6), -relaxed(2.0), rtol=1e-8)
+    assert_close(caputo(relaxed, 2.0, 0.6), -relaxed(2.0), rtol=1e-8)
     field, source, rate = np.random.default_rng(0).normal(size=(3, 9))
 
     def u(t):
         return diffusion.solve(field, t, 1.4, source=source, initial_rate=rate, decay=0.3)
 
     laplacian = np.fft.irfft(np.fft.rfft(u(2.0)) * -((2 * np.pi * np.fft.rfftfreq(9)) ** 2), 9)
-    assert_allclose(caputo(u, 2.0, 1.4), laplacian - 0.3 * u(2.0) + source, atol=1e-9)
+    assert_close(caputo(u, 2.0, 1.4), laplacian - 0.3 * u(2.0) + source, atol=1e-9)

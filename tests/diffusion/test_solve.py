@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import linalg, special
 
 from tests import precise
+from tests.helpers import assert_close
 from wrightjax import diffusion
 from wrightjax.diffusion import solve
 
@@ -39,9 +39,7 @@ def test_every_term_of_the_equation_in_a_box_with_all_boundaries():
             float(precise.mittag_leffler(alpha, beta, -rate * time**alpha))
             for beta in (1, 2, alpha + 1)
         )
-        assert_allclose(
-            u, (first - 2 * time * second + 3 * time**alpha * third) * field, atol=1e-13
-        )
+        assert_close(u, (first - 2 * time * second + 3 * time**alpha * third) * field, atol=1e-13)
 
 
 @pytest.mark.slow
@@ -56,7 +54,7 @@ def test_any_field_is_its_sum_of_modes(boundary, count):
         k = np.pi * (np.arange(count) + (boundary == "absorbing")) / count
         basis = WAVES[boundary][0](np.outer(x, k))
     want = basis @ (special.erfcx(k * k * 2**0.5) * np.linalg.solve(basis, field))
-    assert_allclose(solve(field, 2, 0.5, boundary=boundary), want.real, atol=1e-13)
+    assert_close(solve(field, 2, 0.5, boundary=boundary), want.real, atol=1e-13)
 
 
 @pytest.mark.slow
@@ -68,7 +66,7 @@ def test_a_gaussian_agrees_with_subordinate_and_with_green():
         return jnp.exp(-square / (4 * (1 + tau))) / (4 * math.pi * (1 + tau))
 
     got = solve(classical(0.0), 0.1, 0.7, spacing=0.25)
-    assert_allclose(
+    assert_close(
         got, diffusion.subordinate(classical, 0.1, 0.7, atol=1e-20), atol=1e-12 * got.max()
     )
 
@@ -77,7 +75,7 @@ def test_a_gaussian_agrees_with_subordinate_and_with_green():
     for alpha in (0.7, 1.5):
         both = np.exp(-((x[:, None] - r) ** 2)) + np.exp(-((x[:, None] + r) ** 2))
         want = both @ (10 * weights * np.asarray(diffusion.green(r, 0.5, alpha)))
-        assert_allclose(solve(line, 0.5, alpha, spacing=0.25), want, atol=1e-12)
+        assert_close(solve(line, 0.5, alpha, spacing=0.25), want, atol=1e-12)
 
 
 @pytest.mark.slow
@@ -121,7 +119,7 @@ def test_slopes_at_the_start_and_in_the_constant_mode():
         -1 - fall,
         -square * fall * math.log(square) / 2,
     ]
-    assert_allclose([*got, *in_t], [*want, 2 * square * fall, -square, -square * fall], rtol=1e-9)
+    assert_close([*got, *in_t], [*want, 2 * square * fall, -square, -square * fall], rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -130,9 +128,7 @@ def test_batches_single_precision_and_the_domain():
     alpha = np.float32([0.5, 2, 0, 2.5])
     got = jax.vmap(lambda a: solve(np.float32(wave), 1, a, boundary="absorbing"))(alpha)
     assert got.dtype == np.float32 and np.isnan(got[2:]).all()
-    assert_allclose(
-        got[:2], np.outer([special.erfcx(square), math.cos(square**0.5)], wave), atol=2e-6
-    )
+    assert_close(got[:2], np.outer([special.erfcx(square), math.cos(square**0.5)], wave), atol=2e-6)
     assert np.isnan(solve(wave, 1, 0.5, initial_rate=wave)).all()
 
 

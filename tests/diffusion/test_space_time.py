@@ -6,10 +6,10 @@ import jax
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests import precise
+from tests.helpers import assert_close
 from wrightjax import diffusion, special
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -34,7 +34,7 @@ def far_from_the_source(x, t, alpha, mu):
 )
 def test_a_length_below_the_floats(point, rtol):
     got = diffusion.green(*point[:3], space_order=point[3])
-    assert_allclose(got, far_from_the_source(*point.tolist()), rtol=rtol)
+    assert_close(got, far_from_the_source(*point.tolist()), rtol=rtol)
 
 
 @pytest.mark.parametrize(("alpha", "skew"), [(0.6, 0.5), (0.9, 0), (0.3, -0.9)])
@@ -43,7 +43,7 @@ def test_green_at_equal_orders_has_a_closed_form(alpha, skew):
     tilt = np.sign(x) * skew * math.tan(math.pi * alpha / 2)
     angle, power = math.pi * alpha / 2 + np.arctan(tilt), abs(x) ** alpha / np.hypot(1, tilt)
     want = power * np.sin(angle) / (math.pi * abs(x) * (1 + 2 * power * np.cos(angle) + power**2))
-    assert_allclose(diffusion.green(x, 1, alpha, space_order=alpha, skew=skew), want, rtol=1e-10)
+    assert_close(diffusion.green(x, 1, alpha, space_order=alpha, skew=skew), want, rtol=1e-10)
 
 
 @pytest.mark.slow
@@ -56,10 +56,10 @@ def test_green_has_the_mittag_leffler_function_for_its_transform():
     x, w = np.r_[-x, x], np.r_[w, w]
     u = np.asarray(diffusion.green(x, t, alpha, D, space_order=mu, skew=skew))
     beyond = (u[x == x.max()] + u[x == x.min()]) * x.max() * (x.max() / edges[-1]) ** mu / mu
-    assert_allclose(u @ w + beyond, 1, atol=1e-8)
+    assert_close(u @ w + beyond, 1, atol=1e-8)
     for k in (0.5, 2.0):
         symbol = -D * t**alpha * k**mu * (1 - 1j * skew * math.tan(math.pi * mu / 2))
-        assert_allclose(
+        assert_close(
             u * np.exp(1j * k * x) @ w, special.mittag_leffler(alpha, 1, symbol), atol=2e-8
         )
 
@@ -67,12 +67,12 @@ def test_green_has_the_mittag_leffler_function_for_its_transform():
 @pytest.mark.slow
 def test_green_at_the_ends_of_its_orders():
     x = np.array([-40, -3, 0, 1e-3, 0.5, 9])
-    assert_allclose(
+    assert_close(
         diffusion.green(x, 2, 0.6, 3, space_order=2, skew=0.5),
         diffusion.green(x, 2, 0.6, 3),
         rtol=1e-12,
     )
-    assert_allclose(
+    assert_close(
         diffusion.green(x, 2, 1, 3, space_order=1, skew=0.0),
         stats.cauchy.pdf(x, scale=6),
         rtol=1e-12,
@@ -100,5 +100,5 @@ def test_slopes_of_green_in_a_light_tail_that_only_a_closed_form_reaches():
     in_order, in_skew = jax.grad(ours, (0, 1))(1.03, 1.0)
     with mpmath.workdps(60):
         expected = mpmath.diff(log_mainardi, 1.03, h=1e-15)
-    assert_allclose(in_order, float(expected), rtol=1e-10)
+    assert_close(in_order, float(expected), rtol=1e-10)
     assert np.isnan(in_skew)

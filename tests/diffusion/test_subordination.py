@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special
 
+from tests.helpers import assert_close
 from wrightjax import diffusion
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -30,9 +30,9 @@ def test_subordinate_gives_moments_and_the_mittag_leffler_function():
 
     got = diffusion.subordinate(solutions, T, alpha)
     moments = special.gamma(1 + powers) / special.gamma(1 + powers * alpha) * T ** (powers * alpha)
-    assert_allclose(got[:3, :-1], moments[:, :-1], rtol=1e-9)
+    assert_close(got[:3, :-1], moments[:, :-1], rtol=1e-9)
     relaxation = [invert(lambda s, a=a: s ** (a - 1) / (s**a + 1), T) for a in alpha[:-1]]
-    assert_allclose(got[3], [*relaxation, np.nan], rtol=1e-9)
+    assert_close(got[3], [*relaxation, np.nan], rtol=1e-9, equal_nan=True)
 
 
 @pytest.mark.parametrize("rate", [10.0, -3.0, 5j, 40j])
@@ -52,7 +52,7 @@ def test_subordinate_refuses_a_jump_unless_the_tolerance_allows_it():
         return jnp.where(tau < 1, 1.0, 0.0)
 
     assert np.isnan(diffusion.subordinate(jump, 1.0, 0.5))
-    assert_allclose(diffusion.subordinate(jump, 1.0, 0.5, tolerance=0.05), math.erf(0.5), rtol=0.05)
+    assert_close(diffusion.subordinate(jump, 1.0, 0.5, tolerance=0.05), math.erf(0.5), rtol=0.05)
 
 
 def test_subordinate_allows_for_rounding_noise_if_given_atol():
@@ -61,7 +61,7 @@ def test_subordinate_allows_for_rounding_noise_if_given_atol():
 
     assert np.isnan(diffusion.subordinate(noisy, 1.0, 0.5)[1])
     got = diffusion.subordinate(noisy, 1.0, 0.5, atol=1e-14)
-    assert_allclose(got, [special.erfcx(1), 0], rtol=1e-10, atol=1e-16)
+    assert_close(got, [special.erfcx(1), 0], rtol=1e-10, atol=1e-16)
 
 
 X = np.array([0.5, 1.0, 2.0])
@@ -76,7 +76,7 @@ def test_subordinate_compiles_once_and_sees_a_changed_function(caplog):
     diffusion.subordinate(decay, X, 0.5)
     rate[0] = 2.0
     with jax.log_compiles():
-        assert_allclose(diffusion.subordinate(decay, X, 0.5), special.erfcx(2 * X**0.5), rtol=1e-9)
+        assert_close(diffusion.subordinate(decay, X, 0.5), special.erfcx(2 * X**0.5), rtol=1e-9)
     assert not caplog.records
 
 

@@ -6,10 +6,9 @@ import jax
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from tests.helpers import in_batches, with_gradient
+from tests.helpers import assert_close, in_batches, with_gradient
 from wrightjax import diffusion
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -129,7 +128,7 @@ def test_an_exponential_tail_keeps_its_relative_accuracy():
     got = diffusion.slug(
         1, 1 + late, 1, 1, 0, capacity=visits / rate, rate=rate, memory="exponential"
     )
-    assert_allclose(got, want, rtol=1e-8)
+    assert_close(got, want, rtol=1e-8)
 
 
 def test_a_sharp_front_and_its_tail():
@@ -139,13 +138,13 @@ def test_a_sharp_front_and_its_tail():
 
 def test_closed_forms():
     t = np.geomspace(0.01, 1e8, 40)
-    assert_allclose(fractional(1, t, 0.5, 1, 0, 0, 1)[0], stats.levy.pdf(t, scale=0.5), rtol=1e-9)
+    assert_close(fractional(1, t, 0.5, 1, 0, 0, 1)[0], stats.levy.pdf(t, scale=0.5), rtol=1e-9)
     delayed = stats.levy.pdf(t, loc=1, scale=0.02)
-    assert_allclose(mobile_immobile(1, t, 0.5, 1, 0, 0.2, 1)[0], delayed, rtol=1e-9)
+    assert_close(mobile_immobile(1, t, 0.5, 1, 0, 0.2, 1)[0], delayed, rtol=1e-9)
     t = 1 + np.linspace(-20, 20, 41) * 1e-6
     gaussian = np.exp(-((1 - t) ** 2) / (4e-12 * t)) / np.sqrt(4e-12 * np.pi * t**3)
-    assert_allclose(fractional(1, t, 1, 1, 1e-12, 0, 1)[0], gaussian, rtol=1e-7)
-    assert_allclose(step(1, [0.9, 1.1], 1, 1, 0)[0], [0, 1], atol=1e-15)
+    assert_close(fractional(1, t, 1, 1, 1e-12, 0, 1)[0], gaussian, rtol=1e-7)
+    assert_close(step(1, [0.9, 1.1], 1, 1, 0)[0], [0, 1], atol=1e-15)
 
 
 @pytest.mark.slow
@@ -173,11 +172,11 @@ def test_gradients(point):
             (inverse(*(point - move)) - inverse(*point)) / -1e-10
             for move in moves * [1, 1, 1, 1, -1, -1]
         ]
-    assert_allclose(got, np.array(want, float).T * [1, 1, 1, 1, -1, -1], rtol=1e-6, atol=1e-9)
+    assert_close(got, np.array(want, float).T * [1, 1, 1, 1, -1, -1], rtol=1e-6, atol=1e-9)
 
 
 def test_limits():
     value, *gradient = step([1, 0, 90, 1, np.inf], [0, 1, 1, np.inf, 1], 0.7, 1, 0.1)
-    assert_allclose(value, [0, 1, 0, 1, 0], atol=1e-15)
+    assert_close(value, [0, 1, 0, 1, 0], atol=1e-15)
     assert np.isfinite(gradient).all()
     assert np.isnan(step([-1, 1, 1, 1], [1, -1, 1, 1], [1, 1, 1.1, 1], 1, [1, 1, 1, -1])[0]).all()

@@ -10,6 +10,7 @@ from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 from scipy import special
 
+from tests.helpers import assert_close
 from tests.programs.devices import set_up_devices
 from wrightjax import diffusion
 
@@ -42,7 +43,7 @@ def sharded(axis_type, spec, field=FIELD):
 def require(got, expected, field):
     assert got.sharding.is_equivalent_to(field.sharding, field.ndim)
     for shard in got.addressable_shards:
-        np.testing.assert_allclose(shard.data, expected[shard.index], atol=1e-13)
+        assert_close(shard.data, expected[shard.index], atol=1e-13)
 
 
 field = sharded(AxisType.Explicit, P("i", "j"))
@@ -56,7 +57,7 @@ assert not [
 require(u, FACTOR * FIELD, field)
 require(in_field, FACTOR**2 * FIELD, field)
 slope = RATE * (2 * RATE * FACTOR - 2 / math.sqrt(math.pi))
-np.testing.assert_allclose(in_D.addressable_data(0), FACTOR * slope * (FIELD**2).sum(), rtol=1e-11)
+assert_close(in_D.addressable_data(0), FACTOR * slope * (FIELD**2).sum(), rtol=1e-11)
 
 
 def check_line(boundary, wave, numbers):

@@ -3,9 +3,9 @@
 import jax
 import numpy as np
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
-from numpy.testing import assert_allclose
 from scipy.special import erfcx
 
+from tests.helpers import assert_close
 from wrightjax import fit, special
 
 MODEL = fit.Model(
@@ -20,9 +20,9 @@ def fitted(y):
     return fit.fit_many(MODEL, T, y).params["tau"]
 
 
-assert_allclose(fitted(Y[:7]), TAU[:7], rtol=1e-4)
+assert_close(fitted(Y[:7]), TAU[:7], rtol=1e-4)
 for kind, f in ((AxisType.Explicit, fitted), (AxisType.Auto, jax.jit(fitted))):
     sharding = NamedSharding(jax.make_mesh((4,), ("rows",), (kind,)), PartitionSpec("rows"))
     tau = f(jax.device_put(Y, sharding))
     assert {shard.data.shape for shard in tau.addressable_shards} == {(2, 15)}
-    assert_allclose(tau, TAU, rtol=1e-4)
+    assert_close(tau, TAU, rtol=1e-4)

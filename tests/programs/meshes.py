@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
-from numpy.testing import assert_allclose
 from scipy import special
 
 import wrightjax
+from tests.helpers import assert_close
 from wrightjax import diffusion
 
 jax.config.update("jax_enable_x64", True)
@@ -35,13 +35,13 @@ def stays_in_place(f, x, expected):
     assert not re.search("all-gather|all-to-all|all-reduce|collective-permute", program.as_text())
     got = program(x)
     assert got.sharding.is_equivalent_to(x.sharding, 2)
-    assert_allclose(got, expected, rtol=1e-12)
+    assert_close(got, expected, rtol=1e-12)
 
 
 def without_jit():
     with jax.disable_jit():
-        assert_allclose(bessel(jnp.asarray(X)), special.i0(X), rtol=1e-13)
-        assert_allclose(jax.vmap(bessel)(jnp.asarray(X)), special.i0(X), rtol=1e-13)
+        assert_close(bessel(jnp.asarray(X)), special.i0(X), rtol=1e-13)
+        assert_close(jax.vmap(bessel)(jnp.asarray(X)), special.i0(X), rtol=1e-13)
 
 
 def eager():
@@ -49,7 +49,7 @@ def eager():
         x = sharded((kind,) * 2, P("i", "j"))
         got = bessel(x)
         assert got.sharding.is_equivalent_to(x.sharding, 2)
-        assert_allclose(got, special.i0(X), rtol=1e-13)
+        assert_close(got, special.i0(X), rtol=1e-13)
 
 
 def mixed_mesh():
@@ -61,7 +61,7 @@ def partial_shard_map():
     mapped = jax.shard_map(
         bessel, mesh=x.sharding.mesh, in_specs=P("i"), out_specs=P("i"), axis_names={"i"}
     )
-    assert_allclose(jax.jit(mapped)(x), special.i0(X), rtol=1e-13)
+    assert_close(jax.jit(mapped)(x), special.i0(X), rtol=1e-13)
 
 
 def mittag_leffler():
@@ -78,7 +78,7 @@ def mapped_over_an_explicit_axis():
         (lambda t: diffusion.subordinate(lambda tau: tau, t, 0.5), X**0.5 / math.gamma(1.5)),
         (lambda r: diffusion.green(r, 1, 1, dim=2), np.exp(-X * X / 4) / (4 * math.pi)),
     ]:
-        assert_allclose(jax.vmap(f)(x), expected, rtol=1e-9)
+        assert_close(jax.vmap(f)(x), expected, rtol=1e-9)
 
 
 def committed():
@@ -93,7 +93,7 @@ def committed():
     with mock.patch("numpy.concatenate", watched):
         results = wrightjax.W(1, 1, x), diffusion.green(x, 1, 1)
     assert used == {device} == results[0].devices() == results[1].devices()
-    assert_allclose(results[0], special.i0(2 * X**0.5), rtol=1e-13)
+    assert_close(results[0], special.i0(2 * X**0.5), rtol=1e-13)
 
 
 def disk_cache():
@@ -105,10 +105,10 @@ def disk_cache():
     stays_in_place(bessel, x, special.i0(X))
     print("hits:", sum(hits))
     x = sharded((AxisType.Auto,) * 2, P("j"))
-    assert_allclose(jax.jit(bessel)(x), special.i0(X), rtol=1e-13)
+    assert_close(jax.jit(bessel)(x), special.i0(X), rtol=1e-13)
     got = bessel(x)
     assert got.sharding.is_equivalent_to(x.sharding, 2)
-    assert_allclose(got, special.i0(X), rtol=1e-13)
+    assert_close(got, special.i0(X), rtol=1e-13)
 
 
 for name in sys.argv[1:]:

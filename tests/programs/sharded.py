@@ -9,6 +9,7 @@ from jax.sharding import PartitionSpec as P
 from scipy import special
 
 import wrightjax
+from tests.helpers import assert_close
 from tests.programs.devices import set_up_devices
 
 jax.config.update("jax_enable_x64", True)
@@ -31,7 +32,7 @@ def check(axis_type, wrap):
     for got, expected in zip(program(z), (special.j0(x), 2 * special.j1(x) / x), strict=True):
         assert got.sharding.is_equivalent_to(sharding, 2)
         for shard in got.addressable_shards:
-            np.testing.assert_allclose(shard.data, expected[shard.index], atol=1e-14)
+            assert_close(shard.data, expected[shard.index], atol=1e-14)
 
 
 check(AxisType.Auto, lambda f, _: f)

@@ -5,10 +5,9 @@ import time
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from examples import motions
-from tests.helpers import CACHED, QUICK_COMPILE, ROOT, output_of, start_python
+from tests.helpers import CACHED, QUICK_COMPILE, ROOT, assert_close, output_of, start_python
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +32,7 @@ def test_demo(tmp_path):
 
 def test_caputo():
     _, left, right = np.loadtxt(run("caputo.py").splitlines(), skiprows=1).T
-    assert_allclose(left, right, rtol=1e-10)
+    assert_close(left, right, rtol=1e-10)
 
 
 def estimates(text, *names):
@@ -70,7 +69,7 @@ def test_simulate(name):
         np.loadtxt([line for line in text.splitlines() if line[0] != "#"][1:], delimiter=",")
         for text in (run("simulate.py", name), (EXAMPLES / f"{name}.csv").read_text())
     )
-    assert_allclose(made, shipped, atol=1.5e-4)
+    assert_close(made, shipped, atol=1.5e-4)
 
 
 def test_stable_fit():
@@ -84,7 +83,7 @@ def test_motions():
         motions.fractional_brownian(rng, 4000, 16, 0.5)[:, -1],
         motions.filmed(motions.brownian(rng, 4000, 5))[:, -1],
     )
-    assert_allclose([x.var() for x in ends], [4, 4 + 1 / motions.INSTANTS], rtol=0.06)
+    assert_close([x.var() for x in ends], [4, 4 + 1 / motions.INSTANTS], rtol=0.06)
 
 
 def test_numpyro_nuts():
@@ -97,7 +96,7 @@ def test_large_grid(tmp_path):
     run("large_grid.py", tmp_path / "grid.npy", *size, JAX_NUM_CPU_DEVICES="2")
     x, t = np.linspace(-20, 20, 50), np.linspace(0.1, 10, 7)[:, None]
     gaussian = np.exp(-x * x / (4 * t)) / np.sqrt(4 * np.pi * t)
-    assert_allclose(np.load(tmp_path / "grid.npy"), gaussian, rtol=2e-12, atol=1e-300)
+    assert_close(np.load(tmp_path / "grid.npy"), gaussian, rtol=2e-12, atol=1e-300)
     assert [path.name for path in tmp_path.iterdir()] == ["grid.npy"]
 
 

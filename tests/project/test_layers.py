@@ -74,3 +74,12 @@ def test_import_is_light_and_changes_no_setting():
     )
     assert output_of(start_python("-c", program)).strip() == "[]"
     assert callable(wrightjax.fit.fit_profile)
+
+
+def test_each_file_of_tests_is_named_after_its_module():
+    """The sweeps go over every module, and this folder is about the project as a whole."""
+    tests = [path.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")]
+    for path in tests:
+        if path.parts[0] not in ("sweeps", "project"):
+            modules = {x.stem.lstrip("_") for x in (PACKAGE / path.parent).iterdir()}
+            assert path.stem.removeprefix("test_") in modules, path

@@ -3,9 +3,8 @@
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
-from tests.helpers import with_gradient
+from tests.helpers import assert_close, with_gradient
 from tests.precise import exact
 from wrightjax import special
 
@@ -25,4 +24,4 @@ def test_airy():
         abs(slope - exact(lambda x: mpmath.airyai(x, 1), x))
         < 2e-12 * amplitude * (1 + abs(x) ** 0.5)
     ).all()
-    assert_allclose(airy_ai([-np.inf, np.inf, 1e200, np.nan])[0], [0, 0, 0, np.nan])
+    assert_close(airy_ai([-np.inf, np.inf, 1e200, np.nan])[0], [0, 0, 0, np.nan], equal_nan=True)

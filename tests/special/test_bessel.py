@@ -5,9 +5,8 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.special
-from numpy.testing import assert_allclose
 
-from tests.helpers import with_gradient
+from tests.helpers import assert_close, with_gradient
 from tests.precise import exact
 from wrightjax import special
 
@@ -28,12 +27,10 @@ def test_bessel_j():
 
 
 def test_bessel_i_and_its_logarithm():
-    assert_allclose(
-        bessel_i(ORDERS, X)[0], exact(mpmath.besseli, ORDERS, X), rtol=1e-12, atol=1e-307
-    )
+    assert_close(bessel_i(ORDERS, X)[0], exact(mpmath.besseli, ORDERS, X), rtol=1e-12, atol=1e-307)
     nu, x = np.array([[-3], [0], [2.5], [1000]]), np.array([1e-200, 1, 800, 1e7, 1e200])
     expected = exact(lambda n, x: mpmath.log(mpmath.besseli(abs(n), x)), nu, x)
-    assert_allclose(log_bessel_i(nu, x)[0], expected, rtol=1e-13, atol=1e-15)
+    assert_close(log_bessel_i(nu, x)[0], expected, rtol=1e-13, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -49,22 +46,21 @@ def test_bessel_gradients(ours, theirs):
     value, d_nu, d_x = ours(nu, x)
     expected = exact(lambda n, x: mpmath.diff(lambda n: theirs(n, x), n), nu, x)
     assert (abs(d_nu - expected) < 1e-12 * (abs(expected) + abs(value))).all()
-    assert_allclose(
-        d_x, exact(lambda n, x: mpmath.diff(lambda x: theirs(n, x), x), nu, x), rtol=1e-11
-    )
+    assert_close(d_x, exact(lambda n, x: mpmath.diff(lambda x: theirs(n, x), x), nu, x), rtol=1e-11)
 
 
 def test_bessel_follows_scipy_at_zero_and_for_negative_x():
     nu, x = np.array([-3, -2, -1, 0, 0.5, 1, 2, 3.3])[:, None], np.array([-4.0, 0])
-    assert_allclose(bessel_j(nu, x)[0], scipy.special.jv(nu, x), rtol=1e-13)
-    assert_allclose(bessel_i(nu, x)[0], scipy.special.iv(nu, x), rtol=1e-13)
-    assert_allclose(bessel_j([-0.5, -1.5], 0)[0], scipy.special.jv([-0.5, -1.5], 0))
-    assert_allclose(bessel_j([-1, 0, 1, 2], 0)[2], [-0.5, 0, 0.5, 0])
-    assert_allclose(
+    assert_close(bessel_j(nu, x)[0], scipy.special.jv(nu, x), rtol=1e-13, equal_nan=True)
+    assert_close(bessel_i(nu, x)[0], scipy.special.iv(nu, x), rtol=1e-13, equal_nan=True)
+    assert_close(bessel_j([-0.5, -1.5], 0)[0], scipy.special.jv([-0.5, -1.5], 0))
+    assert_close(bessel_j([-1, 0, 1, 2], 0)[2], [-0.5, 0, 0.5, 0])
+    assert_close(
         log_bessel_i([0, 1, 2, 1], [0, 0, -3, -3])[0],
         [0, -np.inf, np.log(scipy.special.iv(2, 3)), np.nan],
+        equal_nan=True,
     )
-    assert_allclose([bessel_j(1, np.inf)[0], bessel_i(1, np.inf)[0]], [0, np.inf])
+    assert_close([bessel_j(1, np.inf)[0], bessel_i(1, np.inf)[0]], [0, np.inf])
 
 
 def _fractional_gaussian(n, x):
@@ -83,4 +79,4 @@ def test_mixed_derivatives_at_a_whole_order(ours, theirs, point):
     with mpmath.workdps(30):
         expected = float(mpmath.diff(theirs, point, (1, 1)))
     for first in (0, 1):
-        assert_allclose(jax.grad(jax.grad(ours, first), 1 - first)(*point), expected, rtol=1e-11)
+        assert_close(jax.grad(jax.grad(ours, first), 1 - first)(*point), expected, rtol=1e-11)

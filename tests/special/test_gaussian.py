@@ -6,9 +6,8 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.special
-from numpy.testing import assert_allclose
 
-from tests.helpers import with_gradient
+from tests.helpers import assert_close, with_gradient
 from tests.precise import exact
 from wrightjax import special
 
@@ -28,16 +27,16 @@ def test_gaussian_derivative_keeps_both_tails():
     expected = (
         (-0.5) ** n * scipy.special.eval_hermite(n, x / 2) * np.exp(-x * x / 4) / math.sqrt(math.pi)
     )
-    assert_allclose(gaussian_derivative(n, x)[0], expected, rtol=1e-12)
+    assert_close(gaussian_derivative(n, x)[0], expected, rtol=1e-12)
 
 
 def test_gaussian_derivative_of_fractional_order():
     n, x = np.array([[-1.5], [0], [0.5], [2], [3.7]]), np.array([-12, -1, 0.5, 6, 25])
     value, d_n, d_x = gaussian_derivative(n, x)
-    assert_allclose(value, exact(_fractional_gaussian, n, x), rtol=1e-12)
-    assert_allclose(
+    assert_close(value, exact(_fractional_gaussian, n, x), rtol=1e-12)
+    assert_close(
         d_n,
         exact(lambda n, x: mpmath.diff(lambda n: _fractional_gaussian(n, x), n), n, x),
         rtol=1e-11,
     )
-    assert_allclose(d_x, exact(_fractional_gaussian, n + 1, x), rtol=1e-11)
+    assert_close(d_x, exact(_fractional_gaussian, n + 1, x), rtol=1e-11)

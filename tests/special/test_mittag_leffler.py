@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from flint import acb, arb, ctx
-from numpy.testing import assert_allclose
 from scipy import special
 
-from tests.helpers import in_batches, with_gradient
+from tests.helpers import assert_close, in_batches, with_gradient
 from wrightjax.special import mittag_leffler
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -89,18 +88,18 @@ def test_single_precision():
 
 
 def test_leading_terms_that_vanish():
-    assert_allclose(E(2, [-20, -10], [1, 0.01]), [math.sinh(1), 1e-11 * math.sinh(0.1)], rtol=1e-13)
+    assert_close(E(2, [-20, -10], [1, 0.01]), [math.sinh(1), 1e-11 * math.sinh(0.1)], rtol=1e-13)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("z", [np.float64(-1e-17), np.float32(-1e-7)])
 def test_second_slope_beside_zero(z):
-    assert_allclose(jax.grad(jax.grad(mittag_leffler, 2), 2)(1, 1, z), 1, rtol=1e-6)
+    assert_close(jax.grad(jax.grad(mittag_leffler, 2), 2)(1, 1, z), 1, rtol=1e-6)
 
 
 def test_a_lost_phase_is_nan():
     assert np.isnan(E([2, 2, 3], 1, [-1e34, -1e60, -1e60])).all()
-    assert_allclose(
+    assert_close(
         E([0.5, 1.5, 3], 1, [-1e60, -1e60, 1e60]),
         [1e-60 / np.pi**0.5, -0.5e-60 / np.pi**0.5, np.inf],
     )
@@ -109,16 +108,16 @@ def test_a_lost_phase_is_nan():
 @pytest.mark.slow
 def test_forward_slope_in_single_precision():
     point = np.float32([1.7189171, 14.762245, -72.862694])
-    assert_allclose(jax.jacfwd(mittag_leffler)(*point), series(*point)[1].real, rtol=1e-3)
+    assert_close(jax.jacfwd(mittag_leffler)(*point), series(*point)[1].real, rtol=1e-3)
 
 
 def test_tails_are_relative():
     x = np.geomspace(1e-3, 1e12, 60)
-    assert_allclose(E(0.5, 1, -x), special.erfcx(x), rtol=1e-13)
-    assert_allclose(E(1, 1, [-600, -30, 0, 700]), np.exp([-600, -30, 0, 700]), rtol=2e-13)
-    assert_allclose(E(1, 2, -x), -np.expm1(-x) / x, rtol=1e-13)
-    assert_allclose(E(0.5, 0.5, -1e12), 0.5e-24 / math.sqrt(math.pi), rtol=1e-13)
-    assert_allclose(E(2, 1, -(x[:20] ** 2)), np.cos(x[:20]), atol=1e-13)
+    assert_close(E(0.5, 1, -x), special.erfcx(x), rtol=1e-13)
+    assert_close(E(1, 1, [-600, -30, 0, 700]), np.exp([-600, -30, 0, 700]), rtol=2e-13)
+    assert_close(E(1, 2, -x), -np.expm1(-x) / x, rtol=1e-13)
+    assert_close(E(0.5, 0.5, -1e12), 0.5e-24 / math.sqrt(math.pi), rtol=1e-13)
+    assert_close(E(2, 1, -(x[:20] ** 2)), np.cos(x[:20]), atol=1e-13)
 
 
 @pytest.mark.slow
@@ -130,7 +129,7 @@ def test_second_derivatives(z):
         np.subtract(series(*(point + move)), series(*(point - move)))[1:].real / (2 * step)
         for move in step * np.eye(3)
     ]
-    assert_allclose(got, want, rtol=1e-7, atol=1e-9)
+    assert_close(got, want, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.slow
@@ -138,20 +137,20 @@ def test_complex_slope():
     point = 0.8, 1.2, -1 + 2j
     _, push = jax.linearize(mittag_leffler, *point)
     got = [push(1.0, 0.0, 0j), push(0.0, 1.0, 0j), push(0.0, 0.0, 1 + 0j)]
-    assert_allclose(got, series(*point)[1:], rtol=1e-11)
+    assert_close(got, series(*point)[1:], rtol=1e-11)
 
 
 @pytest.mark.slow
 def test_limits_and_the_domain():
     inf, nan = np.inf, np.nan
-    assert_allclose(
+    assert_close(
         E([0.5, 0.5, 2, 2, 0.3], [1, 1, 2, 1, 1], [inf, -inf, -inf, -inf, 1e9]),
         [inf, 0, 0, nan, inf],
     )
     assert np.isnan(gradient([0, 10.5, 1, nan, 1], [1, 1, -50, 1, 1], [1, 1, 1, 1, nan])).all()
     alpha = jnp.array([1.0, -1.0])
     masked = jax.grad(lambda z: jnp.where(alpha > 0, mittag_leffler(alpha, 1.0, z), 0).sum())
-    assert_allclose(jax.jit(masked)(1.0), math.e, rtol=1e-12)
+    assert_close(jax.jit(masked)(1.0), math.e, rtol=1e-12)
 
 
 @pytest.mark.slow
@@ -162,4 +161,4 @@ def test_rows_of_mittag_leffler_with_their_own_parameters():
         lambda alpha: mittag_leffler(alpha[:, None], 1, -x),
         jax.jit(jax.vmap(lambda alpha: mittag_leffler(alpha, 1, -x))),
     ):
-        assert_allclose(f(alpha), want, rtol=2e-12, atol=1e-300)
+        assert_close(f(alpha), want, rtol=2e-12, atol=1e-300)

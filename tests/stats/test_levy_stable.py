@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import scipy
 import scipy.stats
-from numpy.testing import assert_allclose
 from scipy import stats
 
+from tests.helpers import assert_close
 from wrightjax.stats import levy_stable, one_sided_stable
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -48,20 +48,20 @@ def test_closed_forms():
         with np.errstate(all="ignore"):
             wanted = theirs.pdf(x), theirs.cdf(x), theirs.sf(x)
         for f, want in zip((levy_stable.pdf, levy_stable.cdf, levy_stable.sf), wanted, strict=True):
-            assert_allclose(f(x, *ours), np.nan_to_num(want), rtol=1e-11, atol=1e-299)
-    assert_allclose(levy_stable.logpdf(1e200, 1, 0), -math.log(math.pi) - 400 * math.log(10))
-    assert_allclose(levy_stable.logpdf(-1e10, 2, 0), -2.5e19, rtol=1e-13)
+            assert_close(f(x, *ours), np.nan_to_num(want), rtol=1e-11, atol=1e-299)
+    assert_close(levy_stable.logpdf(1e200, 1, 0), -math.log(math.pi) - 400 * math.log(10))
+    assert_close(levy_stable.logpdf(-1e10, 2, 0), -2.5e19, rtol=1e-13)
     y, alpha = np.geomspace(0.2, 1e9, 30), 0.7
     scale = math.cos(math.pi * alpha / 2) ** (1 / alpha)
-    assert_allclose(
+    assert_close(
         levy_stable.logpdf(y, alpha, 1, 0, scale), one_sided_stable.logpdf(y, alpha), rtol=1e-12
     )
 
 
 def test_every_depth_of_a_light_tail():
     x = 0.5 / np.linspace(1, 120, 240)
-    assert_allclose(levy_stable.cdf(x, 0.5, 1), stats.levy.cdf(x), rtol=1e-12)
-    assert_allclose(levy_stable.pdf(x, 0.5, 1), stats.levy.pdf(x), rtol=1e-12)
+    assert_close(levy_stable.cdf(x, 0.5, 1), stats.levy.cdf(x), rtol=1e-12)
+    assert_close(levy_stable.pdf(x, 0.5, 1), stats.levy.pdf(x), rtol=1e-12)
 
 
 @pytest.mark.slow
@@ -69,7 +69,7 @@ def test_every_depth_of_a_light_tail():
 def test_at_and_beside_one(alpha):
     x, beta = np.array([0.3, -2.0, 4.0, -1.5]), np.array([0, 0.4, 1e-9, 1])
     want = [by_fourier(*point) for point in zip(x, [alpha] * 4, beta, strict=True)]
-    assert_allclose(levy_stable.pdf(x, alpha, beta, **S0), want, rtol=1e-13)
+    assert_close(levy_stable.pdf(x, alpha, beta, **S0), want, rtol=1e-13)
 
 
 @pytest.mark.parametrize("name", ["pdf", "cdf"])
@@ -90,7 +90,7 @@ def test_location_and_scale_follow_scipy():
             np.ascontiguousarray(own[key], float)
             for key in ("x", "alpha", "beta", "delta", "gamma")
         )
-        assert_allclose(
+        assert_close(
             levy_stable.pdf(*point, parameterization=f"S{form}"), own["pdf"], rtol=1e-5, atol=1e-12
         )
 
@@ -100,7 +100,7 @@ def test_quantiles_invert_the_tails():
     rng = np.random.default_rng(0)
     q, alpha = 10 ** rng.uniform(-30, 0, 200), rng.choice([0.3, 0.9, 1, 1.01, 1.6, 2], 200)
     beta = rng.choice([-1, -0.4, 0, 1], 200)
-    assert_allclose(levy_stable.cdf(levy_stable.ppf(q, alpha, beta), alpha, beta), q, rtol=1e-9)
+    assert_close(levy_stable.cdf(levy_stable.ppf(q, alpha, beta), alpha, beta), q, rtol=1e-9)
     assert levy_stable.ppf(np.array([0, 1, 0]), 0.5, np.array([1, 1, 0])).tolist() == [
         0,
         np.inf,
@@ -123,7 +123,7 @@ def test_samples_are_smooth_through_one():
     def draw(alpha):
         return levy_stable.sample(jax.random.key(0), alpha, 0.5, 5, **S0)
 
-    assert_allclose(jax.jacfwd(draw)(1.0), (draw(1 + 1e-6) - draw(1 - 1e-6)) / 2e-6, rtol=1e-6)
+    assert_close(jax.jacfwd(draw)(1.0), (draw(1 + 1e-6) - draw(1 - 1e-6)) / 2e-6, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -137,7 +137,7 @@ def test_the_domain_and_masks():
     slope = jax.grad(
         lambda s: jnp.where(jnp.isfinite(x), levy_stable.logpdf(x, 1.0, 0.0, 0.0, s), 0).sum()
     )
-    assert_allclose(slope(2.0), 1 / 2 - 4 / 5, rtol=1e-12)
+    assert_close(slope(2.0), 1 / 2 - 4 / 5, rtol=1e-12)
     with pytest.raises(ValueError, match="parameterization"):
         levy_stable.pdf(0, 1, 0, parameterization="S2")
 
@@ -166,7 +166,7 @@ def stable_by_series(x, alpha, beta):
 )
 def test_the_stable_law_at_tiny_orders_and_the_ends_of_the_floats(points, rtol):
     want = np.array([stable_by_series(*point) for point in points]).T
-    assert_allclose([levy_stable.logpdf(*points.T), levy_stable.sf(*points.T)], want, rtol=rtol)
+    assert_close([levy_stable.logpdf(*points.T), levy_stable.sf(*points.T)], want, rtol=rtol)
 
 
 @pytest.mark.slow
@@ -179,4 +179,4 @@ def test_the_slope_in_alpha_beside_the_cauchy_law():
     """The value is from the Fourier integral, by differences in 60 digits."""
     logpdf = functools.partial(levy_stable.logpdf, parameterization="S0")
     point = 29.21809314886916, 1.0000000009777237, 6.317269934704118e-08
-    assert_allclose(jax.grad(logpdf, 1)(*point), -2.8406228038, rtol=1e-9)
+    assert_close(jax.grad(logpdf, 1)(*point), -2.8406228038, rtol=1e-9)

@@ -16,11 +16,10 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import wrightjax
 from tests import precise
-from tests.helpers import in_batches
+from tests.helpers import assert_close, in_batches
 from tests.precise import inverse, log_of, wright
 from wrightjax import diffusion, special, stats
 
@@ -323,7 +322,7 @@ def test_bessel_to_third_order_beside_zero(ours, theirs):
     with mpmath.workdps(40):
         expected = [[float(by_recurrence(*point, k)) for point in points] for k in (1, 2, 3)]
     got = in_batches(jax.vmap(derivatives))(*np.array(points).T)
-    assert_allclose(got, expected, rtol=1e-11, atol=1e-307)
+    assert_close(got, expected, rtol=1e-11, atol=1e-307)
 
 
 @pytest.mark.slow
@@ -331,7 +330,7 @@ def test_slopes_of_the_tweedie_cdf():
     name = "stats.tweedie.cdf"
     point = tuple(points_of(CASES[name], np.float64)[0].tolist())
     want = [expected(name, point, axis)[1] for axis in range(4)]
-    assert_allclose(jax.grad(stats.tweedie.cdf, range(4))(*point), want, rtol=1e-8, atol=1e-11)
+    assert_close(jax.grad(stats.tweedie.cdf, range(4))(*point), want, rtol=1e-8, atol=1e-11)
 
 
 @pytest.mark.slow
@@ -343,13 +342,13 @@ def test_tweedie_in_single_precision():
             want = [
                 differences(precise.tweedie_logpdf, point.tolist(), axis)[1] for axis in (1, 2, 3)
             ]
-        assert_allclose(gradient(*point), want, rtol=5e-3, atol=5e-3)
+        assert_close(gradient(*point), want, rtol=5e-3, atol=5e-3)
 
 
 @pytest.mark.slow
 def test_slopes_that_underflow_on_the_way():
-    assert_allclose(jax.grad(stats.mwright.ppf)(1e-160, 0.5), math.sqrt(math.pi), rtol=1e-12)
+    assert_close(jax.grad(stats.mwright.ppf)(1e-160, 0.5), math.sqrt(math.pi), rtol=1e-12)
     in_scale = jax.grad(stats.one_sided_stable.logsf, 3)(*np.float32([1e24, 0.9, 0, 1]))
-    assert_allclose(in_scale, 0.9, rtol=1e-5)
+    assert_close(in_scale, 0.9, rtol=1e-5)
     point = np.float32([9134.5254, 5.1174247e12, 0.85164285, 0, 0.061844837])
-    assert_allclose(jax.grad(diffusion.slug, range(5))(*point)[2], -9.86e-14, rtol=1e-3)
+    assert_close(jax.grad(diffusion.slug, range(5))(*point)[2], -9.86e-14, rtol=1e-3)

@@ -1,20 +1,22 @@
 """Identities that need no oracle, at random points over the whole range of the floats.
 
-IDENTITY_SEED and IDENTITY_COUNT choose another sweep. A NaN breaks no identity, but each function
-may give only a stated share of them.
+IDENTITY_SEED and IDENTITY_COUNT choose another sweep. Each function may give NaN at only a stated
+share of the points, and the last tests show that every check fails on more.
 """
 
 import functools
 import os
+import types
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from wrightjax import diffusion, log_M, log_W, special, stats
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
+pytestmark, slow = pytest.mark.filterwarnings("ignore::RuntimeWarning"), pytest.mark.slow
 
 SEED = int(os.environ.get("IDENTITY_SEED", 0))
 COUNT = int(os.environ.get("IDENTITY_COUNT", 100_000))
@@ -132,10 +134,14 @@ CASES = {
 }
 
 
-def require(holds, *columns):
-    failures = np.column_stack(np.broadcast_arrays(*columns))[~holds]
-    rows = [str(row) for row in failures[:6].tolist()]
-    assert holds.all(), "\n".join([f"{len(failures)} of {holds.size} fail", *rows])
+def require(excess, *columns, where=True, nan_share=0.001):
+    """Require excess <= 0 where the identity applies. It may be NaN at this share of those."""
+    excess, where, *columns = np.broadcast_arrays(excess, where, *columns)
+    assert where.any(), "The identity applies nowhere."
+    for chosen, share, fault in ((excess > 0, 0, "fail"), (np.isnan(excess), nan_share, "are NaN")):
+        rows = np.column_stack(columns)[where & chosen]
+        listed = [f"{len(rows)} of {where.sum()} {fault}", *map(str, rows[:6].tolist())]
+        assert len(rows) <= share * where.sum(), "\n".join(listed)
 
 
 def spread(f, points, value, step):
@@ -148,35 +154,29 @@ def spread(f, points, value, step):
     return np.nansum(moves, axis=0)
 
 
-def require_close(case, points, got, want, dtype, units):
+def require_close(case, points, got, want, dtype, units, where=True):
     """Allow so many roundings of the result, and of each argument."""
     got, want, info = np.asarray(got, float), np.asarray(want, float), np.finfo(dtype)
     step, floor = units * float(info.eps), 1 if case.logarithmic else float(info.tiny) ** 0.8
     beyond = (abs(want) > float(info.max) ** 0.85) & (got * np.sign(want) > float(info.max) ** 0.8)
     allowed = np.where(np.isfinite(want), step * (abs(want) + floor), 0)
-    holds = ~(abs(got - want) > allowed) | beyond
-    if (left := np.flatnonzero(~holds)).size:
+    excess = np.where(beyond | (got == want), 0, abs(got - want) - allowed)
+    if (left := np.flatnonzero(where & (excess > 0))).size:
         moved = spread(case.f, [x[left] for x in points], want[left], step / 10)
-        holds[left] = abs(got - want)[left] <= allowed[left] + moved
-    require(holds, *points, got, want)
+        excess[left] = np.where(excess[left] <= moved, 0, excess[left])
+    require(excess, *points, got, want, where=where, nan_share=case.nan_share)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_float32_agrees_with_float64(name):
-    case = CASES[name]
-    points = case.draw(Draw(COUNT // case.cost, np.float32))
+def check_float32(case, count):
+    points = case.draw(Draw(count, np.float32))
     single, double = case.f(*np.float32(points)), case.f(*points)
-    overflowed = (single == -np.inf) & (double < case.least_single)
-    require_close(case, points, np.where(overflowed, np.nan, single), double, np.float32, 1000)
-    assert np.isnan([single, double]).any(axis=0).mean() <= case.nan_share
+    overflowed = np.asarray((single == -np.inf) & (double < case.least_single))
+    require_close(case, points, single, double, np.float32, 1000, ~overflowed)
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in CASES if CASES[name].cost < 100 and not name.endswith("logcdf")]
-)
-def test_a_grid_agrees_with_small_calls(name):
-    case, draw = CASES[name], Draw(GRID)
-    for _, *parameters in np.transpose(case.draw(Draw(max(COUNT // GRID, 1)))):
+def check_grids(case, count):
+    draw = Draw(GRID)
+    for _, *parameters in np.transpose(case.draw(Draw(max(count // GRID, 1)))):
         centre = draw.positive()[0]
         x = draw.either(
             centre * draw.uniform(0.5, 1), draw.uniform(0, 4), 10 ** draw.uniform(-3, 3)
@@ -186,16 +186,20 @@ def test_a_grid_agrees_with_small_calls(name):
         require_close(case, points, got, case.f(*points), np.float64, 5000)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("log_green")])
-def test_green_is_self_similar(name):
+def check_self_similarity(case, count):
     """Lengths grow by 2**k when D grows by 2**(k mu)."""
-    case, draw = CASES[name], Draw(COUNT // CASES[name].cost)
+    draw = Draw(count)
     x, t, alpha, D, *rest = points = case.draw(draw)
     k, dim = np.round(draw.uniform(-400, 400)), getattr(case.f, "keywords", {}).get("dim", 1)
     moved = x * 2**k, D * 2 ** (k * (rest[0] if rest else 2))
     kept = ((abs(np.array(moved)) > 1e-307) & np.isfinite(moved)).all(axis=0)
     got = case.f(moved[0], t, alpha, moved[1], *rest) + dim * k * np.log(2)
-    require_close(case, points, np.where(kept, got, np.nan), case.f(*points), np.float64, 5e5)
+    require_close(case, points, got, case.f(*points), np.float64, 5e5, kept)
+
+
+def rounding_of_the_order(law, order):
+    """Beside an order of 1 the Mainardi density is 1 - order, with the rounding of that order."""
+    return 1e-13 / (1 - order) if law in (stats.mwright, stats.one_sided_stable) else 0
 
 
 def check_tails(law, x, *parameters):
@@ -203,30 +207,63 @@ def check_tails(law, x, *parameters):
     log_y = np.log(abs(x)) - (
         np.log(parameters[-1]) if len(parameters) > 2 and law is not stats.tweedie else 0
     )
-    # Beside an order of 1 the Mainardi density is 1 - order, and has the rounding of that order.
-    rtol = 1e-6 + (
-        1e-13 / (1 - parameters[0]) if law in (stats.mwright, stats.one_sided_stable) else 0
-    )
-    logs = []
+    rtol, logs = 1e-6 + rounding_of_the_order(law, parameters[0]), []
     for log_tail, sign in ((law.logcdf, 1), (law.logsf, -1)):
         log, slope = np.asarray(jax.jvp(lambda x, f=log_tail: f(x, *parameters), (x,), (abs(x),)))
         want = log_density + np.log(abs(x)) - log
         # The slope must be a float in x, in x / scale and in log x.
         sizes = want, want - np.log(abs(x)), want - np.minimum(log_y, 700)
-        known = (abs(np.array(sizes)) < 600).all(axis=0) & (abs(log) < 1e9) & (log_y > -680)
-        wrong = abs(sign * slope - np.exp(want)) > (rtol + 1e-12 * abs(log)) * np.exp(
-            want
-        ) + 1e-11 * abs(log)
-        require(~(known & wrong), x, *parameters, log, sign * slope, np.exp(want))
+        beyond = (abs(np.array(sizes)) >= 600).any(axis=0) | (abs(log) >= 1e9) | (log_y <= -680)
+        allowed = (rtol + 1e-12 * abs(log)) * np.exp(want) + 1e-11 * abs(log)
+        excess = abs(sign * slope - np.exp(want)) - allowed
+        require(excess, x, *parameters, log, sign * slope, np.exp(want), where=~beyond)
         further = np.asarray(log_tail(x + abs(x) / 1024, *parameters))
-        require(
-            ~(sign * (further - log) < -1e-10 * abs(log) - 1e-300), x, *parameters, log, further
-        )
-        assert np.isnan(log).mean() <= 0.001
+        fall = np.where(further == log, 0, sign * (log - further))
+        require(fall - 1e-10 * np.minimum(abs(log), 1e308) - 1e-300, x, *parameters, log, further)
         logs.append(log)
-    require(~(abs(np.logaddexp(*logs)) > 1e-11), x, *parameters, *logs)
+    require(abs(np.logaddexp(*logs)) - 1e-11, x, *parameters, *logs)
 
 
+def check_quantiles(law, q, *parameters):
+    """The tail passes q between two points just to each side of the quantile.
+
+    A low quantile of M is q over the density at 0, and so has the rounding of that density.
+    """
+    for quantile, log_tail, sign in ((law.ppf, law.logcdf, 1), (law.isf, law.logsf, -1)):
+        x = np.asarray(quantile(q, *parameters))
+        near = np.clip(x, -1e306, 1e306)
+        from_the_peak = 1 - np.minimum(abs(near), 1 / abs(near))
+        share = 1e-9 + rounding_of_the_order(law, parameters[0]) * from_the_peak
+        margin = np.where(np.isinf(x), 0, share * abs(near) + 1e-306)
+        left, right = (
+            sign * (np.asarray(log_tail(near + side * margin, *parameters)) / -np.log(q) + 1)
+            for side in (-1, 1)
+        )
+        excess = np.maximum(np.where(x <= -1e306, 0, left), np.where(x >= 1e306, 0, -right))
+        require(excess - 1e-8, q, *parameters, x, left, right, nan_share=0.005)
+
+
+@slow
+@pytest.mark.parametrize("name", CASES)
+def test_float32_agrees_with_float64(name):
+    check_float32(CASES[name], COUNT // CASES[name].cost)
+
+
+@slow
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if CASES[name].cost < 100 and not name.endswith("logcdf")]
+)
+def test_a_grid_agrees_with_small_calls(name):
+    check_grids(CASES[name], COUNT)
+
+
+@slow
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("log_green")])
+def test_green_is_self_similar(name):
+    check_self_similarity(CASES[name], COUNT // CASES[name].cost)
+
+
+@slow
 @pytest.mark.parametrize("name", LAWS)
 def test_tails_are_monotone_and_their_slope_is_the_density(name):
     """A tenth of the points have a scale, so that x / scale may leave the floats."""
@@ -236,6 +273,7 @@ def test_tails_are_monotone_and_their_slope_is_the_density(name):
     check_tails(getattr(stats, name), *points, *(() if name == "tweedie" else (0 * scale, scale)))
 
 
+@slow
 @pytest.mark.parametrize("name", LAWS)
 def test_quantiles_invert_the_tails(name):
     law, draw = (
@@ -243,15 +281,49 @@ def test_quantiles_invert_the_tails(name):
         Draw(COUNT // (100 if name in ("tweedie", "levy_stable") else 10)),
     )
     _, *parameters = LAWS[name](draw)
-    q = draw.either(10 ** draw.uniform(-300, 0), draw.uniform(0, 1))
-    for quantile, log_tail, sign in ((law.ppf, law.logcdf, 1), (law.isf, law.logsf, -1)):
-        x = np.asarray(quantile(q, *parameters))
-        near = np.clip(x, -1e306, 1e306)
-        margin = np.where(np.isinf(x), 0, 1e-9 * abs(near) + 1e-306)
-        left, right = (
-            sign * (np.asarray(log_tail(near + side * margin, *parameters)) / -np.log(q) + 1)
-            for side in (-1, 1)
-        )
-        wrong = ((left > 1e-8) & (x > -1e306)) | ((right < -1e-8) & (x < 1e306))
-        require(~wrong, q, *parameters, x, left, right)
-        assert np.isnan(x).mean() <= 0.005
+    check_quantiles(law, draw.either(10 ** draw.uniform(-300, 0), draw.uniform(0, 1)), *parameters)
+
+
+def spoilt_at_some_points(f):
+    return lambda x, *rest: f(x, *rest) + np.where(np.arange(x.size) % 10, 0, np.nan)
+
+
+def spoilt_everywhere(f):
+    return lambda x, *rest: f(x, *rest) + np.nan
+
+
+SPOILT = pytest.mark.parametrize("spoilt", [spoilt_at_some_points, spoilt_everywhere])
+
+
+@SPOILT
+@pytest.mark.parametrize("check", [check_float32, check_grids, check_self_similarity])
+def test_a_comparison_fails_on_nan(check, spoilt):
+    def log_pole(x, t, alpha, D):
+        return -np.log(abs(x))
+
+    check(Case(log_pole, space_points), 2000)
+    with pytest.raises(AssertionError, match="NaN"):
+        check(Case(spoilt(log_pole), space_points), 2000)
+
+
+@SPOILT
+@pytest.mark.parametrize("name", ["logpdf", "logcdf", "logsf", "ppf", "isf", "slope"])
+def test_the_checks_of_a_law_fail_on_nan(name, spoilt):
+    def check(**functions):
+        law, q = types.SimpleNamespace(**functions), np.linspace(0.1, 0.9, 100)
+        check_tails(law, q, 1.0)
+        check_quantiles(law, q, 1.0)
+
+    exponential = {
+        "logpdf": lambda x, _: -x,
+        "logcdf": lambda x, _: jnp.log(-jnp.expm1(-x)),
+        "logsf": lambda x, _: -x,
+        "ppf": lambda q, _: -np.log1p(-q),
+        "isf": lambda q, _: -np.log(q),
+    }
+    check(**exponential)
+    bad_slope = jax.custom_jvp(lambda x: -x)
+    bad_slope.defjvps(lambda change, _, x: -change * spoilt(jnp.ones_like)(x))
+    bad = {name: spoilt(exponential[name])} if name != "slope" else {}
+    with pytest.raises(AssertionError, match="NaN"):
+        check(**exponential | (bad or {"logsf": lambda x, _: bad_slope(x)}))

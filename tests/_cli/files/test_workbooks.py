@@ -8,9 +8,9 @@ import zipfile
 import openpyxl
 import pytest
 import xlwt
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, assert_close
 from wrightjax import fit
 from wrightjax._cli import main
 
@@ -55,7 +55,7 @@ def as_xls(sheets):
 def test_workbooks(run, saved):
     options = "--x", "1", "--start", "2024-07-19 23:30", "--where", "well=2"
     got = run("breakthrough", saved(BOOK), *options, "--from", "23:40", "--to", "00:05")
-    assert_allclose([got["t"], got["c"]], [[900, 1800], [3.234, 4.468]])
+    assert_close([got["t"], got["c"]], [[900, 1800], [3.234, 4.468]])
     twice = saved(BOOK | {"Again": BOOK["Run"]})
     assert "several sheets suit: Run, Again" in run("breakthrough", twice, *options)
     assert run("breakthrough", twice, *options, "--sheet", "again")["t"].size == 4
@@ -100,7 +100,7 @@ def test_durations_beyond_a_day(run, saved):
                 sheet.cell(n + 1, k + 1, value).number_format = own
             else:
                 sheet.write(n, k, value, xlwt.easyxf(num_format_str=own))
-    assert_allclose(run("breakthrough", saved_file(book), "--x", "1")["t"], [3600, 79200, 180000])
+    assert_close(run("breakthrough", saved_file(book), "--x", "1")["t"], [3600, 79200, 180000])
 
 
 @pytest.mark.parametrize("saved", [as_xlsx, as_xls])

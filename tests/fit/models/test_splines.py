@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
+from tests.helpers import assert_close
 from wrightjax.fit.models.splines import through_knots
 
 
@@ -19,5 +19,5 @@ def test_knots_follow_a_peak_of_any_width(width, floor):
     t = np.random.default_rng(0).uniform(0, 2000, 100_000)
     value, slopes = through_knots(peak, t, floor)
     assert floor == 0 or sum(computed) < 5000
-    assert_allclose(value, peak(t)[0], rtol=1e-6, atol=1e-7 * floor + 1e-300)
-    assert_allclose(slopes["v"], peak(t)[1]["v"], rtol=1e-5, atol=1e-3 * floor + 1e-290)
+    assert_close(value, peak(t)[0], rtol=1e-6, atol=1e-7 * floor + 1e-300)
+    assert_close(slopes["v"], peak(t)[1]["v"], rtol=1e-5, atol=1e-3 * floor + 1e-290)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
+from tests.helpers import assert_close
 from wrightjax import diffusion
 from wrightjax.fit.models.responses import Injection
 from wrightjax.fit.models.two_paths import on_two_paths
@@ -18,5 +18,5 @@ def test_the_closed_forms_of_a_path_agree_with_the_inversion(slug, concentration
     f = diffusion.slug if slug else diffusion.breakthrough
     v, D = 1.3 + 1e-5 * np.array([[0], [1], [-1]]), 0.2 + 1e-5 * np.array([[0], [1], [-1]])
     here, above, below = np.asarray(f(1, t, 1, v, D, concentration=concentration))
-    assert_allclose(value, here, rtol=1e-11)
-    assert_allclose(slopes["v"] + slopes["D"], (above - below) / 2e-5, atol=1e-6)
+    assert_close(value, here, rtol=1e-11)
+    assert_close(slopes["v"] + slopes["D"], (above - below) / 2e-5, atol=1e-6)

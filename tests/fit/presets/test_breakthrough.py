@@ -3,11 +3,10 @@
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 
 from examples.simulate import finite_differences, tracer_curve
-from tests.helpers import assert_no_verdict, assert_recovers
+from tests.helpers import assert_close, assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_breakthrough
 
 
@@ -169,7 +168,7 @@ def test_two_flow_paths_are_classical():
     result = fit_breakthrough(t, np.random.default_rng(0).normal(c, 0.003), x=1)
     assert (result.verdict, result.best.model) == ("classical", "two_paths")
     assert_recovers(result.best, share=0.3, v=2.5, D=0.1, v2=0.9, D2=0.02)
-    assert_allclose(result.best.predict(t), c, atol=0.004)
+    assert_close(result.best.predict(t), c, atol=0.004)
 
 
 def test_a_washout_is_suggested_and_then_fitted():
@@ -203,4 +202,4 @@ def test_the_conversion_to_the_parameters_of_cxtfit():
         c = [float(mpmath.invertlaplace(outflow, V * x / L)) for x in t]
     result = fit_breakthrough(t, c, x=L, model="storage", compare=False)
     want = 1, V / beta, dispersion / beta, (1 - beta) / beta, omega * V / (L * (1 - beta))
-    assert_allclose(list(result.params.values()), want, rtol=1e-6)
+    assert_close(list(result.params.values()), want, rtol=1e-6)

@@ -7,11 +7,10 @@ import pickletools
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import erfcx
 
-from tests.helpers import assert_recovers
+from tests.helpers import assert_close, assert_recovers
 from wrightjax import fit, special
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -38,7 +37,7 @@ def test_a_model_needs_no_start_in_any_unit_and_may_have_no_slope_at_zero(unit):
     result = fit.fit_curve(RELAXATION, T * unit, noisy(0.2 + erfcx(np.sqrt(T / 3))))
     assert_recovers(result, alpha=0.5, tau=3 * unit, level=0.2)
     assert (result.verdict, result.best) == ("anomalous", result)
-    assert_allclose(result.predict([[3 * unit]]), [[0.2 + erfcx(1)]], atol=0.003)
+    assert_close(result.predict([[3 * unit]]), [[0.2 + erfcx(1)]], atol=0.003)
 
 
 def test_a_classical_curve_and_a_rival():
@@ -57,8 +56,8 @@ def test_estimates_and_errors_agree_with_scipy(sigma):
         lambda t, size, tau: size * np.exp(-t / tau), T, y, (2, 3), sigma, sigma is not None
     )
     result = fit.fit_curve(DECAY, T, y, sigma=sigma)
-    assert_allclose(list(result.params.values()), values, rtol=1e-7)
-    assert_allclose(result.covariance, covariance, rtol=1e-4)
+    assert_close(list(result.params.values()), values, rtol=1e-7)
+    assert_close(result.covariance, covariance, rtol=1e-4)
     assert not result.summary().startswith("Undecided")
 
 
@@ -103,7 +102,7 @@ def test_long_curved_valleys_are_followed_to_the_end(function, x, truth, start):
         model, x, function(x, *truth), initial=dict(zip("abc", start, strict=True))
     )
     assert result.converged
-    assert_allclose(list(result.params.values()), truth, rtol=1e-6)
+    assert_close(list(result.params.values()), truth, rtol=1e-6)
 
 
 def test_a_result_pickles_as_plain_data_though_its_model_is_a_lambda():
@@ -114,7 +113,7 @@ def test_a_result_pickles_as_plain_data_though_its_model_is_a_lambda():
     again = pickle.loads(data)
     assert json.dumps(again.as_dict()) == json.dumps(result.as_dict())
     assert again.summary() == result.summary() and again.plot().axes
-    assert_allclose(again.predict(T), RELAXATION(T, **result.params))
+    assert_close(again.predict(T), RELAXATION(T, **result.params))
     with pytest.raises(ValueError, match="does not hold the function"):
         again.predict(T + 1)
 

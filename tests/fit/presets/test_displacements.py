@@ -5,10 +5,9 @@ import pickle
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from examples.simulate import levy_flight, random_walk
-from tests.helpers import assert_no_verdict, assert_recovers
+from tests.helpers import assert_close, assert_no_verdict, assert_recovers
 from wrightjax.fit import fit_displacements
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -24,7 +23,7 @@ def test_displacements(dim, caplog, tmp_path):
     assert not caplog.records
     assert_recovers(result, alpha=0.8, D=1e5)
     assert result.goodness > 0.01
-    assert_allclose(result.classical.params["D"], (dx**2 / t[:, None]).mean() / 2, rtol=1e-5)
+    assert_close(result.classical.params["D"], (dx**2 / t[:, None]).mean() / 2, rtol=1e-5)
     pickle.loads(pickle.dumps(result)).plot(tmp_path / "fit.png")
     assert [path.name for path in tmp_path.iterdir()] == ["fit.png"]
 

@@ -4,11 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 from scipy.special import erfcx
 
-from tests.helpers import QUICK_COMPILE, output_of, start_python
+from tests.helpers import QUICK_COMPILE, assert_close, output_of, start_python
 from wrightjax import fit, special
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -48,9 +47,9 @@ def test_estimates_and_errors_agree_with_scipy():
         )
         errors = np.sqrt(np.diag(covariance))
         assert (abs(table(fits.params)[index] - values) < 2e-3 * errors).all()
-        assert_allclose(table(fits.stderr)[index], errors, rtol=1e-2)
+        assert_close(table(fits.stderr)[index], errors, rtol=1e-2)
     assert 0.92 < np.mean(abs(table(fits.params) - truth) < 1.96 * table(fits.stderr)) < 0.96
-    assert_allclose(np.median(fits.misfit * np.ptp(np.nan_to_num(y), axis=-1)), 0.0045, rtol=0.1)
+    assert_close(np.median(fits.misfit * np.ptp(np.nan_to_num(y), axis=-1)), 0.0045, rtol=0.1)
 
 
 def test_a_curve_that_fails_harms_no_other():
@@ -59,7 +58,7 @@ def test_a_curve_that_fails_harms_no_other():
     spoilt[0], spoilt[1], spoilt[2, 3], spoilt[3, 4:] = np.nan, 0, np.inf, np.nan
     spoilt[4] = np.random.default_rng(0).normal(size=24)
     clean, fits = fit.fit_many(MODEL, T, y), fit.fit_many(MODEL, T, spoilt, progress=lines.append)
-    assert_array_equal(table(fits.params)[5:], table(clean.params)[5:])
+    assert_close(table(fits.params)[5:], table(clean.params)[5:], rtol=0)
     assert not fits.converged[:4].any() and np.isnan(table(fits.params)[:4]).all()
     assert lines == ["fitting curves 1 to 600 of 600"]
 
@@ -81,8 +80,8 @@ def test_under_jit_in_float32_with_values_for_each_curve():
         lambda t, y, level: fit.fit_many(MODEL, t, y, sigma=0.005, fixed={"level": level})
     )(*map(np.float32, (T * units[:, None], y, truth[:, 3])))
     assert fits.converged.all() and fits.params["tau"].dtype == np.float32
-    assert_allclose(fits.params["tau"], truth[:, 1] * units, rtol=0.05)
-    assert_allclose(fits.params["level"], truth[:, 3], rtol=1e-6)
+    assert_close(fits.params["tau"], truth[:, 1] * units, rtol=0.05)
+    assert_close(fits.params["level"], truth[:, 3], rtol=1e-6)
     assert not fits.stderr["level"].any()
 
 
@@ -95,12 +94,12 @@ def test_mittag_leffler_curves_in_several_blocks():
     tau = np.geomspace(0.03, 300, 33_000)
     fits = fit.fit_many(model, T, erfcx(np.sqrt(T / tau[:, None])))
     assert fits.converged.all()
-    assert_allclose([fits.params["alpha"], fits.params["tau"] / tau], [0.5 + 0 * tau, tau**0], 1e-9)
+    assert_close([fits.params["alpha"], fits.params["tau"] / tau], [0.5 + 0 * tau, tau**0], 1e-9)
 
 
 def test_one_curve_and_none():
     line = fit.Model(lambda x, slope: slope * x, {"slope": fit.Real()})
-    assert_allclose(fit.fit_many(line, T, 3 * T, initial={"slope": 1}).params["slope"], 3)
+    assert_close(fit.fit_many(line, T, 3 * T, initial={"slope": 1}).params["slope"], 3)
     assert fit.fit_many(line, T, np.zeros((0, 24))).params["slope"].shape == (0,)
 
 

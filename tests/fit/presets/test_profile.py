@@ -6,11 +6,10 @@ import json
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from examples.simulate import solution
-from tests.helpers import assert_no_verdict, assert_recovers
+from tests.helpers import assert_close, assert_no_verdict, assert_recovers
 from wrightjax import fit
 from wrightjax.fit import fit_profile
 
@@ -52,8 +51,8 @@ def test_classical_fit_agrees_with_scipy():
             gaussian, X, u, (0.4, 1.5), sigma=sigma, absolute_sigma=sigma is not None
         )
         result = fit_profile(X, T, u, sigma=sigma)
-        assert_allclose(list(result.classical.params.values()), [1, *values], rtol=1e-5)
-        assert_allclose(result.classical.covariance[1:, 1:], covariance, rtol=1e-3)
+        assert_close(list(result.classical.params.values()), [1, *values], rtol=1e-5)
+        assert_close(result.classical.covariance[1:, 1:], covariance, rtol=1e-3)
         assert result.p_value > 0.01
         assert (result.verdict, result.best.model) == ("classical", "classical")
 
@@ -64,10 +63,10 @@ def test_units_and_the_global_precision_change_nothing():
     with jax.enable_x64(False):
         scaled = fit_profile(X * 1e-6, T * 1e3, u * -1e12)
     alpha, D, amplitude = plain.params.values()
-    assert_allclose(
+    assert_close(
         list(scaled.params.values()), [alpha, D * 1e-12 / 1e3**alpha, -1e6 * amplitude], rtol=1e-4
     )
-    assert_allclose(scaled.stderr["alpha"], plain.stderr["alpha"], rtol=1e-4)
+    assert_close(scaled.stderr["alpha"], plain.stderr["alpha"], rtol=1e-4)
 
 
 def test_initial_and_fixed_values():

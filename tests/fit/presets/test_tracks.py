@@ -4,11 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from examples import motions
 from examples.simulate import detections, paths
-from tests.helpers import assert_recovers
+from tests.helpers import assert_close, assert_recovers
 from wrightjax.fit import fit_tracks
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -53,7 +52,7 @@ def test_order_labels_units_gaps_and_lone_points():
         compare=False,
     )
     alpha, D, noise = plain.params.values()
-    assert_allclose(
+    assert_close(
         list(other.params.values()), [alpha, D * 1e-12 * 100**alpha, noise * 1e-6], rtol=1e-3
     )
     assert other.as_dict()["left_out"] == {"tracks of one point": 3}
