@@ -58,7 +58,7 @@ from wrightjax._backend.masking import (
 from wrightjax._backend.platforms import accelerator_code, by_platform
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
-from wrightjax._backend.rules import change_of, custom_jvp, with_others_held
+from wrightjax._backend.rules import change_of, custom_jvp, with_others_held, without_derivative
 
 __all__ = [
     "CPU_BLOCK",
@@ -112,4 +112,5 @@ __all__ = [
     "with_others_held",
     "with_slopes",
     "with_whole_axis",
+    "without_derivative",
 ]

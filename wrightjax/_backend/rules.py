@@ -7,12 +7,14 @@ stop gradients. So there each body ends in a primitive that still knows the rule
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+
+T = TypeVar("T")
 
 _RULES_GET_LOST = jax.__version_info__ < (0, 12)
 _Flat = Callable[..., list[Array]]
@@ -73,3 +75,25 @@ def change_of(x: Array) -> Array:
 
 
 change_of.defjvp(lambda x, change: (change_of(*x), change[0]))
+
+
+def _refuse_derivative(*_: Any, name: str) -> Any:
+    raise TypeError(f"{name} has no derivative. Stop the gradient of its argument.")
+
+
+_no_derivative = Primitive("wrightjax_no_derivative")
+_no_derivative.def_impl(lambda x, name: x)
+_no_derivative.def_abstract_eval(lambda x, name: x)
+mlir.register_lowering(_no_derivative, lambda _, x, name: [x])
+ad.primitive_jvps[_no_derivative] = _refuse_derivative
+batching.defvectorized(_no_derivative)
+
+
+def without_derivative(f: Callable[[Array], T]) -> Callable[[Array], T]:
+    """Make f raise if it is differentiated. JAX would give 0 for whatever f does with bits."""
+
+    @functools.wraps(f)
+    def guarded(x: Array) -> T:
+        return f(_no_derivative.bind(x, name=f.__name__))
+
+    return guarded

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import custom_jvp
+from wrightjax._backend import custom_jvp, without_derivative
 
 # Taylor coefficients in x**2. Each odd function is divided by x, and cosh(x) - 1 by x**2.
 _SERIES: dict[str, Callable[[int], Fraction]] = {
@@ -180,20 +180,23 @@ def _exp_parts(x: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
+@without_derivative
 def primal_exp(x: Array) -> Array:
-    """Return exp(x), which overflows up to a factor of two early. It has no derivative."""
+    """Return exp(x), which overflows up to a factor of two early."""
     rest, scale = _exp_parts(x)
     return (1 + rest) * scale
 
 
 @jax.jit
+@without_derivative
 def primal_expm1(x: Array) -> Array:
-    """Return exp(x) - 1 where that is finite. It has no derivative."""
+    """Return exp(x) - 1 where that is finite."""
     rest, scale = _exp_parts(x)
     return rest * scale + (scale - 1)
 
 
 @jax.jit
+@without_derivative
 def frexp(x: Array) -> tuple[Array, Array]:
     """Return (m, n) with x = m 2**n and m within a factor sqrt(2) of 1, for a positive x.
 
@@ -212,8 +215,9 @@ def _log_from(n: Array, ratio: Array) -> Array:
 
 
 @jax.jit
+@without_derivative
 def primal_log(x: Array) -> Array:
-    """Return the logarithm of a positive x; for 0, see `frexp`. It has no derivative."""
+    """Return the logarithm of a positive x; for 0, see `frexp`."""
     mantissa, n = frexp(x)
     return _log_from(n, (mantissa - 1) / (mantissa + 1))
 
@@ -228,8 +232,9 @@ quick_log.defjvp(lambda x, change: (quick_log(x[0]), change[0] / x[0]))
 
 
 @jax.jit
+@without_derivative
 def primal_log1p(x: Array) -> Array:
-    """Return log(1 + x) for -1/2 <= x < a quarter of the largest float. It has no derivative."""
+    """Return log(1 + x) for -1/2 <= x < a quarter of the largest float."""
     n = frexp(1 + x)[1]
     scale = power_of_two(n)
     return _log_from(n, (x + (1 - scale)) / (x + (1 + scale)))

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wrightjax._backend import custom_jvp, reused
+from wrightjax._backend import custom_jvp, reused, without_derivative
 from wrightjax._mathematics.elementary import (
     cos_pi,
     primal_exp,
@@ -131,8 +131,9 @@ reused_exp.defjvp(lambda x, change: (value := reused_exp(*x), value * change[0])
 planar_expm1.defjvp(lambda x, change: (value := planar_expm1(*x), (value + 1) * change[0]))
 
 
+@without_derivative
 def log_parabola(u: Array) -> Planar:
-    """Return the logarithm of (1 + i u)**2 for a real u. It has no derivative."""
+    """Return the logarithm of (1 + i u)**2 for a real u."""
     size = abs(u)
     angle = unit_atan(jnp.minimum(size, 1) / jnp.maximum(size, 1))
     return Planar(
