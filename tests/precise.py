@@ -175,3 +175,17 @@ def exact(f, *arguments):
         return np.vectorize(lambda *p: float(f(*map(mpmath.mpf, p))))(
             *(np.asarray(x, float) for x in arguments)
         )
+
+
+def planar_green(s, alpha):
+    """Return the Green function of the plane at t = D = 1, from the residues of its transform."""
+    with ctx.workprec(400):
+        s, alpha = arb(float(s)), arb(float(alpha))
+
+        def term(k):
+            c = alpha * (k + 1)
+            logarithms = arb(k + 1).digamma() - (s / 2).log() - alpha / 2 * c.digamma()
+            waves = logarithms * c.sin_pi() - alpha / 2 * arb.pi() * c.cos_pi()
+            return (s / 2) ** (2 * k) / arb(k + 1).gamma() ** 2 * c.gamma() * waves
+
+        return float(sum(map(term, range(600))) / (2 * arb.pi() ** 2))

@@ -8,6 +8,16 @@ from wrightjax._wright.functions import (
     log_M,
     log_W,
     relative_derivatives,
+    signed_decaying_log_W,
 )
 
-__all__ = ["M", "W", "decaying_W", "decaying_log_W", "log_M", "log_W", "relative_derivatives"]
+__all__ = [
+    "M",
+    "W",
+    "decaying_W",
+    "decaying_log_W",
+    "log_M",
+    "log_W",
+    "relative_derivatives",
+    "signed_decaying_log_W",
+]

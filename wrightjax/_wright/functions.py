@@ -171,10 +171,14 @@ def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     return family(Request((VALUE,), DECAYING), *floats("W", a=a, b=b, z=z))[0]
 
 
+def signed_decaying_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> list[Array]:
+    """Return the logarithm of the size of `decaying_W`, and its sign."""
+    return family(Request((VALUE,), DECAYING, logarithmic=True), *floats("log_W", a=a, b=b, z=z))
+
+
 def decaying_log_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     """Return the logarithm of `decaying_W`."""
-    request = Request((VALUE,), DECAYING, logarithmic=True)
-    return _where_positive(*family(request, *floats("log_W", a=a, b=b, z=z)))
+    return _where_positive(*signed_decaying_log_W(a, b, z))
 
 
 def relative_derivatives(a: ArrayLike, b: ArrayLike, z: ArrayLike, orders: Orders) -> list[Array]:

@@ -15,7 +15,8 @@ from wrightjax._driver import floats, public
 from wrightjax._mathematics import quick_log
 from wrightjax._wright import decaying_W
 from wrightjax.diffusion import _space_time
-from wrightjax.diffusion._profiles import log_profile, profile, tail_start
+from wrightjax.diffusion._line_of_sight import tail_start
+from wrightjax.diffusion._profiles import log_profile, profile
 
 
 class Scaling(NamedTuple):

@@ -2,26 +2,17 @@
 
 import functools
 import math
-from collections.abc import Callable
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax, nn
+from jax import Array, lax
 
 from wrightjax._backend import chain
 from wrightjax._driver import Traits, interpolated
-from wrightjax._mathematics import sum_with_slopes
-from wrightjax._wright import decaying_log_W, decaying_W
+from wrightjax._wright import decaying_log_W, decaying_W, signed_decaying_log_W
+from wrightjax.diffusion._line_of_sight import line_of_sight, tail_start
 from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
 
-_NODES = 30, 24  # on the line of sight, before and after the integrand starts to fall
-_FALL = 40.0  # the integrand is followed until its logarithm has fallen by this much
 _interpolated = functools.partial(interpolated, traits=Traits(cost=50))
-
-
-def tail_start(nu: Array, fall: float) -> Array:
-    """Return the s at which W(-nu, b, -s) has fallen by about exp(-fall), for any moderate b."""
-    return lax.stop_gradient((fall * nu / (1 - nu)) ** (1 - nu) / nu)
 
 
 def wright_b(alpha: Array, dim: int) -> Array:
@@ -29,43 +20,19 @@ def wright_b(alpha: Array, dim: int) -> Array:
     return 1 - alpha / 2 if dim == 1 else 1 - alpha
 
 
-def _line_of_sight(integrand: Callable[..., Array], s: Array, alpha: Array, *more: Array) -> Array:
-    """Integrate over u > 0 integrand(s cosh u, alpha, *more), which falls as the profile does.
-
-    The nodes crowd towards the front where the fall starts, which is sharp for nu near 1.
-    """
-    fixed, nu = lax.stop_gradient((s, alpha / 2))
-    growth = (1 - nu) * nn.softplus(jnp.log(tail_start(nu, _FALL) / fixed) / (1 - nu))
-    end = 2 * jnp.arcsinh(jnp.sqrt(jnp.expm1(growth) / 2))
-    ratio = tail_start(nu, 1.0) / fixed
-    front, foot = (jnp.arccosh(jnp.maximum(x, 1)) for x in (ratio, ratio * jnp.exp(2 * nu - 2)))
-    width = jnp.maximum(front - foot, 1e-10)
-    span = jnp.arcsinh(front / width)
-
-    def term(p: tuple[Array, ...], rule: Array) -> Array:
-        (s, front, width, span, end, *rest), (node, weight, part) = p, rule
-        u = jnp.where(part, front + (end - front) * node, front - width * jnp.sinh(span * node))
-        slope = jnp.where(part, end - front, width * span * jnp.cosh(span * node))
-        return weight * slope * integrand(s * jnp.cosh(u), *rest)
-
-    rules = [[*np.polynomial.legendre.leggauss(n), np.full(n, k)] for k, n in enumerate(_NODES)]
-    x, weights, parts = np.concatenate(rules, axis=1)
-    nodes = np.column_stack([(x + 1) / 2, weights / 2, parts]).astype(s.dtype)
-    return sum_with_slopes(term, (s, front, width, span, end, alpha, *more), nodes)
+def _in_space(s: Array, alpha: Array, b: Array) -> Array:
+    return decaying_W(-alpha / 2, b, -s)
 
 
-def _in_space(s: Array, alpha: Array) -> Array:
-    return decaying_W(-alpha / 2, 1 - alpha, -s)
-
-
-def _scaled_in_space(s: Array, alpha: Array, level: Array) -> Array:
-    return jnp.exp(decaying_log_W(-alpha / 2, 1 - alpha, -s) - level)
+def _scaled_in_space(s: Array, alpha: Array, b: Array, level: Array) -> Array:
+    log, sign = signed_decaying_log_W(-alpha / 2, b, -s)
+    return sign * jnp.exp(log - level)
 
 
 @_interpolated
 def _planar(alpha: Array, s: Array) -> Array:
     """Return the three-dimensional function, integrated along one axis."""
-    return _line_of_sight(_in_space, s, alpha) / (2 * math.pi)
+    return line_of_sight(_in_space, s, alpha) / (2 * math.pi)
 
 
 @_interpolated
@@ -75,11 +42,13 @@ def _log_planar(alpha: Array, s: Array) -> Array:
     level = lax.stop_gradient(-((s / tail_start(nu, 1.0)) ** (1 / (1 - nu))))
     swamped = -level * jnp.finfo(s.dtype).eps > 1e-3
     near, level = jnp.where(swamped, 1, s), jnp.where(swamped, 0, level)
-    total = _line_of_sight(_scaled_in_space, near, alpha, level)
+    total = line_of_sight(_scaled_in_space, near, alpha, level)
     log_saddle = jnp.log(nu * jnp.where(swamped, s, 1)) / (1 - nu)  # Laplace's method, twice
     leading = (alpha - 1) * log_saddle - (1 - nu) / nu * jnp.exp(log_saddle)
     leading += jnp.log(nu / (1 - nu)) / 2 - math.log(4 * math.pi)
-    return jnp.where(swamped, leading, level + jnp.log(total / (2 * math.pi)))
+    return jnp.where(
+        swamped, leading, level + jnp.log(jnp.where(swamped, 1, total) / (2 * math.pi))
+    )
 
 
 def _split(alpha: Array, s: Array, log_s: Array, dim: int) -> tuple[Array, Array, Array, Array]:

@@ -1,0 +1,107 @@
+"""The Green function of the plane, as that of space integrated along one axis.
+
+With nu = alpha / 2 and S(x) = W(-nu, 1, -x), whose second derivative is W(-nu, 1 - alpha, -x),
+
+    2 pi G2(s) = int S''(s cosh u) du = int S''(x) k(x) dx,    k(x) = 1 / sqrt(x**2 - s**2).
+
+As alpha goes to 2, S becomes a step at the wave's front, and its second derivative two spikes that
+cancel. So for an s well behind the front, the integral beyond a point m between the two is taken
+twice by parts. With the front at x = c, that part is
+
+    -S'(m) k(m) + (S(m) - 1) k'(m) + k'(c) + int from m to c of (S - 1) k'' + int from c of S k''.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax, nn
+
+from wrightjax._mathematics import sum_with_slopes
+
+# The parts of the path in u: up to m, the two terms at m, on to the front, and beyond it.
+_START, _SLOPE, _LEVEL, _RISE, _FALL = range(5)
+_NODES = {_START: 9, _RISE: 25, _FALL: 24}  # tuned against the series, for alpha up to 2 - 1e-10
+_MIDDLE = 0.6  # of the way to the foot of the front, in u
+_LEAST_DISTANCE = 6.0  # from s to the front, in widths of the front, for integrating by parts
+_DEPTH = 40.0  # the integrand is followed until its logarithm has fallen by this much
+
+
+def tail_start(nu: Array, fall: float) -> Array:
+    """Return the s at which W(-nu, b, -s) has fallen by about exp(-fall), for any moderate b."""
+    return lax.stop_gradient((fall * nu / (1 - nu)) ** (1 - nu) / nu)
+
+
+class _Path(NamedTuple):
+    """Places in u, which have no derivatives."""
+
+    middle: Array
+    front: Array
+    width: Array  # of the front, towards which the nodes crowd
+    span: Array  # of the rise, in the variable that crowds them
+    end: Array
+
+
+def _path(s: Array, nu: Array) -> _Path:
+    growth = (1 - nu) * nn.softplus(jnp.log(tail_start(nu, _DEPTH) / s) / (1 - nu))
+    end = 2 * jnp.arcsinh(jnp.sqrt(jnp.expm1(growth) / 2))
+    ratio = tail_start(nu, 1.0) / s
+    front, foot = (jnp.arccosh(jnp.maximum(x, 1)) for x in (ratio, ratio * jnp.exp(2 * nu - 2)))
+    width = jnp.maximum(front - foot, jnp.finfo(s.dtype).eps)
+    middle = _MIDDLE * foot
+    return _Path(middle, front, width, jnp.arcsinh((front - middle) / width), end)
+
+
+def _is_behind(front: Array, width: Array) -> Array:
+    return front > _LEAST_DISTANCE * width
+
+
+def _rule(dtype: np.dtype) -> np.ndarray:
+    """Return rows of a node, its weight and its part. The integrand is even about u = 0."""
+    rows = [[(1, 1, _SLOPE), (1, 1, _LEVEL)]]
+    for part, count in _NODES.items():
+        x, weights = np.polynomial.legendre.leggauss(count * (2 if part == _START else 1))
+        x, weights = (x[count:], weights[count:]) if part == _START else ((x + 1) / 2, weights / 2)
+        rows.append([(*pair, part) for pair in zip(x, weights, strict=True)])
+    return np.concatenate(rows).astype(dtype)
+
+
+def _place(path: _Path, node: Array, part: Array) -> tuple[Array, Array]:
+    """Return u, and its slope in the node."""
+    grown = jnp.exp(path.span * node)
+    rising = path.front - path.width * (grown - 1 / grown) / 2
+    rising_slope = path.width * path.span * (grown + 1 / grown) / 2
+    start = jnp.where(part == _FALL, path.front, 0)
+    length = jnp.where(part == _FALL, path.end - path.front, path.middle)
+    return (
+        jnp.where(part == _RISE, rising, start + length * node),
+        jnp.where(part == _RISE, rising_slope, length),
+    )
+
+
+def line_of_sight(wright: Callable[..., Array], s: Array, alpha: Array, *more: Array) -> Array:
+    """Return 2 pi G2 from wright(x, alpha, b, *more), which is W(-nu, b, -x) times a constant.
+
+    Well behind the front, that constant must be 1.
+    """
+
+    def term(p: tuple, rule: Array) -> Array:
+        (path, s, alpha, *rest), (node, weight, part) = p, rule
+        path = lax.stop_gradient(path)
+        u, stretch = _place(path, node, part)
+        by_parts = _is_behind(path.front, path.width) & (part != _START)
+        b = jnp.where(by_parts, jnp.where(part == _SLOPE, 1 - alpha / 2, 1), 1 - alpha)
+        grown = jnp.exp(u)
+        cosh, sinh = (grown + 1 / grown) / 2, jnp.where(by_parts, (grown - 1 / grown) / 2, 1)
+        value, k = wright(s * cosh, alpha, b, *rest), 1 / (s * sinh)
+        kernel = jnp.where(part == _LEVEL, -cosh / sinh, stretch * (2 + 3 / sinh**2)) * k * k
+        in_parts = jnp.where(part == _SLOPE, value * k, (value - (part != _FALL)) * kernel)
+        is_at_middle = (part == _SLOPE) | (part == _LEVEL)
+        return weight * jnp.where(by_parts, in_parts, jnp.where(is_at_middle, 0, stretch * value))
+
+    path = _path(*lax.stop_gradient((s, alpha / 2)))
+    behind = _is_behind(path.front, path.width)
+    front = jnp.where(behind, path.front, 1)
+    at_front = jnp.where(behind, -1 / (jnp.tanh(front) * (s * jnp.sinh(front)) ** 2), 0)
+    return sum_with_slopes(term, (path, s, alpha, *more), _rule(s.dtype)) + at_front
