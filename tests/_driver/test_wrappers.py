@@ -43,3 +43,9 @@ def test_array_likes_and_the_transfer_guard(f, want):
 
 def test_python_scalars_give_a_weak_type():
     assert jax.eval_shape(lambda: W(0.5, 1, 2.0) * jnp.ones((), jnp.float32)).dtype == np.float32
+
+
+@pytest.mark.parametrize(("f", "want"), FUNCTIONS.values(), ids=FUNCTIONS)
+def test_what_is_masked_is_nan(f, want):
+    got = f(np.ma.array(X, mask=[False, True, False]))
+    assert_close(got, want * [1, np.nan, 1], rtol=1e-9, equal_nan=True)

@@ -31,6 +31,7 @@ from wrightjax._mathematics import Orders, Scaled
 _TILES = COPIES, 24, 120  # how many points of a small call are computed at once
 _RARE = 24  # a regime of this cost serves few points, and does without the largest tile
 _MOST_UNGATHERED, _LEAST_ROW = 120, 4  # the points of a small call, and of a row worth the name
+_MOST_POINTS = 3 * 2**29  # at once: places are counted in int32, a block past the last one too
 
 _block_in_use = jax.make_user_context(0)  # inside the driver, whose points are one device's
 State = tuple[Array, Array]
@@ -153,7 +154,13 @@ def _in_blocks(
         with lenient_promotion(), _block_in_use(block):
             return [x.reshape(arrays[0].shape) for x in f(block, *arrays)]
 
-    return with_block(run, arrays, like)
+    shape = arrays[0].shape
+    if _is_symbolic(*shape) or math.prod(shape) <= _MOST_POINTS:
+        return with_block(run, arrays, like)
+    axis = int(np.argmax(shape))
+    halves = zip(*(jnp.split(x, [shape[axis] // 2], axis) for x in arrays), strict=True)
+    parts = zip(*(_in_blocks(f, half, like) for half in halves), strict=True)
+    return [jnp.concatenate(pair, axis) for pair in parts]
 
 
 def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list[Array]:

@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 
 def sample_places(layout: Layout, total: int) -> np.ndarray:
     """Return indices that no period of a grid falls in step with."""
-    return (np.arange(layout.samples) * (np.sqrt(5) - 1) / 2 % 1 * total).astype(np.int32)
+    return (np.arange(layout.samples) * (np.sqrt(5) - 1) / 2 % 1 * total).astype(np.intp)
 
 
 def _mantissa_bits(z: Array) -> int:
