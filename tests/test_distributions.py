@@ -97,3 +97,25 @@ def test_moments_and_open_ends():
     for law, ends in ((LevyStable, (0.0, 0.0)), (OneSidedStable, (0.0,)), (MWright, (1.0,))):
         with pytest.raises(ValueError, match="invalid"):
             law(*ends, validate_args=True)
+
+
+@pytest.mark.parametrize(
+    ("law", "theirs"),
+    [
+        (MWright, lambda scale: stats.halfnorm(0, scale * 2**0.5)),
+        (OneSidedStable, lambda scale: stats.levy(0, scale / 2)),
+    ],
+)
+def test_a_mixture_of_one_family(law, theirs):
+    def mixture(scale):
+        return dist.MixtureSameFamily(dist.Categorical(np.array([0.3, 0.7])), law(0.5, scale=scale))
+
+    scale = np.array([1.0, 3.0])
+    got = jax.jit(lambda scale: mixture(scale).log_prob(2.0))(scale)
+    assert_close(got, np.log(theirs(scale).pdf(2) @ [0.3, 0.7]))
+    assert (mixture(scale).sample(jax.random.key(0), (9,)) > 0).all()
+
+
+def test_a_masked_parameter_is_nan():
+    law = MWright(np.ma.array([0.5, 0.7], mask=[False, True]), validate_args=False)
+    assert_close(law.mean, [2 / np.sqrt(np.pi), np.nan], equal_nan=True)

@@ -13,11 +13,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gamma
 from jax.typing import ArrayLike
 
 from wrightjax import stats
+from wrightjax._driver import number
 
 try:
     from numpyro.distributions import Distribution, biject_to, constraints
@@ -35,6 +37,8 @@ class _Law(Distribution):
     pytree_aux_fields = ("_options",)
 
     def __init__(self, *values: ArrayLike, validate_args: bool | None, **options: str) -> None:
+        name = type(self).__name__
+        values = tuple(number(name, x) if np.ma.isMaskedArray(x) else x for x in values)
         for name, value in zip(self.arg_constraints, promote_shapes(*values), strict=True):
             setattr(self, name, value)
         self._options = tuple(options.items())
@@ -161,8 +165,9 @@ class _AboveLoc(_Law):
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> Any:
-        """The values from `loc` on."""
-        return constraints.greater_than_eq(self.loc)
+        """The values from `loc` on. NumPyro's `MixtureSameFamily` takes it only if that is 0."""
+        from_zero = not isinstance(self.loc, jax.core.Tracer) and not np.any(np.asarray(self.loc))
+        return constraints.nonnegative if from_zero else constraints.greater_than_eq(self.loc)
 
 
 class OneSidedStable(_AboveLoc):
