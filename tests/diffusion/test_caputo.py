@@ -106,3 +106,36 @@ def test_subordinate_and_solve_solve_their_equations():
 
     laplacian = np.fft.irfft(np.fft.rfft(u(2.0)) * -((2 * np.pi * np.fft.rfftfreq(9)) ** 2), 9)
     assert_close(caputo(u, 2.0, 1.4), laplacian - 0.3 * u(2.0) + source, atol=1e-9)
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float32, 1e-5), (np.float64, 1e-12)])
+def test_a_change_that_is_a_tiny_part_of_the_function(dtype, rtol):
+    t, alpha = np.meshgrid(dtype([1e-20, 1e-7, 1e-3, 0.1]), dtype([0.1, 0.5, 0.9, 1.5]))
+    powers = np.arange(1, 12)[:, None, None]
+    terms = of_power(powers, t.astype(float), alpha.astype(float)) / special.gamma(powers + 1)
+    want = np.sum((-1.0) ** powers * terms * (powers > alpha), axis=0)
+    assert_close(caputo(lambda s: jnp.exp(-s), t, alpha), want, rtol)
+
+
+def test_a_change_that_rounding_hides_is_right_or_nan():
+    powers = np.float32([1, 0.5, 0.05])
+    got = caputo(lambda s: 1e7 + s**powers, np.ones(3, np.float32), np.float32(0.5))
+    assert_close(got, [*of_power(powers[:2], 1, 0.5), np.nan], rtol=1e-5, equal_nan=True)
+    assert abs(caputo(lambda s: jnp.sin(s) ** 2 + jnp.cos(s) ** 2, 1.0, 0.5)) < 1e-15
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_limit_at_the_start(dtype):
+    powers = dtype([0.3, 0.5, 0.51, 1, 3])
+    got = caputo(lambda s: 2 + s**powers + s, np.zeros(5, dtype), dtype(0.5))
+    assert_close(got, [np.nan, math.gamma(1.5), 0, 0, 0], rtol=1e-5, equal_nan=True)
+
+
+@pytest.mark.slow
+def test_solve_obeys_its_equation_at_the_start():
+    wave, alpha = np.cos(np.arange(8) * np.pi / 4), np.array([0.3, 1, 1.5])
+
+    def at_start(alpha):
+        return caputo(lambda t: diffusion.solve(wave, t, alpha, spacing=np.pi / 4), 0.0, alpha)
+
+    assert_close(jax.vmap(at_start)(alpha), [-wave] * 3, atol=1e-12)

@@ -152,3 +152,35 @@ def test_it_lowers_for_cuda_without_the_host():
     f = jax.jit(lambda u, alpha: solve(u, 1, alpha, boundary=("periodic", "absorbing")))
     text = jax.export.export(f, platforms=["cuda"])(np.ones((512, 1024)), 0.5).mlir_module()
     assert "fft" in text and "callback" not in text
+
+
+@pytest.mark.slow
+def test_the_second_slope_at_the_start():
+    wave, square = mode("periodic", 8, 1.0, 1)
+    second = jax.jacfwd(jax.jacfwd(functools.partial(solve, wave)))
+    assert_close(second(0.0, 2.0), -square * wave, atol=1e-14)
+    assert_close(second(0.0, 1.0), square**2 * wave, atol=1e-14)
+
+
+@pytest.mark.parametrize(("dtype", "huge"), [(np.float32, 1e24), (np.float64, 1e200)])
+@pytest.mark.parametrize("space_order", [None, 2])
+def test_units_at_the_ends_of_the_floats(dtype, huge, space_order):
+    """Along the other axis, every mode but the constant one has died out or has not moved."""
+    wave, square = mode("reflecting", 8, 1.0, 3)
+    field = dtype(np.outer(wave, np.ones(2)))
+    for unit in (huge, 1 / huge):
+        got = solve(
+            field, unit, 1, unit, spacing=(unit, 1), boundary="reflecting", space_order=space_order
+        )
+        assert_close(got, math.exp(-square) * field, atol=20 * np.finfo(dtype).eps)
+
+
+def test_it_can_be_transposed_in_its_fields():
+    u, rate, source, weights = np.random.default_rng(0).normal(size=(4, 6, 5))
+    t, boundary = np.array([0.5, -1.0]), ("periodic", "absorbing")
+
+    def f(u, rate, source):
+        return solve(u, t, 1.5, initial_rate=rate, source=source, boundary=boundary)[0]
+
+    adjoints = jax.linear_transpose(f, u, rate, source)(weights)
+    assert_close(np.vdot(adjoints, [u, rate, source]), np.vdot(weights, f(u, rate, source)), 1e-12)

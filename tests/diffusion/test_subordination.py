@@ -84,3 +84,7 @@ def test_subordinate_counts_the_step_to_the_classical_solution():
     got = diffusion.subordinate(jnp.cos, np.float32([100, 1]), np.float32(0.999))
     assert np.isnan(got[0]) or abs(got[0] - 0.7375) < 1e-3
     assert abs(got[1] - math.cos(1)) < 2e-3
+
+
+def test_the_classical_slope_at_the_start():
+    assert_close(jax.grad(lambda t: diffusion.subordinate(jnp.sin, t, 1.0))(0.0), 1, rtol=1e-12)

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple, get_args
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.sharding import PartitionSpec
 from jax.typing import ArrayLike, DTypeLike
 
 from wrightjax._backend import (
     Split,
-    aligned,
+    chain,
     lenient_promotion,
     nan_unless,
     own_part,
@@ -38,6 +38,7 @@ from wrightjax.diffusion._modes import (
     wave_numbers,
 )
 from wrightjax.diffusion._split_modes import SplitLine
+from wrightjax.diffusion._time_integrals import power_of_time
 from wrightjax.special import mittag_leffler
 
 _FIELDS = "initial", "initial_rate", "source"
@@ -60,25 +61,49 @@ def _wave_numbers(axis: _Axis, dtype: DTypeLike) -> Array:
     return own_part(repeated(k, 0, axis.cells), 0, axis.mesh_axes) if axis.mesh_axes else k
 
 
-def _rates(ks: Sequence[Array], p: _Arrays) -> Array:
-    """Return lambda, given the wave numbers along each axis."""
-    square = jnp.zeros((), p["t"].dtype)
-    for k, spacing in zip(ks, p["spacing"], strict=True):
-        square = square[..., None] + (k / spacing) ** 2
-    if "space_order" in p:
-        square = jnp.where(
-            square > 0, jnp.where(square > 0, square, 1) ** (p["space_order"] / 2), 0
-        )
-    return p["D"] * square + p["decay"]
+def _unit(x: Array) -> Array:
+    """Return a positive x, or else 1, as a constant."""
+    return lax.stop_gradient(jnp.where(x > 0, x, 1))
+
+
+def _roots(ks: Sequence[Array], p: _Arrays) -> list[Array]:
+    """Return arrays whose fourth powers add up to |k|**mu, which itself may leave the floats."""
+    roots = [
+        (jnp.sqrt(abs(k)) * lax.rsqrt(spacing)).reshape(-1, *[1] * (len(ks) - 1 - n))
+        for n, (k, spacing) in enumerate(zip(ks, p["spacing"], strict=True))
+    ]
+    if "space_order" not in p:
+        return roots
+    largest, half = functools.reduce(jnp.maximum, roots), p["space_order"] / 2
+    total = jnp.where(largest > 0, sum((x / _unit(largest)) ** 4 for x in roots), 1)
+    return [jnp.where(largest > 0, _unit(largest) ** half * total ** (half / 4), 0)]
+
+
+def _exponents(ks: Sequence[Array], t: Array, p: _Arrays) -> tuple[Array, Array]:
+    """Return z and t**alpha. Their factors may leave the floats, and so are taken as fourth roots.
+
+    A short time with moderate rates stays as it is, for its derivatives then cannot overflow.
+    """
+    roots = [_unit(p["D"]) ** 0.25 * x for x in _roots(ks, p)]
+    fastest = functools.reduce(jnp.maximum, [x.max() for x in roots], abs(p["decay"]) ** 0.25)
+    unit = jnp.where((t < 1) & (fastest < jnp.finfo(t.dtype).max ** (1 / 8)), 1, _unit(t))
+    root, rest = unit ** (p["alpha"] / 4), power_of_time(t / unit, p["alpha"])
+    spread = functools.reduce(jnp.add, [(x * root) ** 4 for x in roots])
+    z = -chain(spread, p["D"] / _unit(p["D"]) * rest) - p["decay"] * root**2 * root**2 * rest
+    return z, root**4 * rest
 
 
 def _responses(ks: Sequence[Array], names: Sequence[str], p: _Arrays) -> list[Array]:
     """Return the factor for each wave number, at each time, for each of the fields named."""
     alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(ks))
-    power = jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, jnp.where(alpha == 1, t, 0))
-    one, z = jnp.ones_like(alpha), -_rates(ks, p) * power
+    z, power = _exponents(ks, t, p)
+    one = jnp.ones_like(alpha)
     betas = {"initial": one, "initial_rate": 2 * one, "source": alpha + 1}
-    factors = {"initial": one, "initial_rate": t, "source": power}
+    factors = {
+        "initial": one,
+        "initial_rate": t,
+        "source": nan_unless(z > -jnp.inf, power),
+    }
     # One call for all the fields compiles the function once.
     beta = jnp.stack([betas[name] for name in names]).reshape(-1, *[1] * z.ndim)
     return [
@@ -132,12 +157,18 @@ def _in_domain(p: _Arrays) -> Array:
     return valid & (p["spacing"] > 0).all() & (p["t"] >= 0) & (p["t"] < jnp.inf)
 
 
+def _one_or_nan(valid: Array, like: Array) -> Array:
+    return jnp.where(valid, 1, jnp.nan).astype(like.dtype)
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1))
 @lenient_promotion()
 def _solve(boundaries: tuple[Boundary, ...], split: Split, fields: _Arrays, p: _Arrays) -> Array:
-    fields = dict(zip(fields, aligned(*fields.values()), strict=True))
+    # Each step is linear in the fields, masks too, so that the whole can be transposed.
+    zero = functools.reduce(jnp.add, map(jnp.zeros_like, fields.values()))
+    fields = {name: x + zero for name, x in fields.items()}
     if (rate := fields.get("initial_rate")) is not None:
-        fields["initial_rate"] = nan_unless((p["alpha"] > 1) | (rate == 0), rate)
+        fields["initial_rate"] = chain(_one_or_nan(p["alpha"] > 1, zero), rate)
     shape, valid = fields["initial"].shape, _in_domain(p)
     axes = [*map(_Axis, range(-len(shape), 0), shape, boundaries, split.axes)]
     run = functools.partial(_on_one_device, axes)
@@ -150,7 +181,8 @@ def _solve(boundaries: tuple[Boundary, ...], split: Split, fields: _Arrays, p: _
             axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
         )
     result = run(fields, p | {"t": jnp.where(valid, p["t"], 0)})
-    return nan_unless(valid.reshape(valid.shape + (1,) * len(shape)), result)
+    mask = _one_or_nan(valid.reshape(valid.shape + (1,) * len(shape)), zero)
+    return chain(mask, result) + (mask - 1)
 
 
 def _for_each_axis(name: str, value: Any, rank: int) -> list[Any]:
@@ -189,8 +221,9 @@ def solve(
     """Solve D_t**alpha u = -D (-Laplacian)**(space_order / 2) u - decay u + source in a box.
 
     The error is within 1e-12 of the largest value, for data that the grid resolves. The result is
-    differentiable in every array and number. At t = 0 the slope in t is infinite for alpha < 1,
-    and is given as 0. A sharded field stays sharded throughout.
+    differentiable in every array and number. A derivative in t that is infinite at t = 0, as the
+    slope is for alpha < 1, is given as 0. The result is linear in the fields, so
+    `jax.linear_transpose` gives its adjoint. A sharded field stays sharded throughout.
 
     Args:
         initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.

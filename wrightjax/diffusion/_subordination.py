@@ -23,7 +23,12 @@ from wrightjax._backend import (
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double
 from wrightjax._wright import decaying_W
-from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
+from wrightjax.diffusion._time_integrals import (
+    check_options,
+    default_tolerance,
+    power_of_time,
+    sum_over_times,
+)
 
 # The trapezoidal rule for q up to _SPAN, with log s falling by _WIDTH a unit away from the peak.
 # Half of the default nodes resolve a front of relative width 0.045 to 1e-9.
@@ -89,7 +94,8 @@ def _plan(t: Array, alpha: Array, count: int) -> _Plan:
     order = jnp.where(nearly_classical, 1 - least, safe)
     share = jnp.where(nearly_classical, (1 - safe) / (1 - order), 1)
     limit = (t == 0) | (t == jnp.inf)
-    scale = jnp.where(limit, lax.stop_gradient(t), jnp.where(limit | ~(t > 0), 1, t) ** safe)
+    finite = jnp.where((t >= 0) & (t < jnp.inf), t, 1)
+    scale = jnp.where(t == jnp.inf, jnp.inf, power_of_time(finite, safe))
     nodes, spacing = _nodes(order, count)
     halfway = lax.stop_gradient(jnp.where(nearly_classical, (1 + order) / 2, order))
     own, nearer = jnp.moveaxis(
@@ -169,6 +175,10 @@ def subordinate(
     The result is the integral over tau > 0 of f(tau) t**-alpha M_alpha(tau / t**alpha). It is NaN
     where its estimated error is above the tolerance.
 
+    That is the fractional solution only if nothing in the problem depends on time: its
+    coefficients, its source and the values at its walls must all be constant. For u' = t, say,
+    it gives 1 at t = 1 and alpha = 1/2, but the fractional equation has 0.75225.
+
     Args:
         f: a JAX function of time. It receives arrays of the broadcast shape of t and alpha, and
             may return any shape that those broadcast to. The defaults serve an f that is smooth on
@@ -182,6 +192,7 @@ def subordinate(
         atol: an absolute error that is allowed too. Set it to the level of the rounding noise in
             f, such as 1e-14 of the largest value of an FFT solver, or the result is NaN wherever f
             is only that noise.
+
     Examples:
         >>> from wrightjax import diffusion
         >>> print(f"{diffusion.subordinate(lambda tau: tau, 1.0, 0.5):.5f}")  # 1 / Gamma(3/2)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend import are_known, can_use_numpy
@@ -43,3 +44,10 @@ def sum_over_times(
             nodes = (lax.dynamic_slice_in_dim(x, start, min(chunk, count - start)) for x in rule)
             total += jax.vmap(term)(*nodes).sum(axis=0)
     return total
+
+
+def power_of_time(t: Array, alpha: Array) -> Array:
+    """Return t**alpha for t >= 0. At t = 0 a derivative that is infinite is given as 0."""
+    zero = jnp.where(t == 0, t, 0)
+    at_start = jnp.where(alpha == 1, zero, jnp.where(alpha == 2, zero * zero, 0))
+    return jnp.where(t > 0, jnp.where(t > 0, t, 1) ** alpha, at_start)
