@@ -13,7 +13,9 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 
 def logged(form, start, separator=","):
     times = [start + datetime.timedelta(minutes=20 * n) for n in range(-1, 4)]
-    return f"time{separator}c\n" + "\n".join(f"{time:{form}}{separator}1" for time in times)
+    return f"time{separator}c\n" + "\n".join(
+        f"{time:{form}}{separator}{time.minute}" for time in times
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import special
 
 from tests._cli.conftest import Reached, stop
 from tests.helpers import ROOT, assert_close
@@ -195,3 +196,25 @@ def test_a_comment_in_the_shape_of_a_row_is_counted(run, printed):
     assert_array_equal(run("breakthrough", text, "--x", "1")["c"], [3, 5])
     assert "Skipped: 1 rows that are marked as comments" in printed(text.encode())
     assert_array_equal(run("breakthrough", "sample,t,c\n#1,1,2\n#2,2,3", "--x", "1")["c"], [2, 3])
+
+
+def test_even_times_with_five_digits_from_zero_on(run):
+    t, x = np.arange(30_000) / 145, np.random.default_rng(0).normal(size=30_000).cumsum()
+    got = run("tracks", "t,x\n" + "\n".join(f"{a:.5g},{b}" for a, b in zip(t, x, strict=True)))
+    assert_close(got["t"], t, rtol=1e-6, atol=1e-7)
+
+
+def test_a_column_that_does_not_vary_is_not_the_reading(run):
+    got = run("relaxation", "Time,Stress,Compliance\n0,0.002,1\n1,0.0020,2\n2,2e-3,3")
+    assert_array_equal(got["y"], [1, 2, 3])
+    assert "column 2 (Stress) does not vary" in run("relaxation", "Time,Stress\n0,2\n1,2\n2,2")
+
+
+def test_a_bleach_is_no_jump_of_a_logger(tmp_path, capsys):
+    t = np.arange(-5.0, 180)
+    y = np.where(t < 0, 2, 2 - special.erfcx(np.sqrt(abs(t) / 3)))
+    noisy = np.random.default_rng(0).normal(y, 0.05)
+    np.savetxt(tmp_path / "a.csv", np.c_[t, noisy], "%g", ",", header="t,y")
+    main(["fit", "relaxation", str(tmp_path / "a.csv"), "--free", "background", "--no-compare"])
+    printed = capsys.readouterr().out
+    assert "Left out: 5 readings before the step" in printed and "logger" not in printed

@@ -76,7 +76,7 @@ def test_columns_by_name_or_number(tmp_path):
         (PLAIN + "1,2,3,5", "line 4, column 4: the row has 4 cells"),
         (PLAIN + "\n1,-2,3\n1,2,3", "line 5, column 2 (t): t is -2, but must be positive"),
         ("x;t;u\n1,234;2;3", "line 2, column 1 (x): '1,234' is ambiguous"),
-        ("x;t;u\n0,5;2;3\n0.5;2;3", "line 3, column 1 (x): '0.5' does not use the decimal mark"),
+        ("x;t;u\n0,5;2;3\n0.5;2;4", "line 3, column 1 (x): '0.5' does not use the decimal mark"),
         ("1,2,3\n" + PLAIN, "line 1 looks like data"),
         ("x,t,u,u\n1,2,3,4", "columns 3 and 4 are both called 'u'"),
         (

@@ -11,10 +11,12 @@ import numpy as np
 _CELL = re.compile(
     r"(?:(?P<date>\d{1,4}[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/. ]+\d{1,4}|[a-z]{3,9} \d{1,2},? \d{4})"
     r"(?:$|T|,? +))?"
-    r"(?:(?P<time>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[ap]\.?m\.?)?"
+    r"(?:(?P<time>(?:\d{1,2}|^\d{3,5}(?=:\d\d:)):\d\d(?::\d\d(?:[.,]\d+)?)?)"
+    r" ?(?P<half>[ap]\.?m\.?)?"
     r" ?(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_HOURS = re.compile(r"(\d+)(:\d\d:\d\d(?:[.,]\d+)?)")
 _UNAMBIGUOUS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 _ORDERS = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y")}
 DAY = 86400.0
@@ -38,6 +40,11 @@ def is_time_of_day(cell: str) -> bool:
     return bool(cell and (parts := _CELL.fullmatch(cell)) and not parts["date"])
 
 
+def is_beyond_a_day(cell: str) -> bool:
+    """Tell whether a cell is an elapsed time of 24 h or more, as 26:30:00 is."""
+    return bool((parts := _HOURS.fullmatch(cell)) and int(parts[1]) >= 24)
+
+
 def _parsed(text: str, formats: Sequence[str]) -> datetime.datetime:
     for form in formats:
         with contextlib.suppress(ValueError):
@@ -52,6 +59,9 @@ def _day(date: str, order: str) -> int:
 
 def _reading(cell: str, order: str) -> tuple[float, float, float]:
     """Return the day, the seconds into it, and the zone's offset. What is absent is NaN."""
+    if is_beyond_a_day(cell):
+        hours, _, rest = cell.partition(":")
+        return np.nan, 3600 * int(hours) + _reading(f"0:{rest}", order)[1], np.nan
     if not (cell and (parts := _CELL.fullmatch(cell))):
         raise ValueError(cell)
     text, half = (parts["time"] or "0:00").replace(",", "."), (parts["half"] or "")[:1].upper()
@@ -94,6 +104,8 @@ def _elapsed(cells: Sequence[str], start: str, order: str) -> np.ndarray:
         raise BadTimeError(-1, f"{start!r} has a time zone, but the table's times have none")
     zones = np.nan_to_num(np.where(np.isnan(zones), zones[1], zones))
     since = seconds[1:] - seconds[0] - (zones[1:] - zones[0])
+    if np.isnan(days[1]) and seconds.max() >= DAY:  # they do not start again at midnight
+        return np.asarray(since)
     if np.isnan(days[1]):  # without dates, each row is within half a day of the one before
         since = (
             since

@@ -1,10 +1,10 @@
 """Which column plays which role."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from wrightjax._cli.cells import is_missing, is_number
+from wrightjax._cli.cells import decimal_mark, is_missing, is_number, to_number
 from wrightjax._cli.clock import is_clock
 from wrightjax._cli.layout import Layout, Selector, matches
 
@@ -27,10 +27,21 @@ def column_label(header: list[str], n: int, otherwise: str = "") -> str:
     return f"column {n + 1} ({header[n] or otherwise})"
 
 
+def _is_constant(cells: Iterable[str]) -> bool:
+    """Tell whether a column has several numbers, all of which are equal."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if len(filled) < 2 or not all(map(is_number, filled[:50])):
+        return False
+    values = (to_number(x, decimal_mark([x]) or ".", True) if is_number(x) else x for x in filled)
+    first = next(values)
+    return all(x == first for x in values)
+
+
 def _could_be(role: str, name: str, cells: Sequence[str]) -> bool:
     """Tell whether a column has numbers that vary, and a name that allows the role."""
     filled = [cell for cell in cells if not is_missing(cell)]
     numeric = 2 * sum(map(is_number, filled[:50])) > len(filled[:50]) and len(set(filled)) > 1
+    numeric = numeric and not _is_constant(filled)
     other = matches([name], _AXES if role in _READINGS else _NEVER_TIME)
     return numeric and not other and name.casefold().rstrip(".") not in _COUNTERS
 
@@ -46,21 +57,28 @@ def _unfound(
     missing: Mapping[str, Selector],
     candidates: Mapping[str, list[int]],
     places: Mapping[str, list[int]],
-) -> ValueError:
+) -> str:
     names = " or ".join(repr(selector[0]) for selector in missing.values())
     start = f"there is no column {names}. Line {layout.start} has {', '.join(layout.header)}."
     role, found = next(iter(candidates.items()), ("", []))
     if len(missing) == 1 and found:
         listed = ", ".join(column_label(layout.header, n) for n in found)
         option = f"--{role}-column {shlex.quote(layout.header[found[0]].partition(', ')[0])}"
-        return ValueError(f"{start} It could be {listed}. Choose one, as with {option}.")
+        return f"{start} It could be {listed}. Choose one, as with {option}."
     options = " and ".join(f"--{role}-column" for role in missing)
     taken = "".join(
         f" {role} is taken from {column_label(layout.header, n)}, unless --{role}-column says "
         "otherwise."
         for role, (n, *_) in places.items()
     )
-    return ValueError(f"{start} Choose by name or number with {options}.{taken}")
+    return f"{start} Choose by name or number with {options}.{taken}"
+
+
+def _varying(header: list[str], rows: Sequence[list[str]], selector: Selector) -> list[int]:
+    """Like `matches`, but pass over a column that does not vary, as a creep test's stress."""
+    while (found := matches(header, selector)) and _is_constant(row[found[0]] for row in rows):
+        header = ["" if n in found else name for n, name in enumerate(header)]
+    return found
 
 
 def assign(
@@ -68,8 +86,15 @@ def assign(
 ) -> tuple[dict[str, list[int]], str]:
     """Return the columns that each role selects, and the role that was inferred, if one was."""
     places: dict[str, list[int]] = {}
+    note = ""
     for role, selector in [*wanted.required.items(), *wanted.optional.items()]:
         found = matches(layout.header, selector)
+        if found and role in _READINGS and role in wanted.inferable:
+            label, found = (
+                column_label(layout.header, found[0]),
+                _varying(layout.header, rows, selector),
+            )
+            note = "" if found else f"{label} does not vary, so it is not the reading, and "
         if found and found not in places.values():
             places[role] = found
         elif found and role in wanted.required:
@@ -95,5 +120,5 @@ def assign(
             del missing["t"]
     role = next(iter(missing))
     if len(missing) > 1 or len(candidates.get(role, ())) != 1:
-        raise _unfound(layout, missing, candidates, places)
+        raise ValueError(note + _unfound(layout, missing, candidates, places))
     return places | candidates, role

@@ -5,6 +5,7 @@ import io
 import pickle
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 import xlwt
@@ -89,17 +90,21 @@ def saved_file(book):
     return file.getvalue()
 
 
+def write(sheet, n, row, format_of_times):
+    for k, value in enumerate(row):
+        own = format_of_times if n and not k else "General"
+        if isinstance(sheet, xlwt.Worksheet):
+            sheet.write(n, k, value, xlwt.easyxf(num_format_str=own))
+        else:
+            sheet.cell(n + 1, k + 1, value).number_format = own
+
+
 @pytest.mark.parametrize("saved", [as_xlsx, as_xls])
 def test_durations_beyond_a_day(run, saved):
     book = openpyxl.Workbook() if saved is as_xlsx else xlwt.Workbook()
     sheet = book.active if saved is as_xlsx else book.add_sheet("a")
     for n, row in enumerate([["t", "c"], [1 / 24, 1], [22 / 24, 2], [50 / 24, 3]]):
-        for k, value in enumerate(row):
-            own = "[h]:mm:ss" if n and not k else "General"
-            if saved is as_xlsx:
-                sheet.cell(n + 1, k + 1, value).number_format = own
-            else:
-                sheet.write(n, k, value, xlwt.easyxf(num_format_str=own))
+        write(sheet, n, row, "[h]:mm:ss")
     assert_close(run("breakthrough", saved_file(book), "--x", "1")["t"], [3600, 79200, 180000])
 
 
@@ -136,3 +141,14 @@ def test_formulas_without_results_and_stray_cells_are_named(printed):
     )
     rows = [["t", "c"], *({1: n, 2: n, 16384: "x"} for n in range(1300))]
     assert "reach to column XFD" in printed(as_xlsx({"a": rows}))
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_xls])
+def test_times_of_day_that_go_on_beyond_a_day(run, saved):
+    book = openpyxl.Workbook() if saved is as_xlsx else xlwt.Workbook()
+    sheet, hours = book.active if saved is as_xlsx else book.add_sheet("a"), [1, 22, 24, 50.5, 2000]
+    for n, row in enumerate([["t", "c"], *([x / 24, x] for x in hours)]):
+        write(sheet, n, row, "h:mm:ss")
+    for options, start in (((), 0), (("--start", "0:30:00"), 0.5)):
+        got = run("breakthrough", saved_file(book), "--x", "1", *options)
+        assert_close(got["t"] / 3600, np.subtract(hours, start))

@@ -14,6 +14,8 @@ ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 """How the two formats begin."""
 
 _MOST_CELLS = 2 * 10**7  # of a sheet, with the empty ones to the left of its farthest
+_LONGEST = datetime.timedelta(days=1400)  # of the dates after the epoch that are elapsed times
+_TWO_DAYS = datetime.date(1900, 2, 28)  # Excel counts a day after it that did not exist
 
 
 class _Extras(NamedTuple):
@@ -24,11 +26,25 @@ class _Extras(NamedTuple):
     uncomputed: list[str]  # the cells with a formula but no result
 
 
-def _plain(value: Any) -> Any:
-    """Write a date as a clock time, and a duration in seconds."""
-    if isinstance(value, datetime.datetime):
+def _as_hours(elapsed: datetime.timedelta) -> str:
+    minutes, seconds = divmod(round(elapsed.total_seconds(), 3), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+
+
+def _plain(value: Any, epoch: datetime.datetime) -> Any:
+    """Write a date as a clock time, and a duration in seconds.
+
+    From 24 h on, the libraries give a cell in the format h:mm:ss as a date just after the `epoch`.
+    """
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    if not isinstance(value, datetime.datetime):
+        return value
+    if not epoch <= value < epoch + _LONGEST:
         return value.date() if value.time() == datetime.time() else value
-    return value.total_seconds() if isinstance(value, datetime.timedelta) else value
+    if value.date() == _TWO_DAYS:
+        raise ValueError("times of 59 to 61 days need the format [h]:mm:ss")
+    return _as_hours(value - epoch - datetime.timedelta(value.date() < _TWO_DAYS))
 
 
 @contextlib.contextmanager
@@ -102,7 +118,8 @@ def _xlsx_sheet(sheet: Any, source: IO[bytes]) -> Sheet:
         return Sheet([], sheet.title, hidden=hidden, fault=fault)
     # The size that a file states may be wrong, or take in cells that have only a format.
     rows = sheet.iter_rows(1, height, 1, width, values_only=True) if height else ()
-    return _sheet(sheet.title, hidden, [list(map(_plain, row)) for row in rows], extras)
+    plain = [[_plain(value, sheet.parent.epoch) for value in row] for row in rows]
+    return _sheet(sheet.title, hidden, plain, extras)
 
 
 def xlsx_sheets(data: bytes) -> list[Sheet]:
@@ -122,14 +139,19 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
 def _xls_value(book: Any, cell: Any) -> Any:
     import xlrd
     from openpyxl.styles.numbers import is_timedelta_format
+    from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
     if cell.ctype in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER):
         form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         if form and is_timedelta_format(form.format_str):
-            return _plain(datetime.timedelta(days=cell.value))
+            return datetime.timedelta(days=cell.value).total_seconds()
     if cell.ctype == xlrd.XL_CELL_DATE:
         moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return moment.time() if cell.value < 1 else _plain(moment)
+        return (
+            moment.time()
+            if cell.value < 1
+            else _plain(moment, MAC_EPOCH if book.datemode else WINDOWS_EPOCH)
+        )
     return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
 

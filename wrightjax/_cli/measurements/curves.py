@@ -44,9 +44,15 @@ def _times_of_rows(table: Table, options: argparse.Namespace) -> timing.Times:
 
 
 def read_curve(
-    lines: list[str], options: argparse.Namespace, needed: Mapping[str, Selector]
+    lines: list[str],
+    options: argparse.Namespace,
+    needed: Mapping[str, Selector],
+    may_jump: bool = False,
 ) -> Data:
-    """Read the times, and the `needed` columns. The first of those has the readings."""
+    """Read the times, and the `needed` columns. The first of those has the readings.
+
+    Unless the curve itself `may_jump`, a jump is taken for a fault, and a window is suggested.
+    """
     reading, extra = next(iter(needed)), {"sigma": ["sigma"], "date": ["date"]}
     if options.dt:
         table = chosen_table(lines, options, needed, {"t": _TIME} | extra, (reading,))
@@ -57,7 +63,7 @@ def read_curve(
     columns = table.numbers(own)
     if clock:
         times = timing.clock_times(table, options)
-        columns["t"], table.units["t"] = times.values, f"seconds since {options.start}"
+        columns["t"], table.units["t"] = times.values, f"seconds since {options.start or 0}"
     elif options.dt or "t" in columns:
         times = (
             _times_of_rows(table, options)
@@ -69,7 +75,7 @@ def read_curve(
         raise ValueError(f"--start needs a column of times. {table.own_columns}")
     data = complete_rows(table, options, columns, times)
     data.arguments |= {"residuals": options.residuals, "free": options.free}
-    if times and np.ptp(data.arguments.get("x", 0)) == 0:
+    if times and not may_jump and np.ptp(data.arguments.get("x", 0)) == 0:
         kept = np.where(timing.outside_window(times, options), np.nan, columns[reading])
         data.hint = timing.suggested_window(times, kept)
     return data

@@ -15,5 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def read(lines: list[str], options: argparse.Namespace) -> Data:
-    """Read a relaxation curve."""
-    return read_curve(lines, options, {"y": ["y", "signal", "stress", "relaxation modulus"]})
+    """Read a relaxation curve. Its fastest change is at the step, and no sign of a fault."""
+    names = ["y", "signal", "stress", "relaxation modulus"]
+    return read_curve(lines, options, {"y": names}, may_jump=True)

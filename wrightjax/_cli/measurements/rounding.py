@@ -25,22 +25,34 @@ def _is_one_path(position: np.ndarray, repeats: np.ndarray) -> bool:
     return bool(step < spread and all(step <= 1.5 * np.median(x) for x in longer if x.size))
 
 
+def _fitted_lines(
+    own: np.ndarray, counts: np.ndarray, times: np.ndarray, units: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return each track's line of times, their common step, and the error of each line's level.
+
+    With significant digits the first rows are by far the most precise, and so weigh the most.
+    """
+    weights = (units.min() / units) ** 2
+    total = np.bincount(own, weights)[own]
+    counts = counts - np.bincount(own, weights * counts)[own] / total
+    step = float((weights * counts) @ times / ((weights * counts) @ counts))
+    even = np.bincount(own, weights * times)[own] / total + step * counts
+    return even, step, units.min() / np.sqrt(total)
+
+
 def even_times(
     track: np.ndarray, t: np.ndarray, position: np.ndarray
 ) -> tuple[np.ndarray, float] | None:
     """Return the even times that round to t, and their step, if some repeat and such exist."""
     order = np.argsort(track, kind="stable")
-    _, first, own, lengths = np.unique(
-        track[order], return_index=True, return_inverse=True, return_counts=True
-    )
+    _, first, own = np.unique(track[order], return_index=True, return_inverse=True)
     times, within = t[order], np.diff(own) == 0
     repeats = within & (np.diff(times) == 0)
     if repeats.sum() < _FEWEST_REPEATS or not _is_one_path(position[order], repeats):
         return None
-    counts = np.arange(t.size) - first[own] - (lengths[own] - 1) / 2
-    step = float(counts @ times / (counts @ counts))
-    even = (np.bincount(own, times) / lengths)[own] + step * counts
-    if not (step > 0 and np.all(abs(even - times) <= _SLACK * _last_digits(times))):
+    units = _last_digits(times)
+    even, step, error = _fitted_lines(own, np.arange(t.size) - first[own], times, units)
+    if not (step > 0 and np.all(abs(even - times) <= _SLACK * units + error)):
         return None
     frames = np.round((even - even[0]) / step)
     return (even[0] + step * frames)[np.argsort(order)], step

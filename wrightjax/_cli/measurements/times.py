@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wrightjax._cli.cells import is_missing, is_number, tidy, to_number
-from wrightjax._cli.clock import DAY, BadTimeError, is_clock, is_time_of_day, seconds_since
+from wrightjax._cli.clock import (
+    DAY,
+    BadTimeError,
+    is_beyond_a_day,
+    is_clock,
+    is_time_of_day,
+    seconds_since,
+)
 from wrightjax._cli.table import Table
 
 _JUMP, _SUDDEN, _NEIGHBOURS = 0.1, 8, 10  # of the range; times the usual change; rows to each side
@@ -51,7 +58,8 @@ def clock_times(table: Table, options: argparse.Namespace) -> Times:
     """Read a column of clock times, whose dates may have a column of their own."""
     cells = table.cells["t"]
     rows = [n for n, cell in enumerate(cells) if not is_missing(cell)]
-    if options.start is None:
+    start = options.start or ("0:00:00" if any(map(is_beyond_a_day, cells)) else None)
+    if start is None:
         raise ValueError(
             f"{table.place('t', rows[0])}: {cells[rows[0]]!r} is a clock time. "
             'Give the moment of injection, as in --start "2024-07-19 23:30:00".'
@@ -62,7 +70,7 @@ def clock_times(table: Table, options: argparse.Namespace) -> Times:
     seconds = np.full(len(cells), np.nan)
     try:
         if rows:
-            seconds[rows] = seconds_since([cells[n] for n in rows], options.start, options.order)
+            seconds[rows] = seconds_since([cells[n] for n in rows], start, options.order)
     except BadTimeError as error:
         place = "--start" if error.index < 0 else table.place("t", rows[error.index])
         raise ValueError(f"{place}: {error}.") from None
@@ -110,7 +118,7 @@ def suggested_window(times: Times, readings: np.ndarray) -> str:
         return ""
     changes = abs(np.diff(c := readings[rows]))
     around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(changes, _NEIGHBOURS), 2 * _NEIGHBOURS + 1
+        np.pad(changes, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1
     )
     jumps = np.flatnonzero(
         (changes > _JUMP * np.ptp(c)) & (changes > _SUDDEN * np.median(around, axis=1))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._result import FitResult
-from wrightjax.fit.data.inputs import optional_names, require
+from wrightjax.fit.data.inputs import optional_names
 from wrightjax.fit.models.relaxation import Relaxation
 from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
 from wrightjax.fit.solver.problem import Progress
@@ -29,19 +29,19 @@ def fit_relaxation(
     `tau` and the rest with `tau2`.
 
     Args:
-        t: the times since the step, from 0 on.
+        t: the times since the step. Readings at t < 0 are left out, and counted.
         sigma, residuals: as for `fit_curve`.
         free: "background" is added to the curve.
 
     Raises:
-        ValueError: for NaN, mismatched lengths, t < 0 or too few points.
+        ValueError: for NaN, mismatched lengths or too few points.
     """
     added = optional_names(free, fixed, Relaxation.optional, Relaxation("fractional")._specs)
     readings = readings_of({"t": t, "y": y}, sigma, residuals)
     (times,) = readings.variables
-    require("t", times, times >= 0, "must be positive or 0", readings.rows)
-    if times.size and not times.any():
-        raise ValueError("Every reading is at t = 0, so there is no relaxation to fit.")
+    if times.size and not (times > 0).any():
+        raise ValueError("No reading is after t = 0, so there is no relaxation to fit.")
+    readings = readings.without({"readings before the step, at t < 0": times < 0})
     rivals = {"two_exponentials": Relaxation("two_exponentials", added)}
     model = Relaxation("fractional", added)
     return fitted_with_rivals(
