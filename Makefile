@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint docs
+.PHONY: demo test test-all test-derivatives lint docs
 
 demo: $(VENV)/plot.stamp
 	mkdir -p output
@@ -18,6 +18,9 @@ test: $(VENV)/dev.stamp
 
 test-all: test
 	$(PYTEST) -m slow $(PYTEST_ARGS)
+
+test-derivatives: $(VENV)/dev.stamp
+	$(PYTEST) -m slow tests/sweeps/test_derivatives.py $(PYTEST_ARGS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
