@@ -9,7 +9,7 @@ It is exact, but its choice of eps and of the ray along the cut loses accuracy i
 
 Differentiating the table is also wrong on its seams, a = 0 and b = 1.
 
-D. Prodanov, *Computation of the Wright function from its integral representation*.
+D. Prodanov, *Computation of the Wright function from its integral representation* (2023).
 """
 
 import math

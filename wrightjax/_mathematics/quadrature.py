@@ -103,7 +103,7 @@ def sum_with_slopes(
         changes = jax.tree.leaves(tangents[0], lambda x: isinstance(x, SymbolicZero))
         moved = [n for n, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
 
-        def with_slopes(node: Array) -> tuple[Array, list[Array]]:
+        def term_and_slopes(node: Array) -> tuple[Array, list[Array]]:
             def at(*own: Array) -> Array:
                 chosen = dict(zip(moved, own, strict=True))
                 return term(
@@ -118,7 +118,7 @@ def sum_with_slopes(
             return value, list(slopes)
 
         blank = like(*primals)
-        value, slopes = added(with_slopes, nodes, (blank, [blank] * len(moved)))
+        value, slopes = added(term_and_slopes, nodes, (blank, [blank] * len(moved)))
         return value, total_change(slopes, [changes[n] for n in moved])
 
     total.defjvp(rule, symbolic_zeros=True)

@@ -32,7 +32,7 @@ def in_float64(f: Callable[..., Any], *arguments: Any) -> Any:
         return jax.tree.map(np.asarray, f(*arguments))
 
 
-def with_slopes(
+def value_and_slopes(
     f: Callable[..., Array], *arguments: ArrayLike, constants: int = 0, size: int | None = None
 ) -> np.ndarray:
     """Return an elementwise f, and its slope in each argument after the first `constants`.

@@ -40,7 +40,8 @@ class FitResult:
         goodness: the p-value of a test of the fitted model against the data. Below 0.01 the model
             does not describe them, and `p_value` is then no evidence of fractional diffusion.
         misfit: for a profile or a curve, the rms residual over the range of the readings, or in
-            the logarithm for log residuals. Under 0.02, or 0.1, a model stands at any `goodness`.
+            the logarithm for log residuals. Under 0.02, or 0.1, a model is adequate at any
+            `goodness`.
     """
 
     params: dict[str, float]

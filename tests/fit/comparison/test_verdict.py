@@ -73,11 +73,11 @@ def test_the_summary_agrees_with_the_fits(fits):
     assert (": converged" in text) == result.converged
     assert "which was asked for, did not converge" not in text or not result.converged
     assert ("no model describes" in headline) == (
-        not any(x.diagnostics.stands for x in fits.values())
+        not any(x.diagnostics.is_adequate for x in fits.values())
     )
     assert {rival.best for rival in result.rivals.values()} == {result.best}
     if result.verdict != "undecided":
-        assert best.diagnostics.stands and (result.best.model in CLASSICAL) == (
+        assert best.diagnostics.is_adequate and (result.best.model in CLASSICAL) == (
             result.verdict == "classical"
         )
     if result.verdict == "anomalous":
@@ -85,5 +85,5 @@ def test_the_summary_agrees_with_the_fits(fits):
         assert all(x.result.converged or x.limit for x in rivals)
         assert best.result.stderr["alpha"] < 0.25 and not best.optimum.on_bound[0]
         assert ("no classical model explains" in headline) != any(
-            x.diagnostics.stands for x in rivals
+            x.diagnostics.is_adequate for x in rivals
         )

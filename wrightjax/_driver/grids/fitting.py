@@ -29,7 +29,7 @@ from wrightjax._mathematics import (
 _UNITS_DOUBLE, _UNITS_SINGLE = (32, 1000), (12, 100)
 
 
-class Pieces(NamedTuple):
+class Intervals(NamedTuple):
     """Where a block of pieces lies."""
 
     centre: Array
@@ -71,7 +71,7 @@ def _fit(request: Request, layout: Layout, values: Array) -> _Fit:
 
 
 def _is_accurate(
-    request: Request, layout: Layout, pieces: Pieces, fit: _Fit, outputs: Array
+    request: Request, layout: Layout, pieces: Intervals, fit: _Fit, outputs: Array
 ) -> Array:
     """Compare the last terms and the probes with what rounding does where it does least."""
     t = places(layout, outputs.dtype)
@@ -93,7 +93,7 @@ def _is_accurate(
     return jnp.maximum(last_terms(fit.terms), fit.miss / 2) <= eps_of(outputs) * noise * allowed
 
 
-def _is_constant(request: Request, pieces: Pieces, outputs: Array) -> Array:
+def _is_constant(request: Request, pieces: Intervals, outputs: Array) -> Array:
     """Tell where a row is constant. An overflow could hide a sign, so a neighbour must agree."""
     first = outputs[:, 0]
     level = (outputs == first[:, None]).all(axis=1)
@@ -103,7 +103,9 @@ def _is_constant(request: Request, pieces: Pieces, outputs: Array) -> Array:
     return (pieces.half == 0) | (level & (jnp.isfinite(first) | confirmed[0] | confirmed[1]))
 
 
-def fitted(request: Request, layout: Layout, pieces: Pieces, outputs: Array) -> tuple[Array, Array]:
+def fitted(
+    request: Request, layout: Layout, pieces: Intervals, outputs: Array
+) -> tuple[Array, Array]:
     """Return (scale, slope, powers) by row and piece, and which pieces pass.
 
     `outputs` has the shape (rows, places, pieces).

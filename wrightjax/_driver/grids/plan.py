@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import running_sum, take
-from wrightjax._driver.grids.fitting import Pieces, fitted
+from wrightjax._driver.grids.fitting import Intervals, fitted
 from wrightjax._driver.grids.layout import MOST_BITS, Layout, places
 from wrightjax._driver.request import Request
 from wrightjax._mathematics import bits_of, horner, piece_value
@@ -169,12 +169,12 @@ def _next_ends(layout: Layout, plan: Plan) -> tuple[Array, Array, Array]:
     return low, centre, unit
 
 
-def next_pieces(layout: Layout, plan: Plan) -> Pieces:
+def next_pieces(layout: Layout, plan: Plan) -> Intervals:
     """Return the next pieces to fit, and NaN for those that are not allotted."""
     low, centre, unit = _next_ends(layout, plan)
     # The unit comes last, since the width of a piece beside the least float would flush to zero.
     t = places(layout, low.dtype)[:, None].astype(low.dtype)
-    return Pieces(centre * unit, (centre - low) / centre, (centre + (centre - low) * t) * unit)
+    return Intervals(centre * unit, (centre - low) / centre, (centre + (centre - low) * t) * unit)
 
 
 def advanced(request: Request, layout: Layout, plan: Plan, outputs: Array) -> Plan:

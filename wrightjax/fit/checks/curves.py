@@ -12,7 +12,7 @@ from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Diagnostics, combined
 
 _EXACT = 1e-6  # residuals below this share of the signal are rounding, not noise
-_TOLERABLE, _TOLERABLE_IN_LOG = 0.02, 0.1  # misfits that stand, however many rows can see them
+_TOLERABLE, _TOLERABLE_IN_LOG = 0.02, 0.1  # misfits that are adequate, whatever the test finds
 _NOTABLE = 0.3  # the correlation of neighbouring residuals that is worth a note
 
 
@@ -52,7 +52,7 @@ def _remarks(found: Diagnostics, logarithmic: bool, noise: Noise) -> tuple[str, 
     return only_if(
         found.tolerable,
         f"The curve misses the readings by {size}. That is more than noise, but small "
-        "enough for the model to stand, and the errors are widened for it.",
+        "enough for the model to be adequate, and the errors are widened for it.",
     )
 
 

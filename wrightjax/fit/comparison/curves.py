@@ -98,7 +98,9 @@ class CurveJudge(Judge):
     def remedies(self, best: str) -> tuple[str, ...]:
         fit, curve = self.fits[best], _curve(self.fits[best])
         found = _best_extension(fit, self.progress) if fit.result.goodness < GOODNESS_LEVEL else ()
-        return found or only_if(not fit.diagnostics.stands, curve.model._advice(curve.readings))
+        return found or only_if(
+            not fit.diagnostics.is_adequate, curve.model._advice(curve.readings)
+        )
 
     def _nearest_classical(self) -> str:
         return self.contest.preferred(self.contest.classical)
@@ -115,10 +117,10 @@ class CurveJudge(Judge):
         return ()
 
     def anomalous(self, best: str) -> str:
-        standing = [name for name in self.contest.classical if self.stands(name)]
-        if not standing:
+        adequate = [name for name in self.contest.classical if self.is_adequate(name)]
+        if not adequate:
             return super().anomalous(best)
-        nearest = self.contest.preferred(standing)
+        nearest = self.contest.preferred(adequate)
         ours, theirs = (
             Entry(fit.result, fit.result._about).misfit
             for fit in (self.fits[best], self.fits[nearest])

@@ -74,7 +74,7 @@ class DisplacementJudge(Judge):
     def remedies(self, best: str) -> tuple[str, ...]:
         return (
             ()
-            if self.stands(best)
+            if self.is_adequate(best)
             else (_heavy_tails(self.problem, self.progress) or _cause(self.problem),)
         )
 

@@ -46,7 +46,7 @@ def contest_of(
         )
 
     leader = min(fits, key=lambda name: (bool(fits[name].limit), contest.score(name)))
-    if not fits[leader].diagnostics.stands:
+    if not fits[leader].diagnostics.is_adequate:
         return contest
     if problem := whole_search(leader):
         fits[leader] = rival_fit(problem, by_name[leader].fixed, progress) or fits[leader]
@@ -64,7 +64,7 @@ def _passed_by_a_simpler(best: Fit, fits: Mapping[str, Fit]) -> tuple[str, ...]:
         if fit.result.goodness >= GOODNESS_LEVEL and fit.free < best.free and not fit.limit
     ]
     return only_if(
-        passing and not best.diagnostics.stands,
+        passing and not best.diagnostics.is_adequate,
         f"{best.result.model} fits best but fails its test, which the simpler "
         f"{''.join(passing[:1])} passes. That test cannot see the error which the better fit "
         "reveals, so neither model describes all of the data.",

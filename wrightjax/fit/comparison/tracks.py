@@ -88,7 +88,7 @@ class TrackJudge(Judge):
     def called(self, name: str) -> str:
         return VARIOGRAMS[name].what
 
-    def stands(self, name: str) -> bool:
+    def is_adequate(self, name: str) -> bool:
         return True  # what these models leave of the steps is weighed sign by sign instead
 
     def is_refuted(self, name: str, by: str) -> bool:

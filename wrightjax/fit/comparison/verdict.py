@@ -60,9 +60,9 @@ class Judge:
         """Name a model in a sentence."""
         return "the model" if name == "model" else f"the {name} model"
 
-    def stands(self, name: str) -> bool:
+    def is_adequate(self, name: str) -> bool:
         """Tell whether a model describes the data."""
-        return self.fits[name].diagnostics.stands
+        return self.fits[name].diagnostics.is_adequate
 
     def is_refuted(self, name: str, by: str) -> bool:
         """Tell whether a classical model fails beside another model."""
@@ -132,11 +132,11 @@ class Judge:
         return (unfinished,) if unfinished else self.reason_to_withhold_verdict(best)
 
     def _without_a_model(self, best: str) -> str:
-        standing = [name for name in self.fits if self.stands(name)]
-        if not standing:
+        adequate = [name for name in self.fits if self.is_adequate(name)]
+        if not adequate:
             advice = "A model that does would decide it."
             return f"no model describes the data; {best} comes nearest. {advice}"
-        other = self.contest.preferred(standing)
+        other = self.contest.preferred(adequate)
         if self.contest.is_eligible(other):
             fault = f"fits best but fails its test, and {self.called(other)} passes but fits worse"
         else:
@@ -149,7 +149,7 @@ class Judge:
         notes = self.remedies(best)
         if not self.alternatives:
             return NO_QUESTION._replace(best=best, notes=notes)
-        if not self.stands(best):
+        if not self.is_adequate(best):
             return Finding("undecided", self._without_a_model(best), best, notes)
         if not self.contest.is_eligible(best):
             reason = "no fit has an optimum of its own. Initial values may decide it."

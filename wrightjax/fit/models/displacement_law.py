@@ -10,7 +10,7 @@ from jax import Array
 from numpy.polynomial import chebyshev
 
 from wrightjax.diffusion import _line_of_sight, _profiles
-from wrightjax.fit._compiled import in_float64, space_time_slopes, with_slopes
+from wrightjax.fit._compiled import in_float64, space_time_slopes, value_and_slopes
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.models.splines import spline
 
@@ -33,7 +33,7 @@ def _in_the_plane(log_s: np.ndarray, alpha: float) -> np.ndarray:
     """Each value is an integral here, and so is interpolated."""
     middle, half = (log_s.max() + log_s.min()) / 2, np.ptp(log_s) / 2 + 0.01
     knots = middle + half * chebyshev.chebpts2(_KNOTS)
-    rows = with_slopes(_log_green(2), knots, alpha, size=_KNOTS)
+    rows = value_and_slopes(_log_green(2), knots, alpha, size=_KNOTS)
     return np.asarray(spline(knots, rows, _DEGREE)(log_s))
 
 
@@ -46,7 +46,9 @@ def log_profile(p: Known, dim: int, s: np.ndarray) -> tuple[np.ndarray, dict[str
         rows = np.stack([log, in_s * signed, *slopes])
     else:
         rows = (
-            _in_the_plane(log_s, alpha) if dim == 2 else with_slopes(_log_green(dim), log_s, alpha)
+            _in_the_plane(log_s, alpha)
+            if dim == 2
+            else value_and_slopes(_log_green(dim), log_s, alpha)
         )
     return rows[0], dict(zip(("log_s", "alpha", "space_order", "skew"), rows[1:], strict=False))
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._compiled import with_slopes
+from wrightjax.fit._compiled import value_and_slopes
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import ALPHA_TO_ONE, Known, Parameter, bounded, positive
 from wrightjax.fit.data.readings import Readings
@@ -45,7 +45,7 @@ class Relaxation(ScaledShape):
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
         names = [x.name for x in self._own]
-        value, *slopes = with_slopes(
+        value, *slopes = value_and_slopes(
             self._shape, *variables, *(float(p[x]) for x in names), constants=1
         )
         return value, dict(zip(names, slopes, strict=True))

@@ -10,7 +10,7 @@ from jax import Array
 
 from wrightjax._backend import FEW, aligned
 from wrightjax.diffusion import _tracers
-from wrightjax.fit._compiled import with_slopes
+from wrightjax.fit._compiled import value_and_slopes
 from wrightjax.fit._model import Response
 from wrightjax.stats import levy_stable
 
@@ -59,7 +59,9 @@ def with_memory(
     f = _inverted(injection.slug, bool(injection.pulse), injection.resident)
     given = x, np.maximum(t, 0), injection.pulse or 0.0, float(capacity is not None)
     own = v, D, alpha, 1.0 if capacity is None else capacity, rate
-    value, *slopes = with_slopes(f, *np.broadcast_arrays(*given, *own), constants=4, size=_batch(t))
+    value, *slopes = value_and_slopes(
+        f, *np.broadcast_arrays(*given, *own), constants=4, size=_batch(t)
+    )
     return value, dict(zip(("v", "D", "alpha", "capacity", "rate"), slopes, strict=True))
 
 
@@ -90,7 +92,7 @@ def with_long_jumps(
         arguments = np.broadcast_arrays(x, np.where(t > 0, t, 1), v, D, order, skew)
         return np.where(
             t > 0,
-            with_slopes(_JUMPING[injection.slug], *arguments, constants=2, size=_batch(t)),
+            value_and_slopes(_JUMPING[injection.slug], *arguments, constants=2, size=_batch(t)),
             0,
         )
 

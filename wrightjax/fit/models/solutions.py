@@ -14,7 +14,7 @@ from jax import Array
 from scipy.interpolate import BSpline
 
 from wrightjax import diffusion
-from wrightjax.fit._compiled import space_time_slopes, with_slopes
+from wrightjax.fit._compiled import space_time_slopes, value_and_slopes
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.models.splines import spline
@@ -61,7 +61,7 @@ class Solution(NamedTuple):
             return _from_a_wide_source(x, t, p["alpha"], D, p["width"])
         if "space_order" in p:
             return _with_heavy_tails(x, t, p["alpha"], D, p["space_order"], p.get("skew", 0.0))
-        value, in_x, in_alpha, in_D = with_slopes(
+        value, in_x, in_alpha, in_D = value_and_slopes(
             self.function, t, np.maximum(x, self.lowest_x), p["alpha"], D, constants=1
         )
         return value, {"x": in_x * (x > self.lowest_x), "alpha": in_alpha, "D": in_D}
@@ -90,7 +90,7 @@ def _green_spline(alpha: float) -> BSpline:
     nu = alpha / 2
     s = np.linspace(0, (_FALL * nu / (1 - nu)) ** (1 - nu) / nu, _KNOTS)
     ones = np.ones_like(s)
-    value, _, in_alpha, _ = with_slopes(
+    value, _, in_alpha, _ = value_and_slopes(
         SOLUTIONS["green"].function, ones, s, alpha, ones, constants=1
     )
     return spline(s, np.stack([value, in_alpha]))

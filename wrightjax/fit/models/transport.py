@@ -53,7 +53,7 @@ def _tried(known: Known, name: str, *values: float) -> tuple[float, ...]:
     return (known[name],) if name in known else values
 
 
-class Transport(abc.ABC):
+class TransportModel(abc.ABC):
     """A model of transport. `time` and `x` are the typical time and place of the readings."""
 
     parameters: tuple[Parameter, ...]
@@ -85,17 +85,17 @@ class Transport(abc.ABC):
         return []
 
 
-class _Classical(Transport):
+class _Classical(TransportModel):
     parameters = ALPHA_TO_ONE, _velocity(0), vanishing("D")
-    held, is_classical = Transport.plain, True
+    held, is_classical = TransportModel.plain, True
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
         yield self.held | front.moving_at(front.x / front.arrival)
 
 
-class _Storage(Transport):
+class _Storage(TransportModel):
     parameters = *_Classical.parameters, vanishing("capacity"), positive("rate")
-    held, is_classical = Transport.plain, True
+    held, is_classical = TransportModel.plain, True
     plain = {"alpha": 1.0, "capacity": 0.0, "rate": 1.0}  # noqa: RUF012
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
@@ -122,7 +122,7 @@ class _Storage(Transport):
         return "store-only" if p["capacity"] > _ALL_HELD else None
 
 
-class _TwoPaths(Transport):
+class _TwoPaths(TransportModel):
     """A `share` of the tracer moves with v and D, and the rest with v2 and D2."""
 
     parameters = (
@@ -133,7 +133,7 @@ class _TwoPaths(Transport):
         positive("D2"),
         bounded("share", 0, 1),
     )
-    held, is_classical = Transport.plain, True
+    held, is_classical = TransportModel.plain, True
     plain = {"alpha": 1.0, "v2": 1.0, "D2": 1.0, "share": 1.0}  # noqa: RUF012
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
@@ -159,7 +159,7 @@ class _TwoPaths(Transport):
         return STAGNANT if min(p["v"] / p["D"], p["v2"] / p["D2"]) * x < 1 else None
 
 
-class _Fractional(Transport):
+class _Fractional(TransportModel):
     parameters = ALPHA_TO_ONE, _velocity(-1), vanishing("D", -1)
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
@@ -183,7 +183,7 @@ class _Fractional(Transport):
         return [{"alpha": twin_alpha, "v": twin_v, "D": twin_v * (twin_q - 1) / (2 * psi)}]
 
 
-class _MobileImmobile(Transport):
+class _MobileImmobile(TransportModel):
     parameters: tuple[Parameter, ...] = *_Classical.parameters, vanishing("capacity", 1)
     # At alpha = 1 a capacity only slows the clock, as a smaller v and D would.
     plain = {"alpha": 1.0, "capacity": 0.0}  # noqa: RUF012
@@ -223,7 +223,7 @@ class _Tempered(_MobileImmobile):
         return "storage" if p["alpha"] <= ALPHA_TO_ONE.lowest else None
 
 
-class _SpaceFractional(Transport):
+class _SpaceFractional(TransportModel):
     """FracFit's model: the stable law of x - v t, with the scale (D t)**(1 / space_order)."""
 
     parameters = (
@@ -233,7 +233,7 @@ class _SpaceFractional(Transport):
         _velocity(0),
         positive("D"),
     )
-    held, has_inlet = Transport.plain, False
+    held, has_inlet = TransportModel.plain, False
     plain = {"alpha": 1.0, "space_order": 2.0, "skew": 0.0}  # noqa: RUF012
 
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
@@ -254,7 +254,7 @@ class _SpaceFractional(Transport):
         return "classical" if p["space_order"] == 2 else None
 
 
-MODELS: dict[str, Transport] = {
+MODELS: dict[str, TransportModel] = {
     "classical": _Classical(),
     "storage": _Storage(),
     "two_paths": _TwoPaths(),

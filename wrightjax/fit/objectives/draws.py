@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wrightjax import stats
-from wrightjax.fit._compiled import in_float64, with_slopes
+from wrightjax.fit._compiled import in_float64, value_and_slopes
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.checks.evidence import sum_test
 from wrightjax.fit.data.inputs import real_array
@@ -48,7 +48,7 @@ class Draws(Problem):
     def _scored(self, values: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log densities, and their slopes in the parameters."""
         f, size = _function(self.name, "logpdf"), _BATCH if self.size < _MANY else None
-        log, *slopes = with_slopes(f, x, *self._arguments(values), constants=1, size=size)
+        log, *slopes = value_and_slopes(f, x, *self._arguments(values), constants=1, size=size)
         scores = dict(zip(self.names, slopes, strict=True))
         for name, slope in s0_shift(self.named(values))[1].items() if self.s1 else ():
             scores[name] = scores[name] + slope * scores["loc"]

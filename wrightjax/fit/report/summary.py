@@ -51,7 +51,7 @@ class Entry(NamedTuple):
     def remark(self) -> str:
         """Why the fit cannot be the best, if it cannot."""
         if self.about.limit:
-            return f"became {self.about.limit}"
+            return f"reduces to {self.about.limit}"
         return "" if self.result.converged else "NOT converged"
 
 
@@ -63,10 +63,10 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
 def _models(rows: Sequence[Row], entries: dict[str, Entry], finding: Finding) -> list[str]:
     """Return the table of models. Where none is anomalous, it has neither kinds nor orders."""
     order = next(filter(None, (entry.about.order for entry in entries.values())), "")
-    lines = [["model", "kind", order, "fit", "behind by", ""]]
-    for name, classical, behind in rows:
+    lines = [["model", "kind", order, "fit", "excess deviance", ""]]
+    for name, classical, gap in rows:
         entry, kind = entries[name], "classical" if classical else "anomalous"
-        place = "" if behind is None or behind < 0 else f"{behind:.1f}"
+        place = "" if gap is None or gap < 0 else f"{gap:.1f}"
         place = "best" if name == finding.best else place
         lines.append([name, kind, entry.estimate(order, 3), entry.quality, place, entry.remark])
     return _table(lines if order else [[name, *rest] for name, _, _, *rest in lines])

@@ -132,7 +132,7 @@ def _failures(optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
         f"The model does not describe the data (goodness of fit: {p_text(diagnostics.goodness)}), "
         "so the estimates and their errors may mislead."
     )
-    return [*only_if(not optimum.converged, lost), *only_if(not diagnostics.stands, wrong)]
+    return [*only_if(not optimum.converged, lost), *only_if(not diagnostics.is_adequate, wrong)]
 
 
 def assess(optima: list[Optimum]) -> Fit:

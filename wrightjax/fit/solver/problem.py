@@ -46,10 +46,10 @@ class Diagnostics(NamedTuple):
     degrees: float = math.inf  # of freedom, with which that is known
     warnings: tuple[str, ...] = ()
     misfit: float | None = None  # of a curve: the size of its residuals
-    tolerable: bool = False  # whether that is so small that the model stands, whatever `goodness`
+    tolerable: bool = False  # whether that is so small that the model is adequate at any `goodness`
 
     @property
-    def stands(self) -> bool:
+    def is_adequate(self) -> bool:
         """Whether the model describes the data well enough to be used."""
         return self.goodness >= GOODNESS_LEVEL or self.tolerable
 
