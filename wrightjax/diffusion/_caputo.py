@@ -197,10 +197,10 @@ def caputo(
     """
     check_options("caputo", f, nodes, _FEWEST_NODES, tolerance, atol)
     known = None if isinstance(alpha, jax.core.Tracer) or np.size(alpha) != 1 else alpha
-    given_t, (t, alpha) = t, floats("caputo", t=t, alpha=alpha)
-    above = None if known is None else bool(np.asarray(known, t.dtype).item() > 1)
     # Where no time can be 0, f need not be traced for that limit.
-    may_start = not isinstance(given_t, float | int | np.ndarray) or np.any(abs(given_t) < 1e-37)
+    may_start = not (isinstance(t, float | int | np.ndarray) and np.all(np.greater(t, 1e-37)))
+    t, alpha = floats("caputo", t=t, alpha=alpha)
+    above = None if known is None else bool(np.asarray(known, t.dtype).item() > 1)
     settings = above, may_start, int(nodes) // 2, tolerance or default_tolerance(t), atol
     with lenient_promotion(), jax.transfer_guard("allow"):
         return on_own_mesh(functools.partial(_caputo, f, *settings))(t, alpha)

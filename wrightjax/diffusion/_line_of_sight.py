@@ -59,7 +59,7 @@ def _is_behind(front: Array, width: Array) -> Array:
 
 def _rule(dtype: np.dtype) -> np.ndarray:
     """Return rows of a node, its weight and its part. The integrand is even about u = 0."""
-    rows = [[(1, 1, _SLOPE), (1, 1, _LEVEL)]]
+    rows = [[(1.0, 1.0, _SLOPE), (1.0, 1.0, _LEVEL)]]
     for part, count in _NODES.items():
         x, weights = np.polynomial.legendre.leggauss(count * (2 if part == _START else 1))
         x, weights = (x[count:], weights[count:]) if part == _START else ((x + 1) / 2, weights / 2)

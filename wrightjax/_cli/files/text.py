@@ -18,9 +18,8 @@ _END = r" *(?:[,;\t|]|$)"  # of a cell
 _QUOTED = re.compile(
     rf'^ *(?:#|%|//).*|(?:^|(?<=[,;\t|])) *"((?:[^"]++|"")*+)"(?={_END})', re.MULTILINE
 )
-_DITTO_MARKS = re.compile(
-    rf' *"{_END}.*[,;\t|\n] *"', re.DOTALL | re.MULTILINE
-)  # each is alone in its cell
+# Two quotes, each of which is alone in its cell.
+_DITTO_MARKS = re.compile(rf' *"{_END}.*[,;\t|\n] *"', re.DOTALL | re.MULTILINE)
 
 
 def _characters(data: bytes, encoding: str | None) -> str:
