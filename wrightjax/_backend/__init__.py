@@ -6,6 +6,7 @@ from wrightjax._backend.batching import (
     Stage,
     even_size,
     in_chunks,
+    in_tiles,
     put,
     run_stages,
     take,
@@ -55,7 +56,7 @@ from wrightjax._backend.masking import (
     total_change,
     with_slopes,
 )
-from wrightjax._backend.platforms import accelerator_code, by_platform
+from wrightjax._backend.platforms import accelerator_code, branch, by_platform
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held, without_derivative
@@ -72,6 +73,7 @@ __all__ = [
     "aligned",
     "are_known",
     "block_of",
+    "branch",
     "bucket_for",
     "by_platform",
     "can_use_numpy",
@@ -86,6 +88,7 @@ __all__ = [
     "in_chunks",
     "in_one_kernel",
     "in_scalar_kernel",
+    "in_tiles",
     "inlined_late",
     "iterate",
     "lenient_promotion",

@@ -87,33 +87,44 @@ def even_size(total: int, block: int, multiple: int = 1) -> int:
     return -(-total // (count * grain)) * grain
 
 
-def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
-    """Apply a function that is elementwise along the last axis, a chunk at a time."""
+def in_tiles(f: Callable[..., T], points: Sequence[Array], size: int, count: Array | int) -> T:
+    """Apply a function that is elementwise along the last axis to the first `count` points.
+
+    It gets `size` points at a time. The results beyond the last tile are zero.
+    """
     total = points[0].size
-    if jax.export.is_symbolic_dim(total) or total < 2 * GRAIN:
+    if total <= size:
         return f(*points)
-    count, size = -(-total // block), even_size(total, block)
-    if count == 1:
-        padded = [jnp.concatenate([x, x[: size - total]]) for x in points]
-        return jax.tree.map(lambda x: x[..., :total], f(*padded))
     f = jax.jit(f)  # so that asking for its types does not trace it again
 
-    def chunk(start: Array | int) -> list[Array]:
+    def tile(start: Array | int) -> list[Array]:
         return [lax.dynamic_slice_in_dim(x, start, size) for x in points]
 
     def fill(n: Array, outputs: T) -> T:
-        # A slice past the end is moved back, so the last chunk overlaps the one before.
+        # A slice past the end is moved back, so the last tile overlaps the one before.
         return jax.tree.map(
             lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, n * size, -1),
             outputs,
-            f(*chunk(n * size)),
+            f(*tile(n * size)),
         )
 
     blank = jax.tree.map(
         lambda x: jnp.broadcast_to(jnp.zeros_like(points[0], x.dtype), (*x.shape[:-1], total)),
-        jax.eval_shape(f, *chunk(0)),
+        jax.eval_shape(f, *tile(0)),
     )
-    return lax.fori_loop(0, count, fill, blank)
+    return lax.fori_loop(0 * count, -(-count // size), fill, blank)
+
+
+def in_chunks(f: Callable[..., T], points: Sequence[Array], block: int) -> T:
+    """Like `in_tiles`, for all the points, in the fewest even chunks within a block."""
+    total = points[0].size
+    if jax.export.is_symbolic_dim(total) or total < 2 * GRAIN:
+        return f(*points)
+    size = even_size(total, block)
+    if total <= block:
+        padded = [jnp.concatenate([x, x[: size - total]]) for x in points]
+        return jax.tree.map(lambda x: x[..., :total], f(*padded))
+    return in_tiles(f, points, size, total)
 
 
 def take(x: Array, index: Array | np.ndarray) -> Array:

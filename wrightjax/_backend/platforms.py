@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import jax
-from jax import lax
+import jax.numpy as jnp
+from jax import Array, lax
 
 T = TypeVar("T")
 
@@ -27,3 +28,12 @@ def by_platform(*arguments: Any, cpu: Callable[..., T], accelerator: Callable[..
     if is_accelerator_forced():
         return accelerator(*arguments)
     return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
+
+
+def branch(
+    condition: Array, if_true: Callable[[], T], if_false: Callable[[], T], may_wait: bool
+) -> T:
+    """Like `lax.cond`, for which the host waits on an accelerator. Otherwise compute both."""
+    if may_wait:
+        return lax.cond(condition, if_true, if_false)
+    return jax.tree.map(lambda *pair: jnp.where(condition, *pair), if_true(), if_false())

@@ -19,6 +19,9 @@ class Traits(NamedTuple):
     cost: float = 1.0  # of a point, as a multiple of W's
     noise: float = 1.0  # its rounding errors, as a multiple of W's
     has_pulses: bool = False  # it may be zero at all the nodes of a piece, but not between them
+    is_logarithm: bool = False  # its value is a logarithm already, though its rows are plain
+    is_smooth: bool = True  # one piece often covers a call, and so is worth trying in a small one
+    bend: float = 2.0  # the size of z from which it varies with log z, rather than with z
 
 
 class Request(NamedTuple):

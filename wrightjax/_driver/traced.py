@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,18 +12,20 @@ from jax import Array, lax
 
 from wrightjax._backend import (
     CPU_BLOCK,
+    GRAIN,
     Stage,
     aligned,
     elementwise,
     even_size,
     flushed,
     in_chunks,
+    in_tiles,
     inlined_late,
     lenient_promotion,
     run_stages,
     with_block,
 )
-from wrightjax._driver.grids import is_grid, least_points, traced_grid
+from wrightjax._driver.grids import SMALL_TILE, is_grid, least_points, traced_grid
 from wrightjax._driver.interface import COPIES, Attempt, Regime, Task
 from wrightjax._driver.request import Request, not_a_number
 from wrightjax._mathematics import Orders, Scaled
@@ -36,6 +38,17 @@ _MOST_POINTS = 3 * 2**29  # at once: places are counted in int32, a block past t
 _block_in_use = jax.make_user_context(0)  # inside the driver, whose points are one device's
 State = tuple[Array, Array]
 """The rows of outputs so far, and for each point one bit for each regime still worth trying."""
+
+
+class _Leading(NamedTuple):
+    """The first points of a batch, which alone are wanted."""
+
+    tile: int  # how many are computed at once
+    wanted: Array
+
+    def has(self, z: Array) -> Array:
+        """Tell which elements of a flat array are among them."""
+        return np.arange(z.size, dtype=np.int32) < self.wanted
 
 
 def _untried(request: Request, regimes: Sequence[Regime], points: Sequence[Array]) -> State:
@@ -92,6 +105,8 @@ def _run_all(
 
 
 def _run_one(request: Request, *points: Array) -> Array:
+    if request.formula:
+        return jnp.stack(request.formula(request.orders, *points))
     result, usable, _ = request.regimes[0].method(*points, Task(request.orders))
     return jnp.where(usable, request.finish(result), jnp.nan)
 
@@ -109,13 +124,24 @@ def _is_symbolic(*lengths: Any) -> bool:
     return any(map(jax.export.is_symbolic_dim, lengths))
 
 
-def _ungathered(request: Request, first: Regime, block: int, points: Sequence[Array]) -> Array:
+def _ungathered(
+    request: Request, first: Regime, block: int, points: Sequence[Array], leading: _Leading | None
+) -> Array:
     """Run one regime on all the points as they lie, and the others only if it leaves some."""
     flat = [x.ravel() for x in aligned(*points)]
-    given = points if first.by_rows else flat
-    result, status = attempt(first.method, request.orders, jnp.int32(1), *given)
-    status = jnp.where(first.suits(*flat), status.ravel(), 0)
-    rows = (result.mantissas if first.by_rows else request.finish(result)).reshape(request.size, -1)
+
+    def run(*given: Array) -> tuple[Array, Array]:
+        result, status = attempt(first.method, request.orders, jnp.int32(1), *given)
+        rows = result.mantissas if first.by_rows else request.finish(result)
+        return rows.reshape(request.size, -1), status.ravel()
+
+    if first.by_rows:
+        rows, status = run(*points)
+    else:
+        rows, status = in_tiles(run, flat, *leading) if leading else run(*flat)
+    status = jnp.where(first.suits(*flat), status, 0)
+    if leading:
+        status = jnp.where(leading.has(flat[-1]), status, 2)
     others = [x for x in request.regimes_for(flat[-1]) if x != first]
 
     def finished() -> Array:
@@ -126,23 +152,35 @@ def _ungathered(request: Request, first: Regime, block: int, points: Sequence[Ar
     return lax.cond((status > 1).all(), lambda: rows, finished)
 
 
-def _point_by_point(request: Request, block: int, *points: Array) -> Array:
+def _point_by_point(
+    request: Request, block: int, *points: Array, leading: _Leading | None = None
+) -> Array:
     """Return the rows of outputs, with one column for each element of arrays that broadcast."""
     points = tuple(map(flushed, points))
     flat = [x.ravel() for x in aligned(*points)]
-    if formula := request.formula:
-        return in_chunks(
-            lambda *x: jnp.stack(formula(request.orders, *x)), flat, block * request.chunk
-        )
-    if len(request.regimes) == 1:  # nothing to gather, and so no loop that depends on the data
-        return in_chunks(functools.partial(_run_one, request), flat, block)
+    if request.formula or len(request.regimes) == 1:  # nothing to gather
+        f = functools.partial(_run_one, request)
+        if leading and request.chunk == 1:
+            return in_tiles(f, flat, *leading)
+        return in_chunks(f, flat, block * request.chunk)
 
     regimes, total = request.regimes_for(flat[-1]), flat[-1].size
     usual = [x for x in regimes if x.usual]
-    is_small = not _is_symbolic(total) and total <= _MOST_UNGATHERED
+    is_small = not _is_symbolic(total) and total <= (
+        CPU_BLOCK // 2 if leading else _MOST_UNGATHERED
+    )
     if usual and (is_small or has_rows(request, points)):
-        return _ungathered(request, usual[0], block, points)
-    return _run_all(request, regimes, flat, _untried(request, regimes, flat), block)[0]
+        return _ungathered(request, usual[0], block, points, leading)
+    outputs, pending = _untried(request, regimes, flat)
+    pending = jnp.where(leading.has(flat[-1]), pending, 0) if leading else pending
+    return _run_all(request, regimes, flat, (outputs, pending), block)[0]
+
+
+def _at_leading_points(request: Request, block: int, count: Array, *points: Array) -> Array:
+    """Like `_point_by_point`, but only the first `count` points need be computed."""
+    total = points[-1].size
+    tile = total if block != CPU_BLOCK else SMALL_TILE if total < CPU_BLOCK // 2 else GRAIN
+    return _point_by_point(request, block, *points, leading=_Leading(tile, count))
 
 
 def _in_blocks(
@@ -167,12 +205,12 @@ def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list
     """Evaluate at arrays of one shape on one device. Along `shared`, only the last one varies."""
 
     def run(block: int, *arrays: Array) -> Sequence[Array]:
-        exact = functools.partial(_point_by_point, request, block)
-        z, least = arrays[-1], least_points(block, request.traits.cost)
-        if is_grid(z.shape, shared, z.dtype, least):
+        z = arrays[-1]
+        if is_grid(z.shape, shared, z.dtype, least_points(block, request.traits)):
+            exact = functools.partial(_at_leading_points, request, block)
             return traced_grid(request, exact, block, shared, arrays)
         one_of_each = tuple(slice(1) if n in shared else slice(None) for n in range(z.ndim))
-        return list(exact(*(x[one_of_each] for x in arrays[:-1]), z))
+        return list(_point_by_point(request, block, *(x[one_of_each] for x in arrays[:-1]), z))
 
     if arrays[-1].size == 0:
         return [arrays[-1]] * request.size

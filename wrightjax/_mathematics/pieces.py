@@ -49,3 +49,10 @@ def as_powers(terms: Array) -> Array:
 def piece_value(t: Array, exponent: Sequence[Array | float], polynomial: Sequence[Array]) -> Array:
     """Evaluate a piece, given the coefficients of both parts by rising power."""
     return horner(t, polynomial) * jnp.exp(horner(t, exponent))
+
+
+def long_horner(t: Array, powers: Sequence[Array]) -> Array:
+    """Like `horner`, in four chains that a processor can run side by side."""
+    square = t * t
+    chains = [horner(square * square, powers[n::4]) for n in range(4)]
+    return (chains[0] + t * chains[1]) + square * (chains[2] + t * chains[3])

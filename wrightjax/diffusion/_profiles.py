@@ -12,7 +12,7 @@ from wrightjax._wright import decaying_log_W, decaying_W, signed_decaying_log_W
 from wrightjax.diffusion._line_of_sight import line_of_sight, tail_start
 from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
 
-_interpolated = functools.partial(interpolated, traits=Traits(cost=50))
+_PLANAR = Traits(cost=50, bend=0.25)  # the pole at the origin is near
 
 
 def wright_b(alpha: Array, dim: int) -> Array:
@@ -29,13 +29,13 @@ def _scaled_in_space(s: Array, alpha: Array, b: Array, level: Array) -> Array:
     return sign * jnp.exp(log - level)
 
 
-@_interpolated
+@functools.partial(interpolated, traits=_PLANAR)
 def _planar(alpha: Array, s: Array) -> Array:
     """Return the three-dimensional function, integrated along one axis."""
     return line_of_sight(_in_space, s, alpha) / (2 * math.pi)
 
 
-@_interpolated
+@functools.partial(interpolated, traits=_PLANAR._replace(is_logarithm=True))
 def _log_planar(alpha: Array, s: Array) -> Array:
     # The leading term of log W keeps the integrand in range, until rounding swamps the rest.
     nu = alpha / 2

@@ -43,7 +43,9 @@ class Family(abc.ABC):
 
     def __init__(self) -> None:
         self._tails = {
-            x: interpolated(functools.partial(self._log_tail, x), traits=Traits(cost=10))
+            x: interpolated(
+                functools.partial(self._log_tail, x), traits=Traits(cost=10, is_smooth=False)
+            )
             for x in (True, False)
         }
         self._root = differentiable_quantile(

@@ -10,6 +10,7 @@ where R is `stirling_ratio` and m = y**(2 - p) / (phi (2 - p)).
 The series is that of Dunn and Smyth (Stat. Comput. 15, 2005).
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._driver import interpolated
+from wrightjax._driver import Traits, interpolated
 from wrightjax._mathematics import (
     NEAR_MEAN,
     deviance_factor,
@@ -83,7 +84,7 @@ def _term(s: _Series, node: Array) -> Array:
     return f * g * jnp.exp(log_f + log_g + (s.least - fall))
 
 
-@interpolated
+@functools.partial(interpolated, traits=Traits(is_logarithm=True, is_smooth=False, bend=0.0))
 def log_density_at_mean(p: Array, phi: Array, y: Array) -> Array:
     """Return the log density at y > 0 for mu = y."""
     least_mean, least_spread, count = _LIMITS_DOUBLE if is_double(y) else _LIMITS_SINGLE

@@ -46,7 +46,7 @@ def differentiable_quantile(
         return x, total_change([slopes[n] for n in moved], [*moved.values()])
 
     quantile.defjvp(rule, symbolic_zeros=True)
-    return interpolated(quantile, traits=Traits(cost=50))
+    return interpolated(quantile, traits=Traits(cost=50, is_smooth=False))
 
 
 def rising_root(

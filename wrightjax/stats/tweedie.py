@@ -71,7 +71,7 @@ def _search(mu: Array, p: Array, phi: Array, tail: Array) -> Array:
 
 _root = differentiable_quantile(_search, _log_tail, _log_density)
 _LOG_CDF, _LOG_SF = (
-    interpolated(functools.partial(_log_tail, lower), traits=Traits(cost=50))
+    interpolated(functools.partial(_log_tail, lower), traits=Traits(cost=50, is_smooth=False))
     for lower in (True, False)
 )
 

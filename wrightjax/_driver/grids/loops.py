@@ -1,4 +1,4 @@
-"""The order of work on a grid: its nodes, the points that are left, and the look-up."""
+"""The order of work on a grid: one piece, and where that fails a table and the points it leaves."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -10,126 +10,137 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
-    Queue,
-    by_platform,
+    CPU_BLOCK,
+    branch,
     in_buckets,
     lenient_promotion,
-    put,
     settled,
-    take,
     varying_like,
 )
+from wrightjax._driver.grids import one_piece
 from wrightjax._driver.grids import plan as plans
 from wrightjax._driver.grids.columns import Columns
-from wrightjax._driver.grids.layout import Layout, layout_for, narrow
-from wrightjax._driver.grids.plan import Plan
+from wrightjax._driver.grids.fallbacks import Pointwise, Tabled
+from wrightjax._driver.grids.layout import layout_for, narrow
 from wrightjax._driver.request import Request
 
 _Exact = Callable[..., Any]
-"""The other regimes: the rows of outputs, for scalar parameters and a one-dimensional z."""
+"""The regimes: the rows of outputs, for scalar parameters and a one-dimensional z."""
 _LOOK_UPS = 2**16  # at once, outside `jit`
+_WORTH_A_WAIT = 2**22  # an accelerator passes over this many points in the time of a wait
 
 
 class _State(NamedTuple):
-    plan: Plan
-    outputs: Array  # of the points that the table does not serve
-    is_final: Array  # whether no octave gains by more pieces
+    piece: one_piece.Piece
+    fallback: Any
+    is_first: Array
+    goes_on: Array
 
 
-def _points_left(layout: Layout, plan: Plan, z: Array, is_final: Array) -> Queue:
-    """Return the points that a final table does not serve, and none for any other."""
-
-    def find() -> Queue:
-        return Queue.of(is_final & ~plans.is_served(layout, plan, z))
-
-    def find_if_final() -> Queue:
-        return lax.cond(is_final, find, lambda: varying_like(z, Queue.empty(z.size)))
-
-    # On a GPU a branch makes the host wait, which costs more than the pass over z.
-    return by_platform(cpu=find_if_final, accelerator=find)
-
-
-def _round(request: Request, exact: _Exact, layout: Layout, z: Array, state: _State) -> _State:
-    """Fit new pieces if that gains, and otherwise compute the points that are left.
-
-    One loop does both, so that the regimes are compiled once.
-    """
-    ranks = np.arange(layout.pieces * layout.evaluations, dtype=np.int32)
-    plan = plans.allotted(layout, state.plan)
-    is_final = plan.done == plan.end
-    left = _points_left(layout, plan, z, is_final)
-
-    def step(carry: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
-        plan, outputs, taken = carry
-        index, wanted = left.places(taken + ranks), taken + ranks < left.length
-        nodes = plans.next_pieces(layout, plan).points.ravel()
-        rows = exact(settled(jnp.where(wanted, take(z, index), nodes)))
-        plan = plans.advanced(request, layout, plan, rows)
-        return plan, put(outputs, index, wanted, rows), taken + ranks.size
-
-    plan, outputs, _ = lax.while_loop(
-        lambda carry: (carry[0].done < carry[0].end) | (carry[2] < left.length),
-        step,
-        (plan, state.outputs, varying_like(z, jnp.int32(0))),
-    )
-    return _State(plan, outputs, is_final)
-
-
-def _traced_column(request: Request, exact: _Exact, layout: Layout, *column: Array) -> list[Array]:
+def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) -> list[Array]:
+    """The first step of the loop is for the one piece, and any others are for the fallback."""
     *parameters, z = column
-    plan = plans.surveyed(request, layout, take(z, plans.sample_places(layout, z.size)), z.size)
-    plan, outputs, _ = lax.while_loop(
-        lambda state: ~state.is_final,
-        functools.partial(_round, request, functools.partial(exact, *parameters), layout, z),
-        varying_like(z, _State(plan, jnp.zeros((request.size, z.size), z.dtype), jnp.bool(False))),
+    may_wait = block == CPU_BLOCK or z.size >= _WORTH_A_WAIT
+    layout = layout_for(z.dtype, z.size, request.traits.cost, block)
+    fallback: Any = Tabled(request, z, layout, may_wait) if layout else Pointwise(request, z)
+    span = one_piece.span_of(request, z.min(), z.max())
+    nodes = settled(one_piece.nodes(request, span))
+    first_points = jnp.resize(nodes, fallback.batch), jnp.where(span.length > 0, nodes.size, 0)
+
+    def step(state: _State) -> _State:
+        points, count = branch(
+            state.is_first,
+            lambda: (first_points[0], first_points[1].astype(jnp.int32)),
+            lambda: fallback.wanted(state.fallback),
+            may_wait and layout is not None,
+        )
+        rows = exact(count, *parameters, settled(points))
+        piece = one_piece.fitted(request, span, nodes, rows[:, : nodes.size])
+        piece = piece._replace(passed=piece.passed & state.is_first)
+        rest, goes_on = fallback.after(state.fallback, rows, state.is_first, ~piece.passed)
+        return _State(piece, rest, state.is_first & False, goes_on)
+
+    start = _State(one_piece.blank(request, z), fallback.start(), jnp.bool(True), jnp.bool(True))
+    end = lax.while_loop(lambda state: state.goes_on, step, varying_like(z, start))
+    return branch(
+        end.piece.passed,
+        lambda: one_piece.values(request, span, end.piece, z),
+        lambda: fallback.results(end.fallback),
+        may_wait,
     )
-    served = plans.is_served(layout, plan, z)
-    return [
-        jnp.where(served, *x)
-        for x in zip(plans.looked_up(request, layout, plan, z), outputs, strict=True)
-    ]
 
 
 def traced_grid(
     request: Request, exact: _Exact, block: int, shared: tuple[int, ...], arrays: Sequence[Array]
 ) -> list[Array]:
-    """Evaluate at arrays of one shape, of which only the last varies along the shared axes."""
+    """Evaluate at arrays of one shape, of which only the last varies along the shared axes.
+
+    `exact` first takes the number of leading points whose outputs are wanted.
+    """
     columns = Columns(arrays[0].shape, shared)
     laid_out = [*map(columns.parameter, arrays[:-1]), columns.points(arrays[-1])]
-    layout = layout_for(arrays[-1].dtype, laid_out[-1].shape[1], request.traits.cost, block)
-    run = functools.partial(_traced_column, request, exact, layout)
+    run = functools.partial(_traced_column, request, exact, block)
     if len(laid_out[-1]) == 1:
         return [*map(columns.restored, run(*(x[0] for x in laid_out)))]
     return [*map(columns.restored, lax.map(lambda column: run(*column), laid_out))]
 
 
-def _jitted(f: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function of the request, the layout and arrays."""
-    return jax.jit(lenient_promotion()(f), static_argnums=(0, 1))
+def _jitted(f: Callable[..., Any], static: int = 2) -> Callable[..., Any]:
+    """Compile a function whose first arguments, the request and the layout, are not arrays."""
+    return jax.jit(lenient_promotion()(f), static_argnums=range(static))
 
 
-_surveyed, _advanced = _jitted(plans.surveyed), _jitted(plans.advanced)
-_allotted = _jitted(lambda _, layout, plan: plans.allotted(layout, plan))
-_next_points = _jitted(lambda _, layout, plan: plans.next_pieces(layout, plan).points.ravel())
+@functools.partial(_jitted, static=1)
+def _span_and_nodes(request: Request, low: Array, high: Array) -> tuple[one_piece.Span, Array]:
+    span = one_piece.span_of(request, low, high)
+    return span, one_piece.nodes(request, span)
+
+
+@_jitted
+def _surveyed(request: Request, layout: Any, samples: Array, total: float) -> plans.Plan:
+    return plans.surveyed(layout, plans.blank(request, layout, samples), samples, total)
+
+
+@_jitted
+def _advanced(request: Request, layout: Any, plan: plans.Plan, outputs: Array) -> plans.Plan:
+    return plans.advanced(layout, plan, *plans.next_entries(request, layout, plan, outputs))
+
+
+_one_piece, _piece_values = (_jitted(f, 1) for f in (one_piece.fitted, one_piece.values))
+_allotted, _next_points = (_jitted(f, 1) for f in (plans.allotted, plans.next_points))
 _looked_up = _jitted(
-    lambda request, *rest: (plans.looked_up(request, *rest), plans.is_served(*rest))
+    lambda request, *rest: (plans.looked_up(request, *rest), plans.is_covered(*rest))
 )
+
+
+def _eager_table(request: Request, exact: _Exact, z: np.ndarray) -> list[np.ndarray]:
+    layout = narrow(z.dtype)
+    plan = _surveyed(request, layout, z[plans.sample_places(layout, z.size)], float(z.size))
+    plan = _allotted(layout, plan)
+    while int(plan.done) < int(plan.end):
+        plan = _advanced(request, layout, plan, exact(np.asarray(_next_points(layout, plan)[0])))
+        if int(plan.done) == int(plan.end):
+            plan = _allotted(layout, plan)
+    rows, covered = in_buckets(functools.partial(_looked_up, request, layout, plan), [z], _LOOK_UPS)
+    if (left := np.flatnonzero(~covered)).size:
+        for row, values in zip(rows, exact(z[left]), strict=True):
+            row[left] = values
+    return rows
 
 
 def _eager_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
     *parameters, z = column
-    at, layout = functools.partial(exact, *parameters), narrow(z.dtype)
-    plan = _surveyed(request, layout, z[plans.sample_places(layout, z.size)], float(z.size))
-    plan = _allotted(None, layout, plan)
-    while int(plan.done) < int(plan.end):
-        plan = _advanced(request, layout, plan, at(np.asarray(_next_points(None, layout, plan))))
-        if int(plan.done) == int(plan.end):
-            plan = _allotted(None, layout, plan)
-    rows, served = in_buckets(functools.partial(_looked_up, request, layout, plan), [z], _LOOK_UPS)
-    if (left := np.flatnonzero(~served)).size:
-        for row, values in zip(rows, at(z[left]), strict=True):
-            row[left] = values
-    return rows
+    at, (span, nodes) = (
+        functools.partial(exact, *parameters),
+        _span_and_nodes(request, z.min(), z.max()),
+    )
+    if float(span.length) > 0:
+        piece = _one_piece(request, span, nodes, at(np.asarray(nodes)))
+        if piece.passed:
+            return in_buckets(
+                functools.partial(_piece_values, request, span, piece), [z], _LOOK_UPS
+            )
+    return _eager_table(request, at, z)
 
 
 def eager_grid(

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import running_sum, take
-from wrightjax._driver.grids.fitting import Intervals, fitted
 from wrightjax._driver.grids.layout import MOST_BITS, Layout, places
+from wrightjax._driver.grids.pieces import Intervals, fitted
 from wrightjax._driver.request import Request
 from wrightjax._mathematics import bits_of, horner, piece_value
 
@@ -19,7 +19,7 @@ _MERGED_CENTRE, _MERGED_HALF = (1 + 2.0**-_MERGED) / 2, (1 - 2.0**-_MERGED) / 2
 
 
 class Plan(NamedTuple):
-    """The state of a grid's table. Piece 0 serves nothing, and stands for every other octave."""
+    """The state of a grid's table. Piece 0 covers nothing, and stands for every other octave."""
 
     samples: Array
     weight: Array  # the points that each sample stands for
@@ -64,7 +64,7 @@ def _locate(layout: Layout, plan: Plan, z: Array) -> tuple[Array, Array]:
     return jnp.where(merged, entry >> 4, piece), jnp.where(merged, in_merged, t)
 
 
-def is_served(layout: Layout, plan: Plan, z: Array) -> Array:
+def is_covered(layout: Layout, plan: Plan, z: Array) -> Array:
     """Tell where the table has the answer."""
     return take(plan.passed, _locate(layout, plan, z)[0]) | jnp.isnan(z)
 
@@ -75,11 +75,12 @@ def _by_octave(plan: Plan, counted: Array | bool) -> Array:
     return jnp.zeros(plan.entries.shape, weights.dtype).at[_octave(plan.samples)].add(weights)
 
 
-def _next_bits(layout: Layout, entries: Array, unserved: Array) -> Array:
+def _next_bits(layout: Layout, entries: Array, uncovered: Array) -> Array:
     """Return log2 of the number of pieces to try next, in octaves with these entries."""
     first, most = layout.first_bits
     first += sum(
-        unserved > _POINTS_PER_NODE * layout.terms * 2**n for n in range(first + 1, most + 1)
+        uncovered > _POINTS_PER_NODE * layout.degree.terms * 2**n
+        for n in range(first + 1, most + 1)
     )
     finer = jnp.where(entries & 15 == _MERGED_BITS, 0, (entries & 15) + layout.more_bits)
     return jnp.where(entries == 0, first, finer).astype(jnp.int32)
@@ -88,11 +89,11 @@ def _next_bits(layout: Layout, entries: Array, unserved: Array) -> Array:
 def allotted(layout: Layout, plan: Plan) -> Plan:
     """Give new pieces to the octaves that gain by them, the fullest first."""
     entries = take(plan.entries, plan.octaves)
-    unserved = take(_by_octave(plan, ~is_served(layout, plan, plan.samples)), plan.octaves)
+    uncovered = take(_by_octave(plan, ~is_covered(layout, plan, plan.samples)), plan.octaves)
     bits = jnp.where(
-        _is_point(plan.octaves, plan.samples), 0, _next_bits(layout, entries, unserved)
+        _is_point(plan.octaves, plan.samples), 0, _next_bits(layout, entries, uncovered)
     )
-    gains = unserved > layout.least_gain * layout.evaluations * (1 << bits)
+    gains = uncovered > layout.least_gain * layout.degree.evaluations * (1 << bits)
     is_fitted = entries >> 4 < plan.done
     counts = jnp.where(gains & is_fitted & (bits <= MOST_BITS), 1 << bits, 0)
     ends = plan.end + running_sum(counts)
@@ -112,25 +113,30 @@ def _with_merged(layout: Layout, plan: Plan, points: Array) -> Plan:
     """Give each sign its merged piece, if that gains. `points` is their number in every octave."""
     entries, end, every = plan.entries, plan.end, jnp.arange(points.size, dtype=jnp.int32)
     for octaves in _merged_octaves(plan.samples):
-        gains = points[octaves].sum() > layout.least_gain * layout.evaluations
+        gains = points[octaves].sum() > layout.least_gain * layout.degree.evaluations
         is_merged = gains & (every >= octaves.start) & (every < octaves.stop)
         entries, end = jnp.where(is_merged, 16 * end + _MERGED_BITS, entries), end + gains
     return plan._replace(entries=entries, end=end)
 
 
-def surveyed(request: Request, layout: Layout, samples: Array, total: Array | float) -> Plan:
-    """Start the plan of a grid of `total` points, from a sample of them."""
+def blank(request: Request, layout: Layout, like: Array) -> Plan:
+    """Return the plan of a table with no pieces."""
     rows = layout.capacity + layout.pieces
-    plan = Plan(
-        samples,
-        jnp.asarray(total / layout.samples, jnp.float32),
+    return Plan(
+        jnp.zeros(layout.samples, like.dtype),
+        jnp.float32(0),
         jnp.zeros(layout.octaves, jnp.int32),
-        jnp.zeros(4 * jnp.finfo(samples.dtype).maxexp, jnp.int32),
-        jnp.zeros((rows, request.size, layout.terms + 2), samples.dtype),
+        jnp.zeros(4 * jnp.finfo(like.dtype).maxexp, jnp.int32),
+        jnp.zeros((rows, request.size, layout.degree.terms + 2), like.dtype),
         jnp.zeros(rows, bool),
         jnp.int32(1),
         jnp.int32(1),
     )
+
+
+def surveyed(layout: Layout, plan: Plan, samples: Array, total: Array | float) -> Plan:
+    """Start a blank plan for a grid of `total` points, from a sample of them."""
+    plan = plan._replace(samples=samples, weight=jnp.asarray(total / layout.samples, jnp.float32))
     points = _by_octave(plan, ~jnp.isnan(samples))
     plan = plan._replace(octaves=lax.top_k(points, layout.octaves)[1])
     return _with_merged(layout, plan, points) if layout.merges_small else plan
@@ -173,23 +179,37 @@ def next_pieces(layout: Layout, plan: Plan) -> Intervals:
     """Return the next pieces to fit, and NaN for those that are not allotted."""
     low, centre, unit = _next_ends(layout, plan)
     # The unit comes last, since the width of a piece beside the least float would flush to zero.
-    t = places(layout, low.dtype)[:, None].astype(low.dtype)
+    t = places(layout.degree, low.dtype)[:, None].astype(low.dtype)
     return Intervals(centre * unit, (centre - low) / centre, (centre + (centre - low) * t) * unit)
 
 
-def advanced(request: Request, layout: Layout, plan: Plan, outputs: Array) -> Plan:
-    """Fit the `next_pieces`, given the rows at their points."""
-    outputs = outputs.reshape(request.size, layout.evaluations, layout.pieces)
-    rows, passed = fitted(request, layout, next_pieces(layout, plan), outputs)
+def next_points(layout: Layout, plan: Plan) -> tuple[Array, Array]:
+    """Return the points of the `next_pieces`, piece by piece, and how many are of allotted ones."""
+    count = jnp.minimum(plan.end - plan.done, layout.pieces) * layout.degree.evaluations
+    return next_pieces(layout, plan).points.T.ravel(), count
+
+
+def next_entries(
+    request: Request, layout: Layout, plan: Plan, outputs: Array
+) -> tuple[Array, Array]:
+    """Return the table's rows for the `next_pieces`, and which pass, given the outputs there."""
+    outputs = outputs.reshape(request.size, layout.pieces, -1).transpose(0, 2, 1)
+    rows, passed = fitted(request, layout.degree, next_pieces(layout, plan), outputs)
+    allotted = plan.done + jnp.arange(layout.pieces, dtype=jnp.int32) < plan.end
+    return jnp.moveaxis(rows, 2, 0), passed & allotted
+
+
+def advanced(layout: Layout, plan: Plan, rows: Array, passed: Array) -> Plan:
+    """Add the `next_entries` to the table."""
     return plan._replace(
-        table=lax.dynamic_update_slice_in_dim(plan.table, jnp.moveaxis(rows, 2, 0), plan.done, 0),
+        table=lax.dynamic_update_slice_in_dim(plan.table, rows, plan.done, 0),
         passed=lax.dynamic_update_slice_in_dim(plan.passed, passed, plan.done, 0),
         done=jnp.minimum(plan.done + layout.pieces, plan.end),
     )
 
 
 def looked_up(request: Request, layout: Layout, plan: Plan, z: Array) -> list[Array]:
-    """Return the rows of outputs, which mean something only where `is_served`."""
+    """Return the rows of outputs, which mean something only where `is_covered`."""
     (piece, t), (_, rows, columns) = _locate(layout, plan, z), plan.table.shape
     table, start = plan.table.ravel(), piece * (rows * columns)
 

@@ -90,7 +90,7 @@ def _curve(
         value = step_response(p, named.get("pulse"), resident)
         return nan_unless(valid & (named.get("pulse", 1) > 0), value)
 
-    return interpolated(f, traits=Traits(cost=10, noise=1000, has_pulses=True))
+    return interpolated(f, traits=Traits(cost=10, noise=1000, has_pulses=True, is_smooth=False))
 
 
 def _evaluated(name: str, memory: str, concentration: str, **given: ArrayLike | None) -> Array:

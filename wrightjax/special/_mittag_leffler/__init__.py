@@ -73,7 +73,7 @@ _E = from_regimes(
     ),
     Regime("series", _by_series, _suits_series, cost=6, light=True),
     Regime("contour", as_method(_by_contour), _in_domain, cost=3),
-    traits=Traits(cost=0.2, noise=0.5),
+    traits=Traits(cost=0.2, noise=0.5, is_smooth=False),
 )
 
 

@@ -1,0 +1,116 @@
+"""One polynomial for the whole range of a call, whose coefficients are scalars.
+
+For points of one sign, with sizes s = |z| from `least` on, the variable is
+
+    u = log(1 + (s - least) / (least + bend)),
+
+scaled to -1 <= t <= 1. The rows that are fitted are the logarithm of the function and each
+derivative over the function. Each grows about as a power of s, which the factor exp(slope t) takes
+out, so that the error of its series is a small part of it throughout.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wrightjax._backend import reused, settled
+from wrightjax._driver.grids.fitting import fit_series, is_accurate, over_powers_of_z
+from wrightjax._driver.grids.layout import Degree, one_piece_degree, places
+from wrightjax._driver.request import Request
+from wrightjax._mathematics import as_powers, long_horner, primal_log, primal_log1p
+
+# In sweeps no function passes with a longer range of u. A shorter one has too few floats in it.
+_LONGEST, _SHORTEST = 16.0, 1e-5
+_LEVEL_OF_SLOPES = 8.0  # a derivative over the function has the rounding of this many times 1
+
+
+class Span(NamedTuple):
+    """The range of a call."""
+
+    sign: Array
+    least: Array
+    unit: Array  # of s in u
+    length: Array  # of the range of u; NaN if no piece can cover the call
+
+
+class Piece(NamedTuple):
+    """The polynomial of each row."""
+
+    factor: Array  # the function is this times the exponential of its row; or it is the sign
+    slopes: Array
+    powers: Array
+    passed: Array
+
+
+def span_of(request: Request, low: Array, high: Array) -> Span:
+    """Return the span of points between these ends, which are NaN if any point is."""
+    sign, least = jnp.where(high > 0, 1, -1).astype(low.dtype), jnp.minimum(abs(low), abs(high))
+    unit = least + request.traits.bend
+    length = jnp.log1p((high - low) / unit)
+    covered = ((low >= 0) | (high <= 0)) & (length > _SHORTEST) & (length < _LONGEST)
+    return Span(sign, least, unit, jnp.where(covered, length, jnp.nan))
+
+
+def _degree(request: Request, like: Array) -> Degree:
+    return one_piece_degree(like.dtype, request.traits.cost)
+
+
+def nodes(request: Request, span: Span) -> Array:
+    """Return the points at which the function is wanted."""
+    shares = ((places(_degree(request, span.unit), span.unit.dtype) + 1) / 2).astype(
+        span.unit.dtype
+    )
+    return span.sign * (span.least + span.unit * jnp.expm1(span.length * shares))
+
+
+def blank(request: Request, like: Array) -> Piece:
+    """Return a piece that has not passed."""
+    shape = len(request.orders), _degree(request, like).terms
+    zeros = (jnp.zeros(x, like.dtype) for x in ((), shape[:1], shape))
+    return Piece(*zeros, jnp.bool(False))
+
+
+def _as_logarithm(request: Request, outputs: Array) -> tuple[Array, Array, Array]:
+    """Return the rows to fit, the piece's factor, and whether the function keeps its sign."""
+    if request.logarithmic:
+        sign = outputs[1]
+        return jnp.delete(outputs, 1, axis=0), sign[0], (sign == sign[0]).all()
+    if request.traits.is_logarithm:
+        return outputs, jnp.ones((), outputs.dtype), jnp.bool(True)
+    share, tiny = outputs[:1] / outputs[0, 0], 4 * jnp.finfo(outputs.dtype).tiny
+    rows = jnp.concatenate([primal_log(share), outputs[1:] / outputs[:1]])
+    return rows, outputs[0, 0], ((share > tiny) & (share < 1 / tiny)).all()
+
+
+def fitted(request: Request, span: Span, z: Array, outputs: Array) -> Piece:
+    """Fit the piece, given the rows of outputs at its `nodes`."""
+    degree, (rows, factor, one_sign) = _degree(request, z), _as_logarithm(request, outputs)
+    rows, s = settled(rows)[..., None], abs(z)[:, None]
+    level = over_powers_of_z([order[-1] for order in request.orders], jnp.ones_like(s), s)
+    ends = primal_log((abs(rows) + level)[:, : degree.terms : degree.terms - 1])
+    slopes = settled((ends[:, 1:] - ends[:, :1]) / 2)
+    fit = fit_series(degree, rows, jnp.ones_like(slopes), slopes)
+    level *= np.where(np.arange(len(rows)), _LEVEL_OF_SLOPES, 1).astype(z.dtype)[:, None, None]
+    lever = 2 / span.length * s / (s + request.traits.bend)
+    passed = one_sign & is_accurate(request, degree, fit, lever, level).all()
+    passed &= jnp.isfinite(rows).all()
+    return Piece(factor, slopes[:, 0, 0], as_powers(fit.terms)[..., 0], passed)
+
+
+def values(request: Request, span: Span, piece: Piece, z: Array) -> list[Array]:
+    """Return the rows of outputs, for points within the span."""
+    t = primal_log1p((abs(z) - span.least) * (1 / span.unit)) * (2 / span.length) - 1
+    t = reused(t) if len(request.orders) > 1 else t
+    log, *ratios = (
+        long_horner(t, list(powers)) * jnp.exp(slope * t)
+        for slope, powers in zip(piece.slopes, piece.powers, strict=True)
+    )
+    if request.logarithmic:
+        return [log, jnp.full_like(z, piece.factor), *ratios]
+    if request.traits.is_logarithm:
+        return [log, *ratios]
+    value = piece.factor * jnp.exp(log)
+    value = reused(value) if ratios else value
+    return [value, *(value * x for x in ratios)]
