@@ -22,7 +22,8 @@ T = TypeVar("T")
 
 
 def _product(slope: Array, change: Array) -> Array:
-    return jnp.where(change == 0, 0, slope) * change
+    # Were the product last, a CPU would store both factors for a sum that follows.
+    return jnp.where(change == 0, 0, slope * change)
 
 
 # `where` is not linear, so only a primitive can apply this rule in both directions.

@@ -145,6 +145,10 @@ def bits_of(x: Array) -> Array:
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
 
 
+def _bits_of_constant(value: float, like: Array) -> int:
+    return int(np.array(value, like.dtype).view(f"int{jnp.finfo(like.dtype).bits}"))
+
+
 @jax.jit
 def power_of_two(n: Array) -> Array:
     """Return 2**n exactly for integer-valued n: 0 below the normal range, inf above it."""
@@ -203,8 +207,8 @@ def frexp(x: Array) -> tuple[Array, Array]:
     A subnormal x counts as 0 on every platform, and 0 as half the least normal float.
     """
     x = jnp.where(x < jnp.finfo(x.dtype).tiny, 0, x)
-    kind, nmant = bits_of(x).dtype, int(jnp.finfo(x.dtype).nmant)
-    lowest, one = (int(np.array(v, x.dtype).view(kind)) for v in (math.sqrt(0.5), 1.0))
+    nmant = int(jnp.finfo(x.dtype).nmant)
+    lowest, one = (_bits_of_constant(v, x) for v in (math.sqrt(0.5), 1.0))
     shifted = bits_of(x) + (one - lowest)
     mantissa = lax.bitcast_convert_type((shifted & ((1 << nmant) - 1)) + lowest, x.dtype)
     return mantissa, binary_exponent(lax.bitcast_convert_type(shifted, x.dtype))
@@ -235,9 +239,10 @@ quick_log.defjvp(lambda x, change: (quick_log(x[0]), change[0] / x[0]))
 @without_derivative
 def primal_log1p(x: Array) -> Array:
     """Return log(1 + x) for -1/2 <= x < a quarter of the largest float."""
-    n = frexp(1 + x)[1]
-    scale = power_of_two(n)
-    return _log_from(n, (x + (1 - scale)) / (x + (1 + scale)))
+    nmant, root = int(jnp.finfo(x.dtype).nmant), _bits_of_constant(math.sqrt(0.5), x)
+    rounded = bits_of(1 + x) + (_bits_of_constant(1.0, x) - root)
+    scale = lax.bitcast_convert_type(rounded & -(1 << nmant), x.dtype)  # the nearest power of 2
+    return _log_from(binary_exponent(scale), (x + (1 - scale)) / (x + (1 + scale)))
 
 
 @custom_jvp

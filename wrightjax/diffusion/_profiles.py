@@ -51,6 +51,17 @@ def _log_planar(alpha: Array, s: Array) -> Array:
     )
 
 
+@interpolated
+def _linear(alpha: Array, s: Array) -> Array:
+    """As a function of alpha, a grid has one slope less to interpolate than as one of a and b."""
+    return decaying_W(-alpha / 2, 1 - alpha / 2, -s) / 2
+
+
+@functools.partial(interpolated, traits=Traits(is_logarithm=True))
+def _log_linear(alpha: Array, s: Array) -> Array:
+    return decaying_log_W(-alpha / 2, 1 - alpha / 2, -s) - math.log(2)
+
+
 def _split(alpha: Array, s: Array, log_s: Array, dim: int) -> tuple[Array, Array, Array, Array]:
     """Return where the series serves, an s for the series and its logarithm, and one for W."""
     near = s < RADIUS[dim]
@@ -64,7 +75,7 @@ def _split(alpha: Array, s: Array, log_s: Array, dim: int) -> tuple[Array, Array
 def profile(alpha: Array, s: Array, log_s: Array, dim: int) -> Array:
     """Return l**dim times the Green function. `log_s` is finite, also where s underflows."""
     if dim == 1:
-        return decaying_W(-alpha / 2, 1 - alpha / 2, -s) / 2
+        return _linear(alpha, s)
     near, small, log_small, large = _split(alpha, s, log_s, dim)
     if dim == 2:
         return jnp.where(near, planar_series(alpha, small, log_small), _planar(alpha, large))
@@ -78,7 +89,7 @@ def profile(alpha: Array, s: Array, log_s: Array, dim: int) -> Array:
 def log_profile(alpha: Array, s: Array, log_s: Array, dim: int) -> Array:
     """Return the logarithm of `profile`."""
     if dim == 1:
-        return decaying_log_W(-alpha / 2, 1 - alpha / 2, -s) - math.log(2)
+        return _log_linear(alpha, s)
     near, small, log_small, large = _split(alpha, s, log_s, dim)
     # A negative value at the stand-in would give the series slopes of NaN.
     large = jnp.where(near, tail_start(alpha / 2, 2.0), large)

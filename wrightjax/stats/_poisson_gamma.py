@@ -84,7 +84,7 @@ def _term(s: _Series, node: Array) -> Array:
     return f * g * jnp.exp(log_f + log_g + (s.least - fall))
 
 
-@functools.partial(interpolated, traits=Traits(is_logarithm=True, is_smooth=False, bend=0.0))
+@functools.partial(interpolated, traits=Traits(is_smooth=False))
 def log_density_at_mean(p: Array, phi: Array, y: Array) -> Array:
     """Return the log density at y > 0 for mu = y."""
     least_mean, least_spread, count = _LIMITS_DOUBLE if is_double(y) else _LIMITS_SINGLE

@@ -101,8 +101,8 @@ def fitted(request: Request, span: Span, z: Array, outputs: Array) -> Piece:
 
 def values(request: Request, span: Span, piece: Piece, z: Array) -> list[Array]:
     """Return the rows of outputs, for points within the span."""
-    t = primal_log1p((abs(z) - span.least) * (1 / span.unit)) * (2 / span.length) - 1
-    t = reused(t) if len(request.orders) > 1 else t
+    # A CPU runs a few short kernels faster than one long one, in which each step awaits the last.
+    t = reused(primal_log1p((abs(z) - span.least) * (1 / span.unit)) * (2 / span.length) - 1)
     log, *ratios = (
         long_horner(t, list(powers)) * jnp.exp(slope * t)
         for slope, powers in zip(piece.slopes, piece.powers, strict=True)
@@ -111,6 +111,5 @@ def values(request: Request, span: Span, piece: Piece, z: Array) -> list[Array]:
         return [log, jnp.full_like(z, piece.factor), *ratios]
     if request.traits.is_logarithm:
         return [log, *ratios]
-    value = piece.factor * jnp.exp(log)
-    value = reused(value) if ratios else value
+    value = piece.factor * jnp.exp(reused(log))
     return [value, *(value * x for x in ratios)]

@@ -43,7 +43,7 @@ def _fit(request: Request, degree: Degree, values: Array) -> Fit:
 def _level(request: Request, pieces: Intervals, outputs: Array) -> Array:
     """A derivative may have the rounding of the function, and a logarithm that of 1."""
     in_z = [0] * request.logarithmic + [order[-1] for order in request.orders]
-    if request.logarithmic:
+    if request.logarithmic or request.traits.is_logarithm:
         return over_powers_of_z(in_z, jnp.ones_like(pieces.centre), pieces.centre)
     return over_powers_of_z(in_z, abs(outputs[0]).min(axis=0), pieces.centre).at[0].set(0)
 

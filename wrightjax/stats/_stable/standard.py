@@ -24,7 +24,7 @@ NEAR_ONE = 0.25
 _VERY_NEAR_ONE = 0.02
 _POWER_LAW_DOUBLE, _POWER_LAW_SINGLE = 200.0, 40.0  # the alpha log x from which one term is exact
 
-_TRAITS = Traits(cost=15, is_logarithm=True, is_smooth=False)
+_TRAITS = Traits(cost=15, is_smooth=False)
 _LOG_INTEGRALS = [
     from_regimes(
         Regime("panels", functools.partial(path.method, power), lambda *x: x[0] > 0),
