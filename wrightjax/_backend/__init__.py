@@ -53,10 +53,11 @@ from wrightjax._backend.masking import (
     moved_only,
     nan_unless,
     no_slope,
+    not_a_number,
     total_change,
     with_slopes,
 )
-from wrightjax._backend.platforms import accelerator_code, branch, by_platform
+from wrightjax._backend.platforms import accelerator_code, branch, by_platform, updated_if
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held, without_derivative
@@ -96,6 +97,7 @@ __all__ = [
     "moved_only",
     "nan_unless",
     "no_slope",
+    "not_a_number",
     "on_own_mesh",
     "own_part",
     "put",
@@ -109,6 +111,7 @@ __all__ = [
     "split_of",
     "take",
     "total_change",
+    "updated_if",
     "varying_like",
     "where_the_data_are",
     "with_block",

@@ -61,10 +61,15 @@ def total_change(slopes: Sequence[Array], changes: Sequence[Array]) -> Array:
     return functools.reduce(jnp.add, map(chain, slopes, changes))
 
 
+def not_a_number(x: Array) -> complex:
+    """Return NaN in the type of x."""
+    return complex(jnp.nan, jnp.nan) if jnp.iscomplexobj(x) else jnp.nan
+
+
 @custom_jvp
 def nan_unless(valid: Array, x: Array) -> Array:
     """Return x, with NaN in its value and its derivatives where not `valid`."""
-    return x * jnp.where(valid, jnp.ones((), x.dtype), jnp.nan)
+    return jnp.where(valid, x, not_a_number(x))
 
 
 nan_unless.defjvps(

@@ -10,6 +10,8 @@ from jax import Array, lax
 
 T = TypeVar("T")
 
+_WORTH_THREADS = 8192  # points
+
 _forced = jax.make_user_context(False)
 
 
@@ -37,3 +39,25 @@ def branch(
     if may_wait:
         return lax.cond(condition, if_true, if_false)
     return jax.tree.map(lambda *pair: jnp.where(condition, *pair), if_true(), if_false())
+
+
+def updated_if(
+    condition: Array, update: Callable[[T, Array], T], arrays: T, x: Array, may_wait: bool
+) -> T:
+    """Like `branch`, between update(arrays, x) and the arrays.
+
+    On a CPU the first touch of a large array costs as much as a polynomial. A branch would make new
+    arrays, but a loop of at most one trip writes over these.
+    """
+
+    def trip(state: tuple[Array, T]) -> tuple[Array, T]:
+        # XLA gives one thread to a loop of plain arithmetic, but not to one with a sort in it.
+        done = jnp.stack([~state[0], state[0]])
+        done = jnp.sort(done) if x.size >= _WORTH_THREADS else done
+        # It would also move whatever does not depend on the state out of the loop.
+        return done[0], update(state[1], jnp.where(state[0], x, 0))
+
+    return by_platform(
+        cpu=lambda: lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1],
+        accelerator=lambda: branch(condition, lambda: update(arrays, x), lambda: arrays, may_wait),
+    )

@@ -18,13 +18,14 @@ from wrightjax._backend import (
     flushed,
     in_buckets,
     lenient_promotion,
+    not_a_number,
     shared_axes,
     where_the_data_are,
 )
 from wrightjax._driver import traced
 from wrightjax._driver.grids import eager_grid, is_grid, least_points
 from wrightjax._driver.interface import Attempt, Regime
-from wrightjax._driver.request import Request, not_a_number
+from wrightjax._driver.request import Request
 
 
 @functools.cache

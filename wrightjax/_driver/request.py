@@ -46,8 +46,3 @@ class Request(NamedTuple):
     def regimes_for(self, z: Array) -> list[Regime]:
         """Return the regimes that take the type of z."""
         return [x for x in self.regimes if not (x.real_only and jnp.iscomplexobj(z))]
-
-
-def not_a_number(z: Array) -> complex:
-    """Return NaN in the type of z."""
-    return complex(jnp.nan, jnp.nan) if jnp.iscomplexobj(z) else jnp.nan

@@ -22,12 +22,13 @@ from wrightjax._backend import (
     in_tiles,
     inlined_late,
     lenient_promotion,
+    not_a_number,
     run_stages,
     with_block,
 )
 from wrightjax._driver.grids import SMALL_TILE, is_grid, least_points, traced_grid
 from wrightjax._driver.interface import COPIES, Attempt, Regime, Task
-from wrightjax._driver.request import Request, not_a_number
+from wrightjax._driver.request import Request
 from wrightjax._mathematics import Orders, Scaled
 
 _TILES = COPIES, 24, 120  # how many points of a small call are computed at once

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import Queue, branch, put, take, varying_like
+from wrightjax._backend import Queue, branch, put, take, updated_if, varying_like
 from wrightjax._driver.grids import plan as plans
 from wrightjax._driver.grids.layout import Layout
 from wrightjax._driver.grids.plan import Plan
@@ -44,7 +44,7 @@ class Pointwise(NamedTuple):
         """Return the state after a step, and whether more are wanted. The first was the piece's."""
         return rows, is_first & needed
 
-    def results(self, state: Array) -> list[Array]:
+    def results(self, state: Array, _: Array) -> list[Array]:
         """Return the rows of outputs."""
         return list(state)
 
@@ -53,7 +53,7 @@ class _TableState(NamedTuple):
     plan: Plan
     left: Queue  # the points that the final table does not cover
     taken: Array  # how many of those have been computed
-    outputs: Array  # at those points
+    outputs: list[Array]  # at those points
 
 
 class Tabled(NamedTuple):
@@ -71,7 +71,8 @@ class Tabled(NamedTuple):
 
     def start(self) -> _TableState:
         """Return the state before the first step."""
-        plan, outputs = plans.blank(self.request, self.layout, self.z), Pointwise(*self[:2]).start()
+        plan = plans.blank(self.request, self.layout, self.z)
+        outputs = [jnp.zeros_like(self.z)] * self.request.size
         return _TableState(plan, Queue.empty(self.z.size), jnp.int32(0), outputs)
 
     def _next_left(self, state: _TableState) -> tuple[Array, Array]:
@@ -116,7 +117,10 @@ class Tabled(NamedTuple):
         plan = plans.advanced(
             self.layout, plan, *self._unless(plan.done == plan.end, entries, nothing)
         )
-        outputs = put(outputs, *self._next_left(state), rows)
+        index, is_left = self._next_left(state)
+        outputs = [
+            put(whole, index, is_left, row) for whole, row in zip(outputs, rows, strict=True)
+        ]
         taken = jnp.minimum(taken + self.batch, left.length)
         # The table itself stays out of the branch, which would copy it.
         ends_round, bare = (
@@ -131,8 +135,12 @@ class Tabled(NamedTuple):
             taken < left.length
         )
 
-    def results(self, state: _TableState) -> list[Array]:
-        """Return the rows of outputs."""
-        covered = plans.is_covered(self.layout, state.plan, self.z)
-        rows = plans.looked_up(self.request, self.layout, state.plan, self.z)
-        return [jnp.where(covered, *pair) for pair in zip(rows, state.outputs, strict=True)]
+    def results(self, state: _TableState, needed: Array) -> list[Array]:
+        """Return the rows of outputs, which mean something only if they are `needed`."""
+
+        def looked_up(outputs: list[Array], z: Array) -> list[Array]:
+            covered = plans.is_covered(self.layout, state.plan, z)
+            rows = plans.looked_up(self.request, self.layout, state.plan, z)
+            return [jnp.where(covered, *pair) for pair in zip(rows, outputs, strict=True)]
+
+        return updated_if(needed, looked_up, state.outputs, self.z, self.may_wait)

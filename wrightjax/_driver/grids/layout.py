@@ -101,7 +101,7 @@ def _wide(dtype: Any, total: int, cost: float) -> Layout:
     terms = 21 if jnp.finfo(dtype).bits == 64 else 12
     step = 1 if cost >= _COSTLY else 120 // (terms + 3)
     pieces = max(step * max(int(total / cost) // (step * _WORK_PER_PIECE), 1), 2)
-    capacity = min(total // 24, 1024)
+    capacity = min(total // 24, 1024 if cost >= _COSTLY else 256)
     samples = min(total // 4, 4096)
     octaves = min(total // 48, 256)
     return Layout(Degree(terms, 3), pieces, capacity, samples, octaves, (0, 0), 1, 1.5, True)

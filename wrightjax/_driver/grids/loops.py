@@ -15,6 +15,7 @@ from wrightjax._backend import (
     in_buckets,
     lenient_promotion,
     settled,
+    updated_if,
     varying_like,
 )
 from wrightjax._driver.grids import one_piece
@@ -62,11 +63,9 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
 
     start = _State(one_piece.blank(request, z), fallback.start(), jnp.bool(True), jnp.bool(True))
     end = lax.while_loop(lambda state: state.goes_on, step, varying_like(z, start))
-    return branch(
-        end.piece.passed,
-        lambda: one_piece.values(request, span, end.piece, z),
-        lambda: fallback.results(end.fallback),
-        may_wait,
+    piece, rows = end.piece, fallback.results(end.fallback, ~end.piece.passed)
+    return updated_if(
+        piece.passed, lambda _, z: one_piece.values(request, span, piece, z), rows, z, may_wait
     )
 
 
