@@ -39,6 +39,7 @@ from wrightjax._backend.fields import (
     with_whole_axis,
 )
 from wrightjax._backend.kernels import (
+    extremes,
     in_one_kernel,
     in_scalar_kernel,
     inlined_late,
@@ -84,6 +85,7 @@ __all__ = [
     "devices_along",
     "elementwise",
     "even_size",
+    "extremes",
     "flushed",
     "in_buckets",
     "in_chunks",

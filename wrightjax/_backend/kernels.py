@@ -22,6 +22,8 @@ from wrightjax._backend.rounding import settled
 T = TypeVar("T")
 U = TypeVar("U")
 
+_FEW_TO_REDUCE = 4096
+
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
     leaves, structure = jax.tree.flatten(tree)
@@ -148,3 +150,13 @@ def iterate(
 
     _, rows, total = lax.while_loop(proceed, body, (jnp.zeros((), jnp.int32), rows, total))
     return unstack(rows), total
+
+
+def extremes(x: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest element. For few, one scalar kernel is the quickest."""
+    if x.size > _FEW_TO_REDUCE:
+        return x.min(), x.max()
+    ends = np.array([np.inf, -np.inf], x.dtype)
+    return lax.reduce(
+        (x, x), tuple(ends), lambda p, q: (lax.min(p[0], q[0]), lax.max(p[1], q[1])), [0]
+    )

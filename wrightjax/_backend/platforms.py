@@ -10,7 +10,7 @@ from jax import Array, lax
 
 T = TypeVar("T")
 
-_WORTH_THREADS = 8192  # points
+_LARGE = 8192  # points, from which new arrays cost more than a loop does
 
 _forced = jax.make_user_context(False)
 
@@ -52,12 +52,14 @@ def updated_if(
 
     def trip(state: tuple[Array, T]) -> tuple[Array, T]:
         # XLA gives one thread to a loop of plain arithmetic, but not to one with a sort in it.
-        done = jnp.stack([~state[0], state[0]])
-        done = jnp.sort(done) if x.size >= _WORTH_THREADS else done
+        done = jnp.sort(jnp.stack([~state[0], state[0]]))[0]
         # It would also move whatever does not depend on the state out of the loop.
-        return done[0], update(state[1], jnp.where(state[0], x, 0))
+        return done, update(state[1], jnp.where(state[0], x, 0))
 
-    return by_platform(
-        cpu=lambda: lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1],
-        accelerator=lambda: branch(condition, lambda: update(arrays, x), lambda: arrays, may_wait),
-    )
+    def in_place() -> T:
+        return lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1]
+
+    def either() -> T:
+        return branch(condition, lambda: update(arrays, x), lambda: arrays, may_wait)
+
+    return by_platform(cpu=in_place, accelerator=either) if x.size >= _LARGE else either()

@@ -25,7 +25,9 @@ def chebyshev_terms(nodes: np.ndarray, values: Array) -> Array:
     """Return the Chebyshev series through the values. That of a constant is exact."""
     first = values[..., :1, :]
     inverse = np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
-    return times_matrix(inverse, values - first).at[..., :1, :].add(first)
+    return times_matrix(inverse, values - first) + jnp.where(
+        np.eye(len(nodes), 1, dtype=bool), first, 0
+    )
 
 
 def last_terms(terms: Array) -> Array:

@@ -1,6 +1,6 @@
 """The series of a piece -1 <= t <= 1, and the estimate of its error.
 
-Arrays have the shape (rows, places, pieces). The places are Chebyshev's extrema and then the probes.
+Arrays have the shape (rows, places, pieces). The places are Chebyshev's extrema, then the probes.
 """
 
 import math
@@ -71,7 +71,7 @@ def is_accurate(request: Request, degree: Degree, fit: Fit, lever: Array, level:
     allowed = jnp.where(is_value, for_value, for_slopes) * (size + abs(lever * change))
     allowed += for_value / 2 * level / fit.scale * jnp.exp(-fit.slope * _by_place(t, lever))
     noise = request.traits.noise if is_double(lever) else 1
-    return _error(degree, fit) <= eps_of(lever) * noise * allowed.min(axis=1)
+    return (_error(degree, fit)[:, None] < eps_of(lever) * noise * allowed).all(axis=1)
 
 
 def over_powers_of_z(orders_in_z: list[int], level: Array, z: Array) -> Array:

@@ -12,6 +12,7 @@ from jax import Array, lax
 from wrightjax._backend import (
     CPU_BLOCK,
     branch,
+    extremes,
     in_buckets,
     lenient_promotion,
     settled,
@@ -44,7 +45,7 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
     may_wait = block == CPU_BLOCK or z.size >= _WORTH_A_WAIT
     layout = layout_for(z.dtype, z.size, request.traits.cost, block)
     fallback: Any = Tabled(request, z, layout, may_wait) if layout else Pointwise(request, z)
-    span = one_piece.span_of(request, z.min(), z.max())
+    span = one_piece.span_of(request, *extremes(z))
     nodes = settled(one_piece.nodes(request, span))
     first_points = jnp.resize(nodes, fallback.batch), jnp.where(span.length > 0, nodes.size, 0)
 

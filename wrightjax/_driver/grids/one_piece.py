@@ -39,8 +39,7 @@ class Piece(NamedTuple):
     """The polynomial of each row."""
 
     factor: Array  # the function is this times the exponential of its row; or it is the sign
-    slopes: Array
-    powers: Array
+    rows: list[Array]  # each a slope and then powers. Kept apart, they share one compiled kernel.
     passed: Array
 
 
@@ -67,9 +66,8 @@ def nodes(request: Request, span: Span) -> Array:
 
 def blank(request: Request, like: Array) -> Piece:
     """Return a piece that has not passed."""
-    shape = len(request.orders), _degree(request, like).terms
-    zeros = (jnp.zeros(x, like.dtype) for x in ((), shape[:1], shape))
-    return Piece(*zeros, jnp.bool(False))
+    row = jnp.zeros(1 + _degree(request, like).terms, like.dtype)
+    return Piece(jnp.zeros((), like.dtype), [row] * len(request.orders), jnp.bool(False))
 
 
 def _as_logarithm(request: Request, outputs: Array) -> tuple[Array, Array, Array]:
@@ -95,18 +93,14 @@ def fitted(request: Request, span: Span, z: Array, outputs: Array) -> Piece:
     level *= np.where(np.arange(len(rows)), _LEVEL_OF_SLOPES, 1).astype(z.dtype)[:, None, None]
     lever = 2 / span.length * s / (s + request.traits.bend)
     passed = one_sign & is_accurate(request, degree, fit, lever, level).all()
-    passed &= jnp.isfinite(rows).all()
-    return Piece(factor, slopes[:, 0, 0], as_powers(fit.terms)[..., 0], passed)
+    return Piece(factor, list(jnp.concatenate([slopes, as_powers(fit.terms)], 1)[..., 0]), passed)
 
 
 def values(request: Request, span: Span, piece: Piece, z: Array) -> list[Array]:
     """Return the rows of outputs, for points within the span."""
     # A CPU runs a few short kernels faster than one long one, in which each step awaits the last.
     t = reused(primal_log1p((abs(z) - span.least) * (1 / span.unit)) * (2 / span.length) - 1)
-    log, *ratios = (
-        long_horner(t, list(powers)) * jnp.exp(slope * t)
-        for slope, powers in zip(piece.slopes, piece.powers, strict=True)
-    )
+    log, *ratios = (long_horner(t, powers) * jnp.exp(slope * t) for slope, *powers in piece.rows)
     if request.logarithmic:
         return [log, jnp.full_like(z, piece.factor), *ratios]
     if request.traits.is_logarithm:
