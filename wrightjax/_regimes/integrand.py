@@ -10,13 +10,14 @@ The integral is that of Wright (J. London Math. Soc. 8, 1933).
 """
 
 import math
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._mathematics import Order, Orders, Planar, eps_of
+from wrightjax._backend import settled
+from wrightjax._mathematics import Order, Orders, Planar, binary_exponent, eps_of, power_of_two
 
 Number = TypeVar("Number", Array, Planar)
 
@@ -52,6 +53,34 @@ def weighted(value: Number, order: Order, w: Number, B: Number, growth: Number) 
 def weight_exponents(orders: Orders, a: Array, x: Array) -> Array:
     """Return the binary exponents that `weighted` leaves out, for an anchor at Re w = x."""
     return np.array([[-k / math.log(2)] for _, _, k in orders], a.dtype) * (a * x)[None]
+
+
+class PartsFactors(NamedTuple):
+    """By order, what integration by parts puts under the integral, besides 1 / A.
+
+    That is 2**twos (constant + multiple exp(-a (w - anchor))), or else 1. Where b and a z are both
+    small, so is this factor, and the terms of the sum do not cancel as the plain ones would.
+    """
+
+    constants: Array
+    multiples: Array
+    twos: Array
+
+
+def parts_factors(a: Array, b: Array, B: Array, by_parts: Array, orders: Orders) -> PartsFactors:
+    """Scale b + k a and a B, where k is the order in z, and B is that at the anchor."""
+    k = np.array([[k] for _, _, k in orders], a.dtype)
+    applies = np.array([[i + j == 0] for i, j, _ in orders]) & by_parts[None]
+    constant, lowest = b + k * a, 4.0 - 2 * jnp.finfo(a.dtype).maxexp
+    twos = jnp.maximum(
+        jnp.where(constant == 0, lowest, binary_exponent(abs(constant))),
+        jnp.maximum(binary_exponent(abs(a)) + binary_exponent(abs(B)), lowest),
+    )
+    half = jnp.floor(twos / 2)
+    first, second = power_of_two(-half), power_of_two(half - twos)
+    parts = jnp.stack([constant * first * second, (a * first) * (B * second), twos])
+    plain = np.array([[[1]], [[0]], [[0]]], a.dtype)
+    return PartsFactors(*settled(jnp.where(applies, parts, plain)))
 
 
 def node_sums(x: Array, weights: np.ndarray | None = None) -> Array:

@@ -14,61 +14,37 @@ puts the small factor (b + a B) / A under the integral.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from wrightjax._backend import reused, settled
+from wrightjax._backend import reused
 from wrightjax._driver import Attempt, Points, Task, namespace
 from wrightjax._mathematics import (
     Order,
     Orders,
     Planar,
     Scaled,
-    binary_exponent,
     cos_pi,
-    power_of_two,
     primal_exp,
     sin_pi,
 )
 from wrightjax._regimes.arc_ray.nodes import Nodes, choose_nodes, exponent_at
 from wrightjax._regimes.arc_ray.peak import Peak, Terms, locate_peak
 from wrightjax._regimes.domain import in_main_domain
-from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
+from wrightjax._regimes.integrand import (
+    PartsFactors,
+    node_sums,
+    parts_factors,
+    weight_exponents,
+    weighted,
+)
 
 _MAX_SLOPE = 2.1  # phi' where the contour starts, in peak widths: just admits b = 0 at small z
 _MAX_OPPOSITE_TERM = 0.3  # -a B / A, for a z < 0; at 1 / |a| or before, the saddle leaves the axis
 _MAX_CANCELLATION = 32.0  # keeps the rounding error under 10 units
 _NEAR_WAVE = -0.98  # the a below which that cancellation costs the slopes their digits
 _FAR_TAIL, _LEAST_B_IN_TAIL = 1e6, -30.0  # a saddle of this radius is hardly moved by such a b
-
-
-class _Factors(NamedTuple):
-    """By order, what integration by parts puts under the integral.
-
-    That is 2**twos (constant + multiple exp(-a (X + i Y))), or else 1.
-    """
-
-    constants: Array
-    multiples: Array
-    twos: Array
-
-
-def _small_factors(a: Array, b: Array, peak: Peak, orders: Orders) -> _Factors:
-    """Scale b + k a and a B, where k is the order in z."""
-    k = np.array([[k] for _, _, k in orders], a.dtype)
-    applies = np.array([[i + j == 0] for i, j, _ in orders]) & peak.by_parts[None]
-    constant, lowest = b + k * a, 4.0 - 2 * jnp.finfo(a.dtype).maxexp
-    twos = jnp.maximum(
-        jnp.where(constant == 0, lowest, binary_exponent(abs(constant))),
-        jnp.maximum(binary_exponent(abs(a)) + binary_exponent(abs(peak.B)), lowest),
-    )
-    half = jnp.floor(twos / 2)
-    first, second = power_of_two(-half), power_of_two(half - twos)
-    parts = jnp.stack([constant * first * second, (a * first) * (peak.B * second), twos])
-    return _Factors(*settled(jnp.where(applies, parts, np.array([[[1]], [[0]], [[0]]], a.dtype))))
 
 
 def _integrand(
@@ -81,7 +57,7 @@ def _integrand(
     return (Planar(cos_pi(half_turns), sin_pi(half_turns)) * size).map(if_reused), change
 
 
-def _integrate(peak: Peak, nodes: Nodes, factors: _Factors, orders: Orders) -> Array:
+def _integrate(peak: Peak, nodes: Nodes, factors: PartsFactors, orders: Orders) -> Array:
     """Return the sum for each order, with the weights that differentiation brings."""
     value, change = _integrand(peak, nodes, reused if len(orders) > 1 else lambda x: x)
     # Over a widened peak, the weights of the derivatives must vary as little as over the true one.
@@ -110,7 +86,7 @@ def _only_saddle(peak: Peak) -> Array:
     return near & ((a < 3) | (2 * a * a < peak.A)) & (-a * peak.B < _MAX_OPPOSITE_TERM * peak.A)
 
 
-def _cancels_little(peak: Peak, factors: _Factors, value: Array) -> Array:
+def _cancels_little(peak: Peak, factors: PartsFactors, value: Array) -> Array:
     """Compare the sum with the peak's height times its width."""
     width = 1 / jnp.sqrt(
         jnp.maximum(2 * peak.widened.curvature - jnp.maximum(peak.widened.c, 0), 1)
@@ -142,7 +118,10 @@ def suits(a: Points, b: Points, z: Points) -> Points:
 def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
     """Integrate for real arguments."""
     peak = locate_peak(a, b, z)
-    nodes, factors = choose_nodes(peak.widened), _small_factors(a, b, peak, task.orders)
+    nodes, factors = (
+        choose_nodes(peak.widened),
+        parts_factors(a, b, peak.B, peak.by_parts, task.orders),
+    )
     sums = _integrate(peak, nodes, factors, task.orders)
     result = Scaled(peak.log_scale, sums, weight_exponents(task.orders, a, peak.x) + factors.twos)
     sound = nodes.ends_well & _only_saddle(peak) & in_main_domain(a, b, z)
