@@ -14,7 +14,7 @@ from wrightjax._driver import Regime, Request, family, floats, public_eager
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
 
-Promise = Literal["positive"] | None
+Promise = Literal["positive", "moderate"] | None
 
 
 def _known(*values: ArrayLike) -> bool:
@@ -70,9 +70,11 @@ def W(a: ArrayLike, b: ArrayLike, z: ArrayLike, *, assume: Promise = None) -> Ar
             polynomial, whose derivatives in a and b are NaN.
         b: real or complex.
         z: real or complex. At z = +inf or -inf the result is the limit, or NaN if there is none.
-        assume: "positive" promises real arguments with a > -1, b >= 0 and a z >= 0, where W is
-            not negative. Under `jit` that compiles several times faster. A point that breaks the
-            promise gets the right value or NaN.
+        assume: a promise about real arguments, with which `jit` compiles several times faster.
+            A point that breaks the promise gets the right value or NaN.
+            "positive" promises a > -1, b >= 0 and a z >= 0, where W is not negative.
+            "moderate" promises -0.7 <= a <= 3, 0 <= b <= 10 and |z| <= 30. The value and the slopes
+            are then never NaN, and the error is within 1e-13 of |W| + |a W_a| + |b W_b| + |z W_z|.
 
     Returns:
         W(a, b | z); a signed inf on overflow, 0 on underflow, and NaN outside the domain.
@@ -144,7 +146,8 @@ def M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     """The Mainardi function W(-nu, 1 - nu, -x), for 0 <= nu < 1 and NaN otherwise.
 
     On x >= 0 it is a probability density: exp(-x) at nu = 0, a half Gaussian at nu = 1/2, and
-    towards nu = 1 a spike at x = 1. `assume="positive"` promises x >= 0, as for `W`.
+    towards nu = 1 a spike at x = 1. `assume` is as for `W`: "positive" promises x >= 0, and
+    "moderate" bounds nu and x as it bounds -a and z.
 
     Examples:
         >>> import wrightjax

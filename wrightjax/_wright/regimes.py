@@ -35,7 +35,13 @@ REGIMES = (
 # Here no pole of Gamma is near, and in sweeps the series serves no point.
 _NO_POLES_A, _NO_POLES_B = (-0.95, 1.0), 0.05
 
-PROMISES = {"positive": (_FEW, _ARC, _MORE, _LIMITS)}
+PROMISES = {
+    "positive": (_FEW, _ARC, _MORE, _LIMITS),
+    "moderate": (
+        Regime("moved contour", contour.moderate.method, contour.moderate.suits, cost=3),
+        Regime("finer contour", contour.moderate.method, contour.moderate.suits, COPIES, cost=3),
+    ),
+}
 """The regimes that cover each region which a caller may promise."""
 DECAYING = (_ARC,)
 """The regimes that cover -1 < a <= 0, b > -1 and a finite z <= 0, where Green functions live."""

@@ -15,6 +15,7 @@ from jax import Array, lax
 from wrightjax._backend import reused, settled
 from wrightjax._driver import Attempt, Points, Task, first_index, namespace, pooled
 from wrightjax._mathematics import (
+    Orders,
     Planar,
     Scaled,
     eps_of,
@@ -29,7 +30,7 @@ from wrightjax._mathematics import (
 from wrightjax._regimes.contour.curve import Curve, Phi, plan
 from wrightjax._regimes.contour.window import Window, find_window
 from wrightjax._regimes.domain import in_main_domain
-from wrightjax._regimes.integrand import node_sums, weight_exponents, weighted
+from wrightjax._regimes.integrand import node_sums, parts_factors, weight_exponents, weighted
 from wrightjax._regimes.phase import exponentials, without_turns
 
 T = TypeVar("T")
@@ -44,6 +45,7 @@ _FASTEST_TURN = 4.0  # radians from node to node, beyond which a term counts who
 _MAX_CANCELLATION = 12.0  # keeps the rounding error under 16 units
 # Rounding b may explain only so much of an error: beside a pole of Gamma the series does better.
 _MAX_SENSITIVITY_TO_B = 2.0
+_BY_PARTS = 0.5  # (|b| + |a B|) / |A|, below which integration by parts has the less cancellation
 _MAX_NOISE = 1e3  # roundings of the local amplitude, which bounds the error of the slopes
 _NOISE = 0.1  # roundings of a term, for each unit of size in the parts of its exponent
 # Within these limits the probes see every peak, as sweeps against the search confirm.
@@ -51,14 +53,19 @@ _MAX_A, _MAX_RADIUS_POWER = 6.0, 0.55  # the radius of the saddle is below eps**
 _MAX_B, _MAX_SKEWED_B = 1e4, 30.0  # the second is for negative or complex b
 
 
-def suits(a: Points, b: Points, z: Points) -> Points:
+def probes_suffice(a: Points, b: Points, z: Points) -> Points:
     """Tell where the probes can be relied on."""
     xp = namespace(a)
     largest_b = _MAX_SKEWED_B if xp.iscomplexobj(z) else xp.where(b > 0, _MAX_B, _MAX_SKEWED_B)
     furthest = xp.exp((1 + a) * (-_MAX_RADIUS_POWER * math.log(eps_of(a))))
     # Past a = -1/2 a saddle that far out is hidden, or else belongs to the arc and ray.
     near = (abs(a) * abs(z) < furthest) | ((a < -0.5) & (abs(z) < 1e4))
-    return in_main_domain(a, b, z) & (a < _MAX_A) & (abs(b) < largest_b) & near & (z != 0)
+    return in_main_domain(a, b, z) & (a < _MAX_A) & (abs(b) < largest_b) & near
+
+
+def suits(a: Points, b: Points, z: Points) -> Points:
+    """Like `probes_suffice`. At z = 0 other regimes do better."""
+    return probes_suffice(a, b, z) & (z != 0)
 
 
 class _ReferencePoint(NamedTuple):
@@ -87,6 +94,7 @@ class _Samples(NamedTuple):
 
     value: Planar  # exp(phi) dw / (i dt)
     w: Planar
+    A: Planar
     B: Planar
     growth: Planar  # exp(-a w), as `weighted` wants it
     noise: Array  # the rounding error of `value`, in units of eps
@@ -164,7 +172,7 @@ def _sample(phi: Phi, anchor: _ReferencePoint, nodes: _Nodes) -> _Samples:
     wave = Planar(*reused(sin_pi(phase[None] + np.array([[[0.5]], [[0]]], phase.dtype))))
     value = (wave * anchor.turn * Planar(direction.imag, -direction.real) * size).map(reused)
     noise = size * direction.norm() * _noise(parts, A - B * phi.a + phi.c, nodes)
-    return _Samples(value, anchor.w + nodes.d, B, (change[1] + 1) * anchor.growth_turn, noise)
+    return _Samples(value, anchor.w + nodes.d, A, B, (change[1] + 1) * anchor.growth_turn, noise)
 
 
 def _alternating_sums(value: Planar, first: Array) -> list[Array]:
@@ -175,10 +183,39 @@ def _alternating_sums(value: Planar, first: Array) -> list[Array]:
     return [node_sums(value.imag, signs), moment * (4 / count)]
 
 
-def _integrate(samples: _Samples, nodes: _Nodes, task: Task, symmetric: bool) -> _Sums:
-    """Add up over the nodes, and over the elements that share a point, all in one array."""
-    value, w, B, growth, noise = samples
-    terms = [weighted(value, order, w, B, growth) for order in task.orders[1:]]
+def _by_parts(
+    a: Array, b: Array, z: Array, anchor: _ReferencePoint, samples: _Samples, orders: Orders
+) -> tuple[list[Planar], Array, Array]:
+    """Integrate by parts where that makes the terms smaller, for real arguments.
+
+    Return the integrand of each order, the noise of the first, and the powers of 2 left out.
+    """
+    chosen = settled((abs(b) + abs(a) * anchor.B.norm()) / anchor.A.norm()) < _BY_PARTS
+    B = z * primal_exp(-a * anchor.w.real)
+    constants, multiples, twos = parts_factors(a, b, B, chosen, orders)
+    one = jnp.ones_like(samples.noise)
+    over_A = Planar.where(chosen[:, None], Planar(one, 0 * one) / samples.A, 1.0)
+    factors = [
+        None
+        if any(order[:2])
+        else (samples.growth * multiple[:, None] + constant[:, None]) * over_A
+        for order, constant, multiple in zip(orders, constants, multiples, strict=True)
+    ]
+    values = [samples.value if x is None else samples.value * x for x in factors]
+    return values, samples.noise * factors[0].norm(), twos
+
+
+def _integrate(
+    samples: _Samples, values: Sequence[Planar], nodes: _Nodes, task: Task, symmetric: bool
+) -> _Sums:
+    """Add up over the nodes, and over the elements that share a point, all in one array.
+
+    `values` is the integrand of each order, before its weight.
+    """
+    value, (_, w, _, B, growth, noise) = values[0], samples
+    terms = [
+        weighted(*pair, w, B, growth) for pair in zip(values[1:], task.orders[1:], strict=True)
+    ]
     terms = [value, *(term.map(reused) for term in (*terms, value * B, value * w))]
     checks = [
         *_alternating_sums(value, nodes.first),
@@ -208,16 +245,26 @@ def _is_accurate(sums: _Sums, b: Array, sloped: Array) -> Array:
     return converged & quiet & (sums.rounding < _MAX_CANCELLATION * sensitivity)
 
 
-def method(a: Array, b: Array, z: Array, task: Task) -> Attempt:
-    """Integrate with the midpoint rule, whose nodes the copies of a point divide among them."""
+def method(a: Array, b: Array, z: Array, task: Task, by_parts: bool = False) -> Attempt:
+    """Integrate with the midpoint rule, whose nodes the copies of a point divide among them.
+
+    With `by_parts` it serves a small b and a z too, and so needs no other regime there.
+    """
     symmetric, phi = not jnp.iscomplexobj(z), _phi(a, b, z)
     count = (_NODES_DOUBLE if is_double(a) else _NODES_SINGLE) * (1 if symmetric else 2)
     curve, marks = plan(phi, symmetric)
     window = find_window(phi, curve, marks, symmetric)
     anchor = _reference_point(phi, z, curve, window)
     nodes = _place_nodes(curve, window, count, task.copies)
-    sums = _integrate(_sample(phi, anchor, nodes), nodes, task, symmetric)
+    samples, exponents = (
+        _sample(phi, anchor, nodes),
+        weight_exponents(task.orders, a, anchor.w.real),
+    )
+    values = [samples.value] * len(task.orders)
+    if by_parts:
+        values, noise, twos = _by_parts(a, b, z, anchor, samples, task.orders)
+        samples, exponents = samples._replace(noise=noise), exponents + twos
+    sums = _integrate(samples, values, nodes, task, symmetric)
     ends_in_window = window.closed & (abs(anchor.A) < eps_of(a) ** -_MAX_RADIUS_POWER)
     good = ends_in_window & _is_accurate(sums, b, (curve.s != 0) | (a > _OSCILLATING_A))
-    result = Scaled(anchor.level, sums.by_order, weight_exponents(task.orders, a, anchor.w.real))
-    return Attempt(result, good, good)
+    return Attempt(Scaled(anchor.level, sums.by_order, exponents), good, good)
