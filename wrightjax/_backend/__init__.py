@@ -1,8 +1,6 @@
 """What XLA needs: kernels, batching, sharding and staging. It knows no mathematics."""
 
 from wrightjax._backend.batching import (
-    CPU_BLOCK,
-    GRAIN,
     Stage,
     even_size,
     in_chunks,
@@ -58,12 +56,23 @@ from wrightjax._backend.masking import (
     total_change,
     with_slopes,
 )
-from wrightjax._backend.platforms import accelerator_code, branch, by_platform, updated_if
+from wrightjax._backend.platforms import (
+    ACCELERATOR_BLOCK,
+    CPU_BLOCK,
+    GRAIN,
+    accelerator_code,
+    branch,
+    by_platform,
+    is_for_accelerator,
+    repeat_while,
+    updated_if,
+)
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
 from wrightjax._backend.rules import change_of, custom_jvp, with_others_held, without_derivative
 
 __all__ = [
+    "ACCELERATOR_BLOCK",
     "CPU_BLOCK",
     "FEW",
     "GRAIN",
@@ -93,6 +102,7 @@ __all__ = [
     "in_scalar_kernel",
     "in_tiles",
     "inlined_late",
+    "is_for_accelerator",
     "iterate",
     "lenient_promotion",
     "maskable",
@@ -104,6 +114,7 @@ __all__ = [
     "own_part",
     "put",
     "repeat",
+    "repeat_while",
     "reused",
     "row_of",
     "run_stages",

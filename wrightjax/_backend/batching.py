@@ -11,17 +11,15 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
-from wrightjax._backend.platforms import is_accelerator_forced
+from wrightjax._backend.platforms import (
+    ACCELERATOR_BLOCK,
+    CPU_BLOCK,
+    GRAIN,
+    code_for,
+    is_for_accelerator,
+)
 
 T = TypeVar("T")
-
-# A kernel whose points do not divide evenly among its threads is not vectorised: three times
-# slower on JAX 0.10. Most thread counts divide this number.
-GRAIN = 240
-
-
-CPU_BLOCK, ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
-"""The points computed at once: enough to fill the cache, or the accelerator."""
 
 
 class Stage(NamedTuple):
@@ -44,15 +42,13 @@ def _compiled(*points: Array, **parameters: Any) -> list[Array]:
         return jax.jit(partial(_in_blocks.bind, **parameters))(*points)
 
 
-def _block_for(total: int, largest: int) -> int:
-    """A call that fits in a CPU's block uses that block on every platform."""
-    return CPU_BLOCK if not jax.export.is_symbolic_dim(total) and total <= CPU_BLOCK else largest
-
-
-def _lowering(largest: int) -> Callable[..., Any]:
+def _lowering(block: int) -> Callable[..., Any]:
     def traced(*points: Array, f: Callable[..., list[Array]], like: Sequence[int]) -> list[Array]:
-        with jax.enable_x64(any(jnp.result_type(x.real).itemsize == 8 for x in points)):
-            return jax.jit(f, static_argnums=0)(_block_for(points[0].size, largest), *points)
+        with (
+            jax.enable_x64(any(jnp.result_type(x.real).itemsize == 8 for x in points)),
+            code_for(block),
+        ):
+            return jax.jit(f, static_argnums=0)(block, *points)
 
     return mlir.lower_fun(traced, multiple_results=True)
 
@@ -68,8 +64,8 @@ def with_block(
 
     `like` gives, for each result, the place of an array whose shape and type it has.
     """
-    if is_accelerator_forced():
-        return f(_block_for(points[0].size, ACCELERATOR_BLOCK), *points)
+    if is_for_accelerator():
+        return f(ACCELERATOR_BLOCK, *points)
     return list(_in_blocks.bind(*points, f=f, like=tuple(like)))
 
 
@@ -157,6 +153,7 @@ def run_stages(
     size, strides = sizes.max(), sizes // copies
     slots = np.minimum(np.arange(size, dtype=np.int32) // copies[:, None], strides[:, None] - 1)
     all_stages = (1 << len(stages)) - 1
+    fits_a_block = not jax.export.is_symbolic_dim(total) and total <= ACCELERATOR_BLOCK
 
     def run_stage(state: tuple[Array, Array]) -> tuple[Array, Array]:
         waiting = lax.reduce_or(state[1], [0])
@@ -175,6 +172,9 @@ def run_stages(
             own = (rank < ranks[-1]) & (slot != jnp.pad(slot[:-1], (1, 0), constant_values=-1))
             return put(state[0], index, own & keep, rows), put(state[1], index, own & final, 0)
 
+        if fits_a_block and is_for_accelerator():  # an inner loop would add waits
+            outputs, pending = run_block(jnp.zeros_like(bit), state)
+            return outputs, jnp.where(ranks <= stride, pending & ~bit, pending)
         outputs, pending = lax.fori_loop(
             jnp.zeros_like(bit), -(-ranks[-1] // stride), run_block, state
         )

@@ -7,8 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from wrightjax._backend.batching import ACCELERATOR_BLOCK, CPU_BLOCK, GRAIN
-from wrightjax._backend.platforms import is_accelerator_forced
+from wrightjax._backend.platforms import ACCELERATOR_BLOCK, CPU_BLOCK, GRAIN, is_for_accelerator
 
 FEW = 10 * GRAIN
 """Up to this many points are computed in small buckets, so that the large one need not compile."""
@@ -27,7 +26,7 @@ def _devices_of(values: Sequence[Any]) -> set[Any]:
 
 def block_of(values: Sequence[Any]) -> int:
     """Return the size of block of the platform that holds these known values."""
-    on_cpu = next(iter(_devices_of(values))).platform == "cpu" and not is_accelerator_forced()
+    on_cpu = next(iter(_devices_of(values))).platform == "cpu" and not is_for_accelerator()
     return CPU_BLOCK if on_cpu else ACCELERATOR_BLOCK
 
 

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
-from wrightjax._backend.platforms import by_platform, is_accelerator_forced
+from wrightjax._backend.platforms import by_platform, is_for_accelerator
 from wrightjax._backend.rounding import settled
 
 T = TypeVar("T")
@@ -65,7 +65,7 @@ mlir.register_lowering(_reused, mlir.lower_fun(settled, multiple_results=False),
 
 def reused(x: Array) -> Array:
     """Return x, computed once on a CPU. On a GPU, arithmetic is cheaper than memory."""
-    return x if is_accelerator_forced() else _reused.bind(x)
+    return x if is_for_accelerator() else _reused.bind(x)
 
 
 def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:

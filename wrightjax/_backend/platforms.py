@@ -1,4 +1,8 @@
-"""The one switch between the code that a CPU gets and the code that an accelerator gets."""
+"""All that differs between the code that a CPU gets and the code that an accelerator gets.
+
+On an accelerator idle arithmetic is nearly free, but the host must wait for the device at each branch
+and at each test of a loop whose length depends on the data. On a CPU it is the other way round.
+"""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -10,40 +14,49 @@ from jax import Array, lax
 
 T = TypeVar("T")
 
-_LARGE = 8192  # points, from which new arrays cost more than a loop does
+# A kernel whose points do not divide evenly among its threads is not vectorised: three times
+# slower on JAX 0.10. Most thread counts divide this number.
+GRAIN = 240
 
-_forced = jax.make_user_context(False)
+CPU_BLOCK, ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
+"""The points computed at once: enough to fill the cache, or the accelerator."""
+
+_WORTH_A_WAIT = 2**22  # an accelerator passes over about this many points in the time of a wait
+_WORTH_REUSING = 8192  # points, from which a CPU's new arrays cost more than a loop does
+
+_block = jax.make_user_context(0)  # of the platform, where that is known when tracing
+
+
+def code_for(block: int) -> AbstractContextManager[None]:
+    """Trace only the code of the platform that has this size of block."""
+    return _block(block)
 
 
 def accelerator_code() -> AbstractContextManager[None]:
     """Trace an accelerator's code for every platform, so that a CPU can test it."""
-    return _forced(True)
+    return code_for(ACCELERATOR_BLOCK)
 
 
-def is_accelerator_forced() -> bool:
-    """Tell whether this is inside `accelerator_code`."""
-    return bool(_forced.value)
+def is_for_accelerator() -> bool:
+    """Tell whether the code is known to be an accelerator's."""
+    return bool(_block.value == ACCELERATOR_BLOCK)
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., T], accelerator: Callable[..., T]) -> T:
     """Apply whichever function suits the platform that is compiled for."""
-    if is_accelerator_forced():
-        return accelerator(*arguments)
+    if _block.value:
+        return (accelerator if is_for_accelerator() else cpu)(*arguments)
     return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
 
 
-def branch(
-    condition: Array, if_true: Callable[[], T], if_false: Callable[[], T], may_wait: bool
-) -> T:
-    """Like `lax.cond`, for which the host waits on an accelerator. Otherwise compute both."""
-    if may_wait:
+def branch(condition: Array, if_true: Callable[[], T], if_false: Callable[[], T], size: int) -> T:
+    """Like `lax.cond`, for work on `size` points. An accelerator does little work both ways."""
+    if size >= _WORTH_A_WAIT or not is_for_accelerator():
         return lax.cond(condition, if_true, if_false)
     return jax.tree.map(lambda *pair: jnp.where(condition, *pair), if_true(), if_false())
 
 
-def updated_if(
-    condition: Array, update: Callable[[T, Array], T], arrays: T, x: Array, may_wait: bool
-) -> T:
+def updated_if(condition: Array, update: Callable[[T, Array], T], arrays: T, x: Array) -> T:
     """Like `branch`, between update(arrays, x) and the arrays.
 
     On a CPU the first touch of a large array costs as much as a polynomial. A branch would make new
@@ -56,10 +69,25 @@ def updated_if(
         # It would also move whatever does not depend on the state out of the loop.
         return done, update(state[1], jnp.where(state[0], x, 0))
 
-    def in_place() -> T:
-        return lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1]
+    if is_for_accelerator() or x.size < _WORTH_REUSING:
+        return branch(condition, lambda: update(arrays, x), lambda: arrays, x.size)
+    return lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1]
 
-    def either() -> T:
-        return branch(condition, lambda: update(arrays, x), lambda: arrays, may_wait)
 
-    return by_platform(cpu=in_place, accelerator=either) if x.size >= _LARGE else either()
+def repeat_while(
+    proceed: Callable[[T], Array], step: Callable[[T], T], start: T, between_tests: int
+) -> T:
+    """Like `lax.while_loop`. An accelerator takes several steps between two tests.
+
+    A step that is not needed is computed, and its result is dropped.
+    """
+    step = jax.jit(step)
+
+    def checked(state: T, _: None) -> tuple[T, None]:
+        needed = proceed(state)
+        return jax.tree.map(lambda *pair: jnp.where(needed, *pair), step(state), state), None
+
+    def several(state: T) -> T:
+        return lax.scan(checked, state, length=between_tests, unroll=True)[0]
+
+    return lax.while_loop(proceed, several if is_for_accelerator() else step, start)

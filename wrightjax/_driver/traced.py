@@ -75,7 +75,9 @@ def _stage_size(regime: Regime, total: int, block: int) -> int:
 
     XLA compiles equal kernels once, so small calls on a CPU all use the same few sizes.
     """
-    if block != CPU_BLOCK or jax.export.is_symbolic_dim(total) or total > block // 2:
+    if block != CPU_BLOCK and not _is_symbolic(total):  # all of a small call, copies too
+        return min(COPIES * total, block // regime.cost) // COPIES * COPIES
+    if _is_symbolic(total) or total > block // 2:
         return min(even_size(total, block, COPIES), block // regime.cost) // COPIES * COPIES
     if regime.one_by_one:
         return 1
@@ -167,9 +169,8 @@ def _point_by_point(
 
     regimes, total = request.regimes_for(flat[-1]), flat[-1].size
     usual = [x for x in regimes if x.usual]
-    is_small = not _is_symbolic(total) and total <= (
-        CPU_BLOCK // 2 if leading else _MOST_UNGATHERED
-    )
+    most = _MOST_UNGATHERED if leading is None and block == CPU_BLOCK else block // 2
+    is_small = not _is_symbolic(total) and total <= most
     if usual and (is_small or has_rows(request, points)):
         return _ungathered(request, usual[0], block, points, leading)
     outputs, pending = _untried(request, regimes, flat)

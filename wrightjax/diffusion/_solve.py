@@ -9,6 +9,7 @@ See Podlubny, Fractional Differential Equations (1999).
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
@@ -21,6 +22,8 @@ from jax.typing import ArrayLike, DTypeLike
 
 from wrightjax._backend import (
     Split,
+    are_known,
+    can_use_numpy,
     chain,
     lenient_promotion,
     nan_unless,
@@ -53,6 +56,9 @@ class _Axis(NamedTuple):
     cells: int
     boundary: Boundary
     mesh_axes: tuple[str, ...]
+
+
+_Axes = tuple[_Axis, ...]
 
 
 def _wave_numbers(axis: _Axis, dtype: DTypeLike) -> Array:
@@ -93,22 +99,28 @@ def _exponents(ks: Sequence[Array], t: Array, p: _Arrays) -> tuple[Array, Array]
     return z, root**4 * rest
 
 
-def _responses(ks: Sequence[Array], names: Sequence[str], p: _Arrays) -> list[Array]:
-    """Return the factor for each wave number, at each time, for each of the fields named."""
-    alpha, t = p["alpha"], p["t"].reshape(p["t"].shape + (1,) * len(ks))
-    z, power = _exponents(ks, t, p)
-    one = jnp.ones_like(alpha)
-    betas = {"initial": one, "initial_rate": 2 * one, "source": alpha + 1}
-    factors = {
-        "initial": one,
-        "initial_rate": t,
-        "source": nan_unless(z > -jnp.inf, power),
-    }
-    # One call for all the fields compiles the function once.
+def _split_line(axes: Sequence[_Axis]) -> SplitLine | None:
+    """A line has no other axis that the devices could split while they transform this one."""
+    axis, *others = axes
+    return (
+        SplitLine(axis.boundary, axis.cells, axis.mesh_axes)
+        if axis.mesh_axes and not others
+        else None
+    )
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+@lenient_promotion()
+def _arguments(axes: _Axes, names: tuple[str, ...], p: _Arrays) -> tuple[Array, Array, list[Array]]:
+    """Return beta for each of the fields named, z by time and wave number, and each E's factor."""
+    line, dtype = _split_line(axes), p["t"].dtype
+    ks = [line.wave_numbers(dtype)] if line else [_wave_numbers(axis, dtype) for axis in axes]
+    t = jnp.where(_in_domain(p), p["t"], 0).reshape(p["t"].shape + (1,) * len(axes))
+    (z, power), one = _exponents(ks, t, p), jnp.ones_like(p["alpha"])
+    betas = {"initial": one, "initial_rate": 2 * one, "source": p["alpha"] + 1}
+    factors = {"initial": one, "initial_rate": t, "source": nan_unless(z > -jnp.inf, power)}
     beta = jnp.stack([betas[name] for name in names]).reshape(-1, *[1] * z.ndim)
-    return [
-        factors[name] * E for name, E in zip(names, mittag_leffler(alpha, beta, z), strict=True)
-    ]
+    return beta, z, [factors[name] for name in names]
 
 
 def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
@@ -118,36 +130,28 @@ def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
     return x
 
 
-def _by_fourier_modes(axes: Sequence[_Axis], responses: list[Array], fields: _Arrays) -> Array:
+def _by_fourier_modes(axes: _Axes, responses: list[Array], fields: list[Array]) -> Array:
     """In a periodic box on one device, one transform of all axes is quicker than one of each."""
     for axis in axes[:-1]:
         responses = [mirrored(x, axis.place, axis.cells) for x in responses]
     shape = [axis.cells for axis in axes]
-    modes = map(jnp.multiply, responses, map(jnp.fft.rfftn, fields.values()))
+    modes = map(jnp.multiply, responses, map(jnp.fft.rfftn, fields))
     return jnp.fft.irfftn(functools.reduce(jnp.add, modes), shape, [axis.place for axis in axes])
 
 
-def _on_split_line(axis: _Axis, fields: _Arrays, p: _Arrays) -> Array:
-    """A line has no other axis that the devices could split while they transform this one."""
-    line = SplitLine(axis.boundary, axis.cells, axis.mesh_axes)
-    responses = _responses([line.wave_numbers(p["t"].dtype)], list(fields), p)
-    modes = map(jnp.multiply, responses, map(line.to_modes, fields.values()))
-    return line.from_modes(functools.reduce(jnp.add, modes))
-
-
-def _on_one_device(axes: Sequence[_Axis], fields: _Arrays, p: _Arrays) -> Array:
-    if len(axes) == 1 and axes[0].mesh_axes:
-        return _on_split_line(axes[0], fields, p)
-    responses = _responses([_wave_numbers(axis, p["t"].dtype) for axis in axes], list(fields), p)
+def _filtered(axes: _Axes, responses: list[Array], fields: list[Array]) -> Array:
+    """Multiply the modes of each field by its response, and add the fields up."""
+    if line := _split_line(axes):
+        products = map(jnp.multiply, responses, map(line.to_modes, fields))
+        return line.from_modes(functools.reduce(jnp.add, products))
     if all(axis.boundary == "periodic" and not axis.mesh_axes for axis in axes):
         return _by_fourier_modes(axes, responses, fields)
     for axis in axes:
         if not axis.mesh_axes:
             responses = [repeated(x, axis.place, axis.cells) for x in responses]
-    modes = [_transformed(to_modes, axes[::-1], field) for field in fields.values()]
-    return _transformed(
-        from_modes, axes, functools.reduce(jnp.add, map(jnp.multiply, responses, modes))
-    )
+    modes = [_transformed(to_modes, axes[::-1], field) for field in fields]
+    products = map(jnp.multiply, responses, modes)
+    return _transformed(from_modes, axes, functools.reduce(jnp.add, products))
 
 
 def _in_domain(p: _Arrays) -> Array:
@@ -161,28 +165,53 @@ def _one_or_nan(valid: Array, like: Array) -> Array:
     return jnp.where(valid, 1, jnp.nan).astype(like.dtype)
 
 
+def _of_one_shape(fields: _Arrays) -> _Arrays:
+    zero = functools.reduce(jnp.add, map(jnp.zeros_like, fields.values()))
+    return {name: x + zero for name, x in fields.items()}
+
+
+@functools.partial(jax.jit, static_argnums=0)
+@lenient_promotion()
+def _solution(axes: _Axes, fields: _Arrays, p: _Arrays, factors: list[Array], E: Array) -> Array:
+    """Each step is linear in the fields, masks too, so that the whole can be transposed."""
+    fields = _of_one_shape(fields)
+    if (rate := fields.get("initial_rate")) is not None:
+        fields["initial_rate"] = chain(_one_or_nan(p["alpha"] > 1, E), rate)
+    result = _filtered(axes, list(map(jnp.multiply, factors, E)), list(fields.values()))
+    mask = _one_or_nan(_in_domain(p).reshape(p["t"].shape + (1,) * len(axes)), E)
+    return chain(mask, result) + (mask - 1)
+
+
+def _on_one_device(axes: _Axes, fields: _Arrays, p: _Arrays) -> Array:
+    """Outside `jit`, the Mittag-Leffler function sees its points and compiles what they need."""
+    beta, z, factors = _arguments(axes, tuple(sorted(fields)), p)
+    return _solution(axes, fields, p, factors, mittag_leffler(p["alpha"], beta, z))
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1))
 @lenient_promotion()
-def _solve(boundaries: tuple[Boundary, ...], split: Split, fields: _Arrays, p: _Arrays) -> Array:
-    # Each step is linear in the fields, masks too, so that the whole can be transposed.
-    zero = functools.reduce(jnp.add, map(jnp.zeros_like, fields.values()))
-    fields = {name: x + zero for name, x in fields.items()}
-    if (rate := fields.get("initial_rate")) is not None:
-        fields["initial_rate"] = chain(_one_or_nan(p["alpha"] > 1, zero), rate)
-    shape, valid = fields["initial"].shape, _in_domain(p)
-    axes = [*map(_Axis, range(-len(shape), 0), shape, boundaries, split.axes)]
+def _in_one_program(axes: _Axes, split: Split, fields: _Arrays, p: _Arrays) -> Array:
     run = functools.partial(_on_one_device, axes)
-    if any(split.axes):
-        run = jax.shard_map(
-            run,
-            mesh=split.mesh,
-            in_specs=(split.spec(), PartitionSpec()),
-            out_specs=split.spec(valid.ndim),
-            axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
-        )
-    result = run(fields, p | {"t": jnp.where(valid, p["t"], 0)})
-    mask = _one_or_nan(valid.reshape(valid.shape + (1,) * len(shape)), zero)
-    return chain(mask, result) + (mask - 1)
+    if not any(split.axes):
+        return run(fields, p)
+    return jax.shard_map(
+        run,
+        mesh=split.mesh,
+        in_specs=(split.spec(), PartitionSpec()),
+        out_specs=split.spec(p["t"].ndim),
+        axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
+    )(_of_one_shape(fields), p)
+
+
+def _solve(boundaries: tuple[Boundary, ...], fields: _Arrays, p: _Arrays) -> Array:
+    shape, arrays = fields["initial"].shape, [*fields.values(), *p.values()]
+    split = max(
+        (split_of(x) for x in fields.values() if x.shape == shape), key=lambda x: any(x.axes)
+    )
+    axes = tuple(map(_Axis, range(-len(shape), 0), shape, boundaries, split.axes))
+    if are_known(arrays) and can_use_numpy(arrays, math.prod(shape) * p["t"].size):
+        return _on_one_device(axes, fields, p)
+    return _in_one_program(axes, split, fields, p)
 
 
 def _for_each_axis(name: str, value: Any, rank: int) -> list[Any]:
@@ -270,7 +299,4 @@ def solve(
     with jax.transfer_guard("allow"):
         fields = {name: arrays.pop(name) for name in _FIELDS if name in arrays}
         arrays["spacing"] = jnp.stack([arrays.pop(name) for name in widths])
-        whole = (x for x in fields.values() if x.shape == shape)
-        return _solve(
-            boundaries, max(map(split_of, whole), key=lambda x: any(x.axes)), fields, arrays
-        )
+        return _solve(boundaries, fields, arrays)

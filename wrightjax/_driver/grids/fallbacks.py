@@ -62,7 +62,6 @@ class Tabled(NamedTuple):
     request: Request
     z: Array
     layout: Layout
-    may_wait: bool  # as for `branch`
 
     @property
     def batch(self) -> int:
@@ -87,7 +86,7 @@ class Tabled(NamedTuple):
         return jnp.where(is_left, take(self.z, index), nodes), count
 
     def _unless(self, skipped: Array, f: Callable[[], T], otherwise: T) -> T:
-        return branch(skipped, lambda: varying_like(self.z, otherwise), f, self.may_wait)
+        return branch(skipped, lambda: varying_like(self.z, otherwise), f, self.z.size)
 
     def _next_round(self, plan: Plan, is_first: Array) -> tuple[Plan, Queue]:
         """Allot more pieces. If no octave gains by them, find the points that are left."""
@@ -143,4 +142,4 @@ class Tabled(NamedTuple):
             rows = plans.looked_up(self.request, self.layout, state.plan, z)
             return [jnp.where(covered, *pair) for pair in zip(rows, outputs, strict=True)]
 
-        return updated_if(needed, looked_up, state.outputs, self.z, self.may_wait)
+        return updated_if(needed, looked_up, state.outputs, self.z)

@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
-    CPU_BLOCK,
     branch,
     extremes,
     in_buckets,
@@ -29,7 +28,6 @@ from wrightjax._driver.request import Request
 _Exact = Callable[..., Any]
 """The regimes: the rows of outputs, for scalar parameters and a one-dimensional z."""
 _LOOK_UPS = 2**16  # at once, outside `jit`
-_WORTH_A_WAIT = 2**22  # an accelerator passes over this many points in the time of a wait
 
 
 class _State(NamedTuple):
@@ -42,9 +40,8 @@ class _State(NamedTuple):
 def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) -> list[Array]:
     """The first step of the loop is for the one piece, and any others are for the fallback."""
     *parameters, z = column
-    may_wait = block == CPU_BLOCK or z.size >= _WORTH_A_WAIT
     layout = layout_for(z.dtype, z.size, request.traits.cost, block)
-    fallback: Any = Tabled(request, z, layout, may_wait) if layout else Pointwise(request, z)
+    fallback: Any = Tabled(request, z, layout) if layout else Pointwise(request, z)
     span = one_piece.span_of(request, *extremes(z))
     nodes = settled(one_piece.nodes(request, span))
     first_points = jnp.resize(nodes, fallback.batch), jnp.where(span.length > 0, nodes.size, 0)
@@ -54,7 +51,7 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
             state.is_first,
             lambda: (first_points[0], first_points[1].astype(jnp.int32)),
             lambda: fallback.wanted(state.fallback),
-            may_wait and layout is not None,
+            fallback.batch,
         )
         rows = exact(count, *parameters, settled(points))
         piece = one_piece.fitted(request, span, nodes, rows[:, : nodes.size])
@@ -65,9 +62,7 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
     start = _State(one_piece.blank(request, z), fallback.start(), jnp.bool(True), jnp.bool(True))
     end = lax.while_loop(lambda state: state.goes_on, step, varying_like(z, start))
     piece, rows = end.piece, fallback.results(end.fallback, ~end.piece.passed)
-    return updated_if(
-        piece.passed, lambda _, z: one_piece.values(request, span, piece, z), rows, z, may_wait
-    )
+    return updated_if(piece.passed, lambda _, z: one_piece.values(request, span, piece, z), rows, z)
 
 
 def traced_grid(
