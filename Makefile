@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-derivatives lint docs
+.PHONY: demo test test-all test-derivatives lint docs gpu
 
 demo: $(VENV)/plot.stamp
 	mkdir -p output
@@ -30,6 +30,19 @@ lint: $(VENV)/dev.stamp
 docs: $(VENV)/docs.stamp
 	$(BIN)/mkdocs build
 	@echo "Open site/index.html"
+
+# The extra for the CUDA that the driver supports, or nothing if there is no such driver.
+DEVICE ?= gpu
+CUDA = $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA[A-Z ]* Version: *\([0-9]*\).*/\1/p' | \
+	awk 'NR == 1 && $$1 >= 12 { print ($$1 >= 13 ? "cuda13" : "cuda") }')
+
+gpu:
+ifeq ($(DEVICE),gpu)
+	@test -n "$(CUDA)" || { echo "No GPU: nvidia-smi shows no driver for CUDA 12 or later." \
+		"To run a GPU's code on the CPU, use: make gpu DEVICE=cpu" >&2; exit 2; }
+endif
+	@$(MAKE) --no-print-directory $(VENV)/$(if $(filter gpu,$(DEVICE)),$(CUDA),dev).stamp
+	$(BIN)/python -m benchmarks.device --device $(DEVICE) $(GPU_ARGS)
 
 $(VENV)/%.stamp: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.12")'

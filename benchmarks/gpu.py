@@ -3,8 +3,9 @@
     pip install ".[cuda]"    # about 4 GB, so use a separate environment
     python -m benchmarks.gpu
 
-Nothing runs. A wait is a loop or branch whose condition the host must fetch from the device. Trips
-are those of the longest loop of known length: a scatter that XLA cannot run in parallel shows as
+Nothing runs on a GPU. A wait is a loop or branch whose condition the host must fetch from the device.
+The first table counts those in the program, and the second, from `benchmarks.waits`, in one call.
+Trips are those of the longest loop of known length: a scatter that XLA cannot run in parallel shows as
 one trip a point. The bound is a calculation: bytes and operations over the A100's rates. For a
 program of one regime it counts each temporary as written and read once; for a grid, what one more
 point adds. Exits 1 if a limit is exceeded.
@@ -17,7 +18,9 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from wrightjax import W, diffusion
+from benchmarks import waits as host
+from wrightjax import W, diffusion, special, stats
+from wrightjax._backend import accelerator_code
 
 POINTS = 184_320 * 10
 BANDWIDTH, FLOAT64_RATE = 2.039e12, 9.7e12  # of the 80 GB model, a second
@@ -58,6 +61,14 @@ def grid(a, b, z):
     return W(a[0], b[0], z)
 
 
+def field(u, alpha, D):
+    return diffusion.solve(u.reshape(1280, -1), 1.0, alpha[0], D[0], boundary="reflecting")
+
+
+def many(y, t, _):
+    return host.decays(t[:24], y.reshape(-1, 24))
+
+
 # Each program, and its limits for kernels and waits. They guard the counts in docs/speed.md.
 PROGRAMS = {
     "`green`": (lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
@@ -68,6 +79,16 @@ PROGRAMS = {
     "`W` with its gradient": (with_gradient(W), 250, 8),
     "complex `W`": (complex_W, 205, 8),
     "`W` on a grid": (grid, 280, 10),
+    '`W(..., assume="moderate")`': (lambda *p: W(*p, assume="moderate"), 999, 99),
+    "`mittag_leffler`": (special.mittag_leffler, 999, 99),
+    "`levy_stable.logpdf`": (stats.levy_stable.logpdf, 999, 99),
+    "`mwright.logcdf`": (lambda x, nu, _: stats.mwright.logcdf(x, nu), 999, 99),
+    "`one_sided_stable.logpdf`": (lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 999, 99),
+    "`tweedie.logpdf`": (lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 999, 99),
+    "`slug`": (lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 999, 99),
+    "`breakthrough`": (lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 999, 99),
+    "`solve`": (field, 999, 99),
+    "`fit_many`": (many, 999, 99),
 }
 MOST_TRIPS, GRID_BYTES, GRID_OPERATIONS = 100, 100, 200
 
@@ -78,9 +99,9 @@ def compiled_for_a100(f, count):
     target = f'platform_name: "CUDA" gpu_device_info {{ {fields} }}'
     topology = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1")
     sharding = jax.NamedSharding(jax.sharding.Mesh(topology.devices, "device"), jax.P())
-    return (
-        jax.jit(f).lower(*[jax.ShapeDtypeStruct((count,), float, sharding=sharding)] * 3).compile()
-    )
+    shapes = [jax.ShapeDtypeStruct((count,), float, sharding=sharding)] * 3
+    with accelerator_code():  # `fit_many` would otherwise suit the default platform
+        return jax.jit(f).lower(*shapes).compile()
 
 
 def traffic_of(program):
@@ -101,7 +122,7 @@ def cost_of_one_regime(f):
     return traffic_of(compiled_for_a100(f, block)) / block, operations_of(f, 240) / 240
 
 
-def cost_of_a_served_point():
+def cost_of_a_covered_point():
     """Return what one more point adds. The table and the regimes cost the same at any size."""
     many = 16 * POINTS  # so that the grid's buffers cannot hide in those of the regimes
     small, large = (traffic_of(compiled_for_a100(grid, n * many)) for n in (1, 2))
@@ -136,7 +157,7 @@ def main():
         kernels, waits, trips = counts(program.as_text())
         cost = None
         if f is grid:
-            cost = cost_of_a_served_point()
+            cost = cost_of_a_covered_point()
         elif not waits:
             cost = cost_of_one_regime(f)
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
@@ -144,7 +165,8 @@ def main():
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
         exceeded |= kernels > most_kernels or waits > most_waits or trips > MOST_TRIPS
         exceeded |= f is grid and (cost[0] > GRID_BYTES or cost[1] > GRID_OPERATIONS)
-    return exceeded
+    print()
+    return host.report() or exceeded
 
 
 if __name__ == "__main__":

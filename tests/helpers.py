@@ -55,6 +55,11 @@ def with_gradient(f, jit=True):
     return in_batches(value_and_gradient, jit)
 
 
+def cpu_devices(count):
+    """Return the environment of a process with several devices, on a machine with a GPU too."""
+    return {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(count)}
+
+
 def start_python(*arguments, cwd=ROOT, **environment):
     """Start Python with JAX's default settings and the checkout on its path."""
     return subprocess.Popen(

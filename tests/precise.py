@@ -180,7 +180,7 @@ def exact(f, *arguments):
 def planar_green(s, alpha):
     """Return the Green function of the plane at t = D = 1, from the residues of its transform."""
     with ctx.workprec(400):
-        s, alpha = arb(float(s)), arb(float(alpha))
+        s, alpha = (arb(mpmath.nstr(mpmath.mpmathify(x), 110)) for x in (s, alpha))
 
         def term(k):
             c = alpha * (k + 1)
@@ -188,4 +188,6 @@ def planar_green(s, alpha):
             waves = logarithms * c.sin_pi() - alpha / 2 * arb.pi() * c.cos_pi()
             return (s / 2) ** (2 * k) / arb(k + 1).gamma() ** 2 * c.gamma() * waves
 
-        return float(sum(map(term, range(600))) / (2 * arb.pi() ** 2))
+        return mpmath.mpf(
+            (sum(map(term, range(600))) / (2 * arb.pi() ** 2)).mid().str(90, radius=False)
+        )

@@ -14,11 +14,13 @@ from tests import precise, reference
 from tests.helpers import assert_close
 from wrightjax import M, W, diffusion, log_W, special, stats
 from wrightjax._driver import interpolated
+from wrightjax._wright import decaying_W
 from wrightjax.stats import tweedie
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 SIZE = 40_000
 RNG = np.random.default_rng(0)
+jitted_decaying_W = jax.jit(decaying_W)
 
 
 def with_slopes(a, b, z):
@@ -49,16 +51,10 @@ def test_values_and_slopes_match_the_series(f, a, b, z, full_compile):
 
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["known", "traced"])
 def test_most_points_are_looked_up_and_a_kink_is_not(wrap):
-    counted = []
-
-    def kinked(corner, x):
-        jax.debug.callback(lambda x: counted.append(np.isfinite(x).sum()), x)
-        return abs(x - corner) + 1
-
     x = RNG.uniform(0, 3, 200_000)
-    assert_close(wrap(interpolated(kinked))(jnp.asarray(1.3), x), abs(x - 1.3) + 1, rtol=1e-15)
-    jax.effects_barrier()
-    assert 0 < sum(counted) < 0.05 * x.size
+    got, count = counted_points(lambda x: abs(x - 1.3) + 1, x, wrap)
+    assert_close(got, abs(x - 1.3) + 1, rtol=1e-15)
+    assert 0 < count < 0.05 * x.size
 
 
 @pytest.mark.slow
@@ -136,3 +132,54 @@ def test_a_grid_with_a_faint_oscillation():
 def test_a_grid_at_the_foot_of_the_floats():
     z = np.linspace(3e-308, 4e-307, 32768)
     assert_close(W(2, 0, z), z, rtol=2e-13)
+
+
+def counted_points(f, x, wrap):
+    """Return the interpolated f at x, and at how many points f itself was computed."""
+    counted = []
+
+    def counting(scale, x):
+        jax.debug.callback(lambda x: counted.append(np.unique(x).size), x)
+        return f(scale * x)
+
+    got = wrap(interpolated(counting))(jnp.asarray(1.0), x)
+    jax.effects_barrier()
+    return got, sum(counted)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "size"), [(lambda f: f, SIZE), (jax.jit, 300), (jax.jit, 3000), (jax.jit, 100_000)]
+)
+def test_one_piece_covers_a_smooth_call(wrap, size):
+    x = RNG.uniform(-30, 0, size)
+    got, count = counted_points(lambda x: 3 * jnp.exp(x) / (1 - x), x, wrap)
+    assert_close(got, 3 * np.exp(x) / (1 - x), rtol=5e-14)
+    assert 0 < count <= 48
+
+
+@pytest.mark.parametrize("size", [300, 3000])
+def test_where_one_piece_fails_the_points_are_still_right(size):
+    x = np.linspace(0.1, 20, size)
+    got, count = counted_points(lambda x: 1 + 1e-11 * jnp.sin(9 * x), x, jax.jit)
+    assert_close(got, 1 + 1e-11 * np.sin(9 * x), rtol=1e-14)
+    assert count > 48
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "z"),
+    [
+        (-0.35, 0.65, np.r_[np.linspace(0, 5, 299), 150]),
+        (-0.5, 0, np.linspace(0, 9, 300)),
+        (-0.5, -0.5, np.linspace(2**0.5, 9, 300)),
+        (-0.4, 1e-9, np.linspace(0, 9, 300)),
+        (-0.97, 0.03, np.linspace(0, 1.2, 300)),
+        (-0.2, 0.8, np.geomspace(1e-12, 200, 300)),
+        (-0.3, 1, np.linspace(50, 50.01, 300)),
+    ],
+    ids=["outlier", "zero at 0", "zero at an end", "small b", "wave", "decades", "narrow"],
+)
+def test_grids_that_tempt_one_piece(a, b, z):
+    got = np.asarray(jitted_decaying_W(float(a), float(b), -z))
+    for n in (1, 2, 9, 150, 298, 299):
+        want = reference.wright(a, b, -z[n])
+        assert abs(got[n] / 2.0**want.twos - want.value) < 24 * 2.3e-16 * want.sensitivity

@@ -1,14 +1,17 @@
 """The Green function of the plane behind a wave's front, against its series."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
 
+from tests import precise
 from tests.helpers import assert_close
-from tests.precise import planar_green
 from wrightjax import diffusion
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
+planar_green = functools.partial(precise.exact, precise.planar_green)
 
 
 @pytest.mark.parametrize(
@@ -18,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 )
 def test_behind_a_sharp_front(gaps, rtol):
     s, alpha = np.meshgrid(np.array([0.2, 0.3, 0.7, 0.95], gaps.dtype), 2 - gaps)
-    assert_close(diffusion.green(s, 1, alpha, dim=2), np.vectorize(planar_green)(s, alpha), rtol)
+    assert_close(diffusion.green(s, 1, alpha, dim=2), planar_green(s, alpha), rtol)
 
 
 @pytest.mark.slow
@@ -33,7 +36,7 @@ def test_slopes_behind_a_sharp_front():
 
 def test_the_logarithm_is_nan_only_where_the_function_is_negative():
     s = np.linspace(0.3, 1.2, 10)
-    want = np.vectorize(planar_green)(s, 1.5)
+    want = planar_green(s, 1.5)
     assert want.min() < 0 < want.max()
     got = np.exp(diffusion.log_green(s, 1, 1.5, dim=2))
     assert_close(got, np.where(want > 0, want, np.nan), rtol=1e-11, equal_nan=True)

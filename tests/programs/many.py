@@ -26,3 +26,12 @@ for kind, f in ((AxisType.Explicit, fitted), (AxisType.Auto, jax.jit(fitted))):
     tau = f(jax.device_put(Y, sharding))
     assert {shard.data.shape for shard in tau.addressable_shards} == {(2, 15)}
     assert_close(tau, TAU, rtol=1e-4)
+third = jax.devices()[2]
+assert fitted(jax.device_put(Y[0], third)).devices() == {third}
+
+seen = set()
+line = fit.Model(
+    lambda t, slope: seen.add(jax.config.jax_default_device) or slope * t, {"slope": fit.Real()}
+)
+assert_close(fit.fit_curve(line, T, jax.device_put(3 * T, third)).params["slope"], 3, rtol=1e-6)
+assert seen == {third}

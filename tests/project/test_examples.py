@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 
 from examples import motions
-from tests.helpers import CACHED, QUICK_COMPILE, ROOT, assert_close, output_of, start_python
+from tests.helpers import (
+    CACHED,
+    QUICK_COMPILE,
+    ROOT,
+    assert_close,
+    cpu_devices,
+    output_of,
+    start_python,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -93,7 +101,7 @@ def test_numpyro_nuts():
 
 def test_large_grid(tmp_path):
     size = ("--rows", 7, "--columns", 50, "--alpha", 1)
-    run("large_grid.py", tmp_path / "grid.npy", *size, JAX_NUM_CPU_DEVICES="2")
+    run("large_grid.py", tmp_path / "grid.npy", *size, **cpu_devices(2))
     x, t = np.linspace(-20, 20, 50), np.linspace(0.1, 10, 7)[:, None]
     gaussian = np.exp(-x * x / (4 * t)) / np.sqrt(4 * np.pi * t)
     assert_close(np.load(tmp_path / "grid.npy"), gaussian, rtol=2e-12, atol=1e-300)

@@ -16,13 +16,14 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
-from wrightjax._backend.platforms import by_platform, is_for_accelerator
+from wrightjax._backend.platforms import by_platform, is_for_accelerator, repeat_while
 from wrightjax._backend.rounding import settled
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 _FEW_TO_REDUCE = 4096
+_STEPS_A_TEST = 4  # of `iterate` on an accelerator. More would mostly add to the compile time.
 
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
@@ -68,14 +69,26 @@ def reused(x: Array) -> Array:
     return x if is_for_accelerator() else _reused.bind(x)
 
 
-def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
-    """Apply `step` a few times: in a loop on a CPU, for a short compile, and else in one kernel."""
+def fold(
+    step: Callable[[Array, Any], Array], start: Array, inputs: Any, count: int | None = None
+) -> Array:
+    """Apply `step` to a few inputs in turn.
+
+    A CPU gets a loop, for a short compile. An accelerator gets one kernel.
+    """
     step = jax.jit(step)
 
     def run(unroll: bool) -> Array:
-        return lax.scan(lambda x, _: (step(x), None), start, length=count, unroll=unroll)[0]
+        return lax.scan(
+            lambda x, given: (step(x, given), None), start, inputs, count, unroll=unroll
+        )[0]
 
     return by_platform(cpu=lambda: run(False), accelerator=lambda: settled(run(True)))
+
+
+def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
+    """Like `fold`, for a step that takes no input."""
+    return fold(lambda x, _: step(x), start, None, count)
 
 
 def in_scalar_kernel(f: Callable[..., T], *arguments: Any) -> T:
@@ -148,13 +161,15 @@ def iterate(
     def proceed(carry: tuple[Array, Array, U]) -> Array:
         return jnp.any(unfinished(unstack(carry[1])) & (carry[0] < limit))
 
-    _, rows, total = lax.while_loop(proceed, body, (jnp.zeros((), jnp.int32), rows, total))
+    _, rows, total = repeat_while(
+        proceed, body, (jnp.zeros((), jnp.int32), rows, total), _STEPS_A_TEST
+    )
     return unstack(rows), total
 
 
 def extremes(x: Array) -> tuple[Array, Array]:
-    """Return the least and the greatest element. For few, one scalar kernel is the quickest."""
-    if x.size > _FEW_TO_REDUCE:
+    """Return the least and the greatest element. On a CPU, one kernel for both is not vectorised."""
+    if x.size > _FEW_TO_REDUCE and not is_for_accelerator():
         return x.min(), x.max()
     ends = np.array([np.inf, -np.inf], x.dtype)
     return lax.reduce(

@@ -1,10 +1,10 @@
 """All that differs between the code that a CPU gets and the code that an accelerator gets.
 
-On an accelerator idle arithmetic is nearly free, but the host must wait for the device at each branch
-and at each test of a loop whose length depends on the data. On a CPU it is the other way round.
+On an accelerator idle arithmetic is nearly free, but the host must wait for the device at each
+branch, and at each test of a loop whose length depends on the data. A CPU is the other way round.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ CPU_BLOCK, ACCELERATOR_BLOCK = 12 * GRAIN, 768 * GRAIN
 
 _WORTH_A_WAIT = 2**22  # an accelerator passes over about this many points in the time of a wait
 _WORTH_REUSING = 8192  # points, from which a CPU's new arrays cost more than a loop does
+_TERMS_AT_ONCE = {CPU_BLOCK: 2**18, ACCELERATOR_BLOCK: 2**20}
 
 _block = jax.make_user_context(0)  # of the platform, where that is known when tracing
 
@@ -40,6 +41,27 @@ def accelerator_code() -> AbstractContextManager[None]:
 def is_for_accelerator() -> bool:
     """Tell whether the code is known to be an accelerator's."""
     return bool(_block.value == ACCELERATOR_BLOCK)
+
+
+def expected_block(values: Sequence[Any] = ()) -> int:
+    """Return the block of the platform that holds these arrays, or else of the default one.
+
+    Under `jit` that is a guess, so let it decide only the speed.
+    """
+    held = (x for x in values if isinstance(x, Array) and not isinstance(x, jax.core.Tracer))
+    device = next((next(iter(x.devices())) for x in held), jax.config.jax_default_device)
+    platform = getattr(device, "platform", device) or jax.default_backend()
+    return int(_block.value or (CPU_BLOCK if platform == "cpu" else ACCELERATOR_BLOCK))
+
+
+def nodes_at_once(size: int) -> int:
+    """Return how many nodes of a sum to compute together, if each has this many terms.
+
+    Inside the driver, a CPU already has a block of points that fills its cache.
+    """
+    if _block.value == CPU_BLOCK or jax.export.is_symbolic_dim(size):
+        return 1
+    return max(_TERMS_AT_ONCE[expected_block()] // max(size, 1), 1)
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., T], accelerator: Callable[..., T]) -> T:
@@ -81,11 +103,11 @@ def repeat_while(
 
     A step that is not needed is computed, and its result is dropped.
     """
-    step = jax.jit(step)
 
     def checked(state: T, _: None) -> tuple[T, None]:
         needed = proceed(state)
-        return jax.tree.map(lambda *pair: jnp.where(needed, *pair), step(state), state), None
+        state = jax.tree.map(lambda *pair: jnp.where(needed, *pair), step(state), state)
+        return lax.optimization_barrier(state), None
 
     def several(state: T) -> T:
         return lax.scan(checked, state, length=between_tests, unroll=True)[0]

@@ -9,6 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from wrightjax import W, log_W
+from wrightjax._cli.platform import keep_to_the_cpu
 
 
 def number(word: str) -> float | complex:
@@ -44,6 +45,7 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(
             f"A is {a:g}, but must be above -1, or a negative integer with an integer B."
         )
+    keep_to_the_cpu()
     f, name = (log_W, "log_W") if options.log else (W, "W")
     z = np.array(options.z if len(options.z) > 1 else options.z[0])
     z = z.astype(np.result_type(z, b))

@@ -14,6 +14,7 @@ from wrightjax._cli.cells import tidy
 from wrightjax._cli.files import MAX_MEGABYTES
 from wrightjax._cli.measurements import KINDS, Data
 from wrightjax._cli.measurements.times import add_window
+from wrightjax._cli.platform import keep_to_the_cpu
 from wrightjax._cli.reading import read_files
 
 if TYPE_CHECKING:
@@ -123,8 +124,11 @@ def _status_line() -> Iterator[Callable[[str], None]]:
 
 def _fit(data: Data, options: argparse.Namespace, progress: Callable[[str], None]) -> "FitResult":
     from wrightjax import fit
+    from wrightjax.fit._devices import is_large
     from wrightjax.fit.data.inputs import BadValueError
 
+    if not is_large(data.arguments):
+        keep_to_the_cpu()
     settings = {
         "initial": dict(options.initial),
         "fixed": dict(options.fix),

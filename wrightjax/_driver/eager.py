@@ -12,11 +12,12 @@ from wrightjax._backend import (
     CPU_BLOCK,
     FEW,
     aligned,
-    block_of,
     bucket_for,
     can_use_numpy,
+    expected_block,
     flushed,
     in_buckets,
+    in_padded_call,
     lenient_promotion,
     not_a_number,
     shared_axes,
@@ -43,7 +44,8 @@ def _attempt(request: Request, regime: Regime, points: list[np.ndarray]) -> list
     """Return a regime's rows of outputs, and statuses: 0 if refused, 1 if usable, 2 if final."""
     copies = regime.copies
     kernel = _kernel(request._replace(regimes=()), regime.method)
-    size = 1 if regime.one_by_one else bucket_for(points[0].size * copies, regime.cost)
+    alone = regime.one_by_one and expected_block() == CPU_BLOCK
+    size = 1 if alone else bucket_for(points[0].size * copies, regime.cost)
     points = [np.repeat(x, copies) for x in points] if copies > 1 else points
     return [x[..., ::copies] for x in in_buckets(kernel, [np.int32(copies), *points], size)]
 
@@ -130,7 +132,7 @@ def _passed_over(pending: Array) -> Array:
     return pending >> 1
 
 
-def _on_devices(request: Request, arguments: Sequence[Array]) -> list[Array]:
+def _on_devices(request: Request, *arguments: Array) -> list[Array]:
     arguments = jax.jit(aligned)(*arguments)
     *outputs, pending = traced.first_step(request)(*arguments)
     z = arguments[-1]
@@ -145,7 +147,7 @@ def _on_devices(request: Request, arguments: Sequence[Array]) -> list[Array]:
 def evaluate(request: Request, *arguments: Array) -> list[Array]:
     """Evaluate at arrays that broadcast. Sharded ones, and large ones on a GPU, stay there."""
     shape = np.broadcast_shapes(*(x.shape for x in arguments))
-    least = least_points(block_of(arguments))
+    least = least_points(expected_block(arguments))
     grid = is_grid(shape, shared_axes(arguments), arguments[-1].dtype, least)
     # A regime's NaN for a point that it refuses is no fault.
     with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False):
@@ -155,4 +157,5 @@ def evaluate(request: Request, *arguments: Array) -> list[Array]:
             return where_the_data_are(
                 functools.partial(_through_host, request, arguments, grid), arguments
             )
-        return traced.kernel(request)(*arguments) if grid else _on_devices(request, arguments)
+        run = traced.kernel(request) if grid else functools.partial(_on_devices, request)
+        return list(in_padded_call(run, arguments))

@@ -15,6 +15,7 @@ from wrightjax._backend import (
     GRAIN,
     Stage,
     aligned,
+    branch,
     elementwise,
     even_size,
     flushed,
@@ -152,7 +153,7 @@ def _ungathered(
         state = jnp.where(status > 0, rows, jnp.nan), pending
         return _run_all(request, others, flat, state, block)[0]
 
-    return lax.cond((status > 1).all(), lambda: rows, finished)
+    return branch((status > 1).all(), lambda: rows, finished, status.size)
 
 
 def _point_by_point(

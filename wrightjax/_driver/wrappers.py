@@ -21,8 +21,10 @@ from wrightjax._backend import (
     are_known,
     bucket_for,
     can_use_numpy,
+    expected_block,
     flushed,
     in_buckets,
+    in_padded_call,
     lenient_promotion,
     maskable,
     on_own_mesh,
@@ -69,8 +71,10 @@ def _on_known(run: _Program, named: dict[str, Any], shape: tuple[int, ...], buck
     numbers, size = list(named.values()), math.prod(shape)
     weak_array = any(jax.typeof(x).weak_type and np.ndim(x) for x in numbers)
     piece = bucket(named, size) if shape and size and not weak_array else None
-    if piece is None or not can_use_numpy(numbers, size):
+    if piece is None:
         return run(*numbers)
+    if not can_use_numpy(numbers, size):
+        return in_padded_call(run, numbers)
     points = [np.broadcast_to(np.asarray(x), shape).ravel() if np.ndim(x) else x for x in numbers]
     return where_the_data_are(
         lambda: jax.tree.map(lambda x: x.reshape(shape), in_buckets(run, points, piece)), numbers
@@ -114,8 +118,8 @@ def _wrapped(
 def _bucket_of_program(shared: tuple[str, ...], named: dict[str, Any], size: int) -> int | None:
     """Keep a grid in large pieces, or whole if it has several columns."""
     columns = math.prod(np.broadcast_shapes(*(np.shape(named.get(name, 0)) for name in shared)))
-    if not shared or size < columns * least_points(CPU_BLOCK):
-        return bucket_for(size)
+    if not shared or size < columns * least_points(expected_block(list(named.values()))):
+        return bucket_for(size, values=list(named.values()))
     return None if columns > 1 else next((n for n in _GRID_BUCKETS if n >= size), _GRID_BUCKETS[-1])
 
 
@@ -151,8 +155,11 @@ def public_eager(
     One that has no such steps need not be `padded`, since the driver pads for itself.
     """
 
-    def bucket(_: dict[str, Any], size: int) -> int | None:
-        return bucket_for(size) if size <= FEW else None  # many points are gathered better whole
+    def bucket(named: dict[str, Any], size: int) -> int | None:
+        """On a CPU, many points are gathered better whole."""
+        values = list(named.values())
+        is_whole = size > FEW and expected_block(values) == CPU_BLOCK
+        return None if is_whole else bucket_for(size, values=values)
 
     def decorate(f: Callable[P, R]) -> Callable[P, R]:
         label = name or f.__name__

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import DTypeLike
 
-from wrightjax._backend import custom_jvp, lenient_promotion, settled, total_change
+from wrightjax._backend import custom_jvp, lenient_promotion, nodes_at_once, settled, total_change
 from wrightjax._mathematics.elementary import as_complex
 
 T = TypeVar("T")
@@ -46,21 +46,61 @@ def gauss_legendre(count: int, dtype: DTypeLike) -> Rule:
     return _rule((nodes + 1) / 2, weights / 2, dtype)
 
 
-def _added(f: Callable[[Any], T], nodes: Any, like: T) -> T:
+def _in_groups(
+    f: Callable[[Any], T], nodes: Any, like: T, merged: Callable[[T, Array], T]
+) -> tuple[Callable[[Any], T], Any]:
+    """Return a term and nodes with the same sum, in which a node is a group that goes at once.
+
+    merged(terms, counted) joins a group's terms, of which the last group may have some to spare.
+    """
+    count = len(jax.tree.leaves(nodes)[0])
+    most = nodes_at_once(sum(x.size for x in jax.tree.leaves(like)))
+    if most == 1:
+        return f, nodes
+    groups = -(-count // most)
+    index = np.arange(groups * -(-count // groups)).reshape(groups, -1)
+    grouped = jax.tree.map(lambda x: x[np.minimum(index, count - 1)], nodes)
+    return lambda group: merged(jax.vmap(f)(group[0]), group[1]), (grouped, index < count)
+
+
+def _only(counted: Array, terms: Array, otherwise: float = 0.0) -> Array:
+    return jnp.where(counted.reshape(-1, *[1] * (terms.ndim - 1)), terms, otherwise)
+
+
+def _scanned(add: Callable[[T, Any], tuple[T, None]], start: T, nodes: Any) -> T:
+    return lax.scan(add, start, nodes, unroll=len(jax.tree.leaves(nodes)[0]) == 1)[0]
+
+
+def _added(f: Callable[[Any], T], nodes: Any, like: T, checkpoint: bool = False) -> T:
+    def merged(terms: T, counted: Array) -> T:
+        return jax.tree.map(lambda x: _only(counted, x).sum(axis=0), terms)
+
+    f, nodes = _in_groups(f, nodes, like, merged)
+    f = jax.checkpoint(f) if checkpoint else f
+
     def add(total: T, node: Any) -> tuple[T, None]:
         return jax.tree.map(jnp.add, total, f(node)), None
 
-    return lax.scan(add, jax.tree.map(jnp.zeros_like, like), nodes)[0]
+    return _scanned(add, jax.tree.map(jnp.zeros_like, like), nodes)
 
 
 def sum_over_nodes(term: Callable[..., Array], rule: Sequence[Array], like: Array) -> Array:
-    """Add up term(node, weight), shaped as `like`, without an array of points by nodes."""
-    term = jax.checkpoint(term)
-    return _added(lambda node: term(*node), rule, like)
+    """Add up term(node, weight), shaped as `like`, in a memory that no number of nodes exceeds."""
+    return _added(lambda node: term(*node), rule, like, checkpoint=True)
+
+
+def _log_merged(terms: tuple[Array, list[Array]], counted: Array) -> tuple[Array, list[Array]]:
+    logs, slopes = settled(_only(counted, terms[0], -np.inf)), terms[1]
+    top = jnp.maximum(logs.max(axis=0), jnp.finfo(logs.dtype).min)
+    shares = jnp.exp(logs - top[None])
+    total = shares.sum(axis=0)
+    means = [jnp.where(shares == 0, 0, shares * slope).sum(axis=0) / total for slope in slopes]
+    return top + jnp.log(total), means
 
 
 def _log_added(f: Callable[[Any], tuple[Array, list[Array]]], nodes: Any, like: Any) -> Any:
     """Given logarithms of terms and their slopes, return those of the sum, in one pass."""
+    f, nodes = _in_groups(f, nodes, like, _log_merged)
 
     def add(state: Any, node: Any) -> tuple[Any, None]:
         (top, sums), (log, slopes) = state, f(node)
@@ -72,7 +112,7 @@ def _log_added(f: Callable[[Any], tuple[Array, list[Array]]], nodes: Any, like: 
 
     zero = jnp.zeros_like(like[0])
     start = zero + jnp.finfo(zero.dtype).min, [zero] * (1 + len(like[1]))
-    top, (total, *slopes) = lax.scan(add, start, nodes)[0]
+    top, (total, *slopes) = _scanned(add, start, nodes)
     return top + jnp.log(total), [slope / total for slope in slopes]
 
 

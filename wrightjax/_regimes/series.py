@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from wrightjax._backend import settled
+from wrightjax._backend import repeat_while, settled
 from wrightjax._driver import Attempt, Points, Task
 from wrightjax._mathematics import (
     Orders,
@@ -190,10 +190,11 @@ def summed(a: Array, b: Array, z: Array, orders: Orders, factorial: bool) -> tup
     series = _Series(
         a, b, _normalised(z, zero), jnp.log(abs(z)), vanishing, budget, orders, factorial
     )
-    end = lax.while_loop(
+    end = repeat_while(
         lambda state: jnp.any(~state.converged & ((state.n < budget) | (state.n == 0))),
         functools.partial(_add_term, series),
         _start(a, z, orders),
+        between_tests=8,
     )
     mantissas, exponents = map(jnp.stack, zip(*end.sums, strict=True))
     result = Scaled(zero, without_neighbours(finite, mantissas, orders), exponents)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import are_known, nan_unless
+from wrightjax._backend import are_known, can_use_numpy, nan_unless
 from wrightjax._driver import Regime, Request, family, floats, public_eager
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
@@ -19,6 +19,11 @@ Promise = Literal["positive", "moderate"] | None
 
 def _known(*values: ArrayLike) -> bool:
     return not any(isinstance(x, jax.core.Tracer) or np.iscomplexobj(x) for x in values)
+
+
+def _compiles_all(z: Array) -> bool:
+    """Tell whether the call is one program with all its regimes, as it is off the host."""
+    return not (are_known([z]) and can_use_numpy([z], z.size))
 
 
 def _arguments(
@@ -41,7 +46,7 @@ def _arguments(
         if assume:
             raise TypeError(f"{name}: assume={assume!r} promises real arguments, not complex ones.")
         b, z = as_complex(b), as_complex(z)
-    elif known and not are_known([z]) and np.size(known[0]) == np.size(known[1]) == 1:
+    elif known and np.size(known[0]) == np.size(known[1]) == 1 and _compiles_all(z):
         with np.errstate(all="ignore"):
             regimes = reachable(regimes, *(np.asarray(x).astype(z.dtype) for x in known))
     return Request((VALUE,), regimes, logarithmic), a, b, z

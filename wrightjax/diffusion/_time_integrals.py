@@ -7,11 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import are_known, can_use_numpy
+from wrightjax._backend import are_known, can_use_numpy, nodes_at_once
 from wrightjax._mathematics import is_double, sum_over_nodes
 
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
-_CHUNK = 2**20  # numbers that are computed at once outside `jit`
 
 
 def check_options(
@@ -34,11 +33,11 @@ def default_tolerance(t: Array) -> float:
 def sum_over_times(
     term: Callable[..., Array], rule: Sequence[Array], like: Array, inputs: Sequence[Array]
 ) -> Array:
-    """Like `sum_over_nodes`. If the `inputs` are known, many nodes go at once, and uncompiled."""
-    if not (are_known(inputs) and can_use_numpy([like], like[0].size)):
+    """Like `sum_over_nodes`. If the `inputs` are known, no loop round f is compiled."""
+    if not (are_known(inputs) and can_use_numpy([like], 0)):
         return sum_over_nodes(term, rule, like)
     count, total = len(rule[0]), 0 * like
-    chunk = min(max(_CHUNK // max(like.size, 1), 1), count)
+    chunk = min(nodes_at_once(like.size // 4), count)  # more, since each step costs a dispatch
     with jax.debug_nans(False), jax.debug_infs(False):  # as f may give at a weight of 0
         for start in range(0, count, chunk):
             nodes = (lax.dynamic_slice_in_dim(x, start, min(chunk, count - start)) for x in rule)

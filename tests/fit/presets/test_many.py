@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 from scipy.special import erfcx
 
-from tests.helpers import QUICK_COMPILE, assert_close, output_of, start_python
+from tests.helpers import QUICK_COMPILE, assert_close, cpu_devices, output_of, start_python
 from wrightjax import fit, special
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -105,7 +105,7 @@ def test_one_curve_and_none():
 
 @pytest.mark.slow
 def test_several_devices():
-    output_of(start_python("-m", "tests.programs.many", JAX_NUM_CPU_DEVICES="4", **QUICK_COMPILE))
+    output_of(start_python("-m", "tests.programs.many", **cpu_devices(4), **QUICK_COMPILE))
 
 
 @pytest.mark.parametrize(

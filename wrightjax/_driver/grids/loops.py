@@ -125,6 +125,7 @@ def _eager_table(request: Request, exact: _Exact, z: np.ndarray) -> list[np.ndar
 
 def _eager_column(request: Request, exact: _Exact, *column: np.ndarray) -> list[np.ndarray]:
     *parameters, z = column
+    request = request._replace(regimes=(), formula=None)  # so that all functions share programs
     at, (span, nodes) = (
         functools.partial(exact, *parameters),
         _span_and_nodes(request, z.min(), z.max()),

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wrightjax._backend import fold
 from wrightjax._mathematics import as_complex, is_double, sum_with_slopes, times_real
 from wrightjax.diffusion._tracers.tangent import Tangent
 from wrightjax.diffusion._tracers.transform import Memory, Origin, Transport
@@ -70,13 +71,13 @@ def _saddle(p: Transport, origin: Origin, past_pole: Array | bool) -> tuple[Arra
     """
     (p, origin), span = lax.stop_gradient((p, origin)), -2.5 * math.log(jnp.finfo(p.t.dtype).eps)
 
-    def halve(log_ht: Array, step: Array) -> tuple[Array, None]:
+    def halve(log_ht: Array, step: Array) -> Array:
         shape, _ = _shape(p, origin, log_ht - jnp.log(p.t))
         pull = jnp.where(past_pole, 1 / jnp.maximum(-shape.pole, 0), 0)
-        return log_ht + jnp.where(shape.time - shape.travel + pull > 1, -step, step), None
+        return log_ht + jnp.where(shape.time - shape.travel + pull > 1, -step, step)
 
     steps = jnp.asarray(span / 2.0 ** np.arange(2, _BISECTIONS + 2), p.t.dtype)
-    log_ht, _ = lax.scan(halve, jnp.zeros_like(p.t) + (span / 2 - 1), steps)
+    log_ht = fold(halve, jnp.zeros_like(p.t) + (span / 2 - 1), steps)
     found = log_ht < 0.98 * span
     return jnp.where(found, log_ht, 0) - jnp.log(p.t), found
 

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, nn
 
+from wrightjax._backend import fold
+
 _EDGE_SPAN, _EDGE_BISECTIONS = 80.0, 26  # in the logit of the singularity's share of the rate
 
 
@@ -89,13 +91,13 @@ class Transport(NamedTuple):
         def origin(logit: Array) -> Origin:
             return Origin(rate * nn.sigmoid(logit), rate * nn.sigmoid(-logit))
 
-        def halve(logit: Array, step: Array) -> tuple[Array, None]:
+        def halve(logit: Array, step: Array) -> Array:
             psi = p._replace(rate=rate).memory(origin(logit + step), jnp.zeros_like(rate)).psi
-            return jnp.where(p.v**2 + 4 * p.D * psi > 0, logit + step, logit), None
+            return jnp.where(p.v**2 + 4 * p.D * psi > 0, logit + step, logit)
 
         span = _EDGE_SPAN * jnp.finfo(rate.dtype).bits / 64
         steps = jnp.asarray(span / 2.0 ** np.arange(1, _EDGE_BISECTIONS), rate.dtype)
-        depth, rest = origin(lax.scan(halve, jnp.zeros_like(rate) - span / 2, steps)[0])
+        depth, rest = origin(fold(halve, jnp.zeros_like(rate) - span / 2, steps))
         found = (self.rate > 0) & (
             p.v**2 + 4 * p.D * p.memory(Origin(depth, rest), 0 * rate).psi > 0
         )

@@ -1,4 +1,4 @@
-"""The fits of one device's curves, a few hundred at a time.
+"""The fits of one device's curves, a few hundred at a time, or on an accelerator many more.
 
 Each of those slots takes the next curve as soon as its own has ended. So a slow curve holds up only
 its slot, and the memory in use does not depend on the number of curves.
@@ -17,13 +17,13 @@ from wrightjax.fit._parameters import Parameter
 from wrightjax.fit.many import starts, steps
 from wrightjax.fit.many.curves import Curve, Inputs, curve_of, given_in, rows_used, variables_in
 
-_READINGS_AT_ONCE, _MOST_SLOTS = 12_288, 512
-_TRIAL_READINGS = 2**19  # of candidates, at once, where each curve has its own
+_READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks of readings at once
+_TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
 
 
-def slot_count(readings: int) -> int:
-    """Return how many curves of this length are fitted at once."""
-    return min(max(_READINGS_AT_ONCE // readings, 1), _MOST_SLOTS)
+def slot_count(readings: int, block: int) -> int:
+    """Return how many curves of this length are fitted at once, on a platform with this block."""
+    return max(_READINGS_A_BLOCK * block // max(readings, _FEWEST_READINGS), 1)
 
 
 class Batch(NamedTuple):
@@ -32,6 +32,7 @@ class Batch(NamedTuple):
     model: Model
     own: Inputs
     shared: Inputs
+    block: int  # of the platform
 
     @property
     def free(self) -> list[Parameter]:
@@ -78,7 +79,8 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int) -> Array:
         p = starts.best_start(model, linear, trials, curve)
         return jnp.array([p[x.name] for x in batch.free])
 
-    size = slots if is_shared else min(max(_TRIAL_READINGS // (number * y.shape[1]), 1), slots)
+    trials = number * (1 if is_shared else y.shape[1])
+    size = min(max(_TRIALS_A_BLOCK * batch.block // trials, 1), slots)
 
     def chunk(n: Array, found: Array) -> Array:
         values = batch.mapped(start, lax.dynamic_slice_in_dim(queue, n * size, size))
@@ -96,7 +98,7 @@ class _Slots(NamedTuple):
 def fit_batch(batch: Batch) -> steps.Outcome:
     """Return the outcome of each curve. It is NaN for one that cannot be fitted."""
     y, usable = batch.own["y", ""], _can_be_fitted(batch)
-    total, slots, count = len(y), min(slot_count(y.shape[1]), len(y)), usable.sum()
+    total, slots, count = len(y), min(slot_count(y.shape[1], batch.block), len(y)), usable.sum()
     (queue,) = jnp.nonzero(usable, size=total, fill_value=total)
     first = _starts(batch, queue, count, slots)
     has_sigma = ("sigma", "") in batch.own | batch.shared

@@ -46,23 +46,3 @@ def curve_of(inputs: Inputs) -> Curve:
     sigma = inputs.get(("sigma", ""), extent)
     weights = jnp.where(used, 1 / jnp.where(sigma > 0, sigma, jnp.nan), 0)
     return Curve(variables_in(inputs), y, weights, extent, given_in(inputs, "initial", "fixed"))
-
-
-def inverse(information: Array) -> Array:
-    """Invert a small positive matrix by Gauss-Jordan steps, which `vmap` turns into plain sums.
-
-    A ridge of the size of rounding keeps a singular matrix's inverse finite.
-    """
-    diagonal, identity = jnp.diag(information), jnp.eye(len(information), dtype=information.dtype)
-    scales = jnp.where(diagonal > 0, diagonal, 1) ** -0.5
-    matrix = information * scales * scales[:, None] + ridge(information) * identity
-    for n, unit in enumerate(identity):
-        row = jnp.where(unit > 0, 1, matrix[n]) / matrix[n, n]
-        column = jnp.where(unit > 0, -1, matrix[:, n])
-        matrix = matrix * jnp.outer(1 - unit, 1 - unit) - jnp.outer(column, row)
-    return matrix * scales * scales[:, None]
-
-
-def ridge(like: Array) -> float:
-    """Return what `inverse` adds to a diagonal of ones."""
-    return float(jnp.finfo(like.dtype).eps) ** 0.8

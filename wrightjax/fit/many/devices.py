@@ -10,35 +10,44 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AxisType, Mesh, PartitionSpec
 
-from wrightjax._backend import lenient_promotion, split_of
+from wrightjax._backend import (
+    CPU_BLOCK,
+    committed_device,
+    expected_block,
+    lenient_promotion,
+    split_of,
+    where_the_data_are,
+)
 from wrightjax.fit._model import Model
 from wrightjax.fit.many.batch import Batch, fit_batch, slot_count
 from wrightjax.fit.many.curves import Inputs
 from wrightjax.fit.many.steps import Outcome
 from wrightjax.fit.solver.problem import Progress
 
-_BLOCK = 64  # curves for each slot of a device
+_ROUNDS, _ACCELERATOR_ROUNDS = 64, 8  # curves for each slot of a device, in one block
 
 
-def _local(model: Model, own: Inputs, shared: Inputs) -> Outcome:
+def _local(model: Model, block: int, own: Inputs, shared: Inputs) -> Outcome:
     """Fit curves of any leading shape, on one device."""
     shape = own["y", ""].shape[:-1]
     flat = {key: x.reshape(math.prod(shape), *x.shape[len(shape) :]) for key, x in own.items()}
     with lenient_promotion(), jax.default_matmul_precision("highest"):
-        outcome = fit_batch(Batch(model, flat, shared))
+        outcome = fit_batch(Batch(model, flat, shared, block))
     return jax.tree.map(lambda x: x.reshape((*shape, *x.shape[1:])), outcome)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _on_mesh(model: Model, mesh: Any, spec: PartitionSpec, own: Inputs, shared: Inputs) -> Outcome:
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _on_mesh(
+    model: Model, block: int, mesh: Any, spec: PartitionSpec, own: Inputs, shared: Inputs
+) -> Outcome:
     if mesh is None:
-        return _local(model, own, shared)
+        return _local(model, block, own, shared)
     with jax.sharding.use_abstract_mesh(mesh):
         if mesh.explicit_axes:
             own = jax.sharding.reshard(own, spec)
             shared = jax.sharding.reshard(shared, PartitionSpec())
         return jax.shard_map(
-            functools.partial(_local, model),
+            functools.partial(_local, model, block),
             in_specs=(spec, PartitionSpec()),
             out_specs=spec,
             check_vma=False,
@@ -49,7 +58,7 @@ def in_place(model: Model, own: Inputs, shared: Inputs) -> Outcome:
     """Fit each curve on the device that holds it."""
     split = split_of(jnp.sum(own["y", ""], axis=-1))
     mesh = split.mesh if any(split.axes) and not split.mesh.manual_axes else None
-    return _on_mesh(model, mesh, split.spec(), own, shared)
+    return _on_mesh(model, expected_block(list(own.values())), mesh, split.spec(), own, shared)
 
 
 def _dealt(rows: np.ndarray, devices: int, size: int) -> np.ndarray:
@@ -60,12 +69,30 @@ def _dealt(rows: np.ndarray, devices: int, size: int) -> np.ndarray:
 
 
 def in_blocks(model: Model, own: Inputs, shared: Inputs, progress: Progress | None) -> Outcome:
-    """Fit the curves on all devices. The blocks have one size, so that one program serves."""
+    """Fit the curves on all devices, or on the one that the data are committed to."""
+    values = [*own.values(), *shared.values()]
+    devices = jax.local_devices() if committed_device(values) is None else []
+    run = functools.partial(
+        _in_blocks, model, expected_block(values), devices, own, shared, progress
+    )
+    return Outcome(*where_the_data_are(run, values))
+
+
+def _in_blocks(
+    model: Model,
+    platform_block: int,
+    devices: list[Any],
+    own: Inputs,
+    shared: Inputs,
+    progress: Progress | None,
+) -> list[np.ndarray]:
+    """The blocks have one size, so that one program serves."""
     *shape, readings = own["y", ""].shape
-    total, devices, slots = math.prod(shape), jax.local_devices(), slot_count(readings)
-    devices = devices if total >= 2 * len(devices) else devices[:1]
+    total, slots = math.prod(shape), slot_count(readings, platform_block)
+    devices = devices if total >= 2 * len(devices) > 0 else jax.local_devices()[:1]
     share = -(-total // len(devices))
-    size = _BLOCK * slots if 4 * share > slots else 1 << (share - 1).bit_length()
+    rounds = _ROUNDS if platform_block == CPU_BLOCK else _ACCELERATOR_ROUNDS
+    size = rounds * slots if 4 * share > slots else 1 << (share - 1).bit_length()
     mesh = Mesh(np.array(devices), ("curves",), axis_types=(AxisType.Auto,))
     spec, hosted, parts = PartitionSpec(None, "curves"), jax.tree.map(np.asarray, own), []
     shared = jax.tree.map(np.asarray, shared)
@@ -77,8 +104,13 @@ def in_blocks(model: Model, own: Inputs, shared: Inputs, progress: Progress | No
         block = {key: _dealt(x[places], len(devices), size) for key, x in hosted.items()}
         with jax.set_mesh(mesh) if len(devices) > 1 else contextlib.nullcontext():
             outcome = _on_mesh(
-                model, mesh.abstract_mesh if len(devices) > 1 else None, spec, block, shared
+                model,
+                platform_block,
+                mesh.abstract_mesh if len(devices) > 1 else None,
+                spec,
+                block,
+                shared,
             )
         parts.append([np.asarray(x).reshape(-1, *x.shape[2:])[: rows.size] for x in outcome])
     joined = (np.concatenate(x) for x in zip(*parts, strict=True))
-    return Outcome(*(jnp.asarray(x.reshape((*shape, *x.shape[1:]))) for x in joined))
+    return [x.reshape((*shape, *x.shape[1:])) for x in joined]

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from wrightjax.fit._model import Model
-from wrightjax.fit.many.curves import Curve, inverse
+from wrightjax.fit.many.curves import Curve
+from wrightjax.fit.solver.small_matrices import inverse
 from wrightjax.fit.solver.starts import candidates
 
 _COUNTS = 1, 96, 384, 1024, 2048  # of candidates, by the number of parameters sought

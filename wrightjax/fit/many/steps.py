@@ -13,8 +13,9 @@ from jax import Array
 
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Parameter
-from wrightjax.fit.many.curves import Curve, inverse, ridge
+from wrightjax.fit.many.curves import Curve
 from wrightjax.fit.solver.optimise import FIRST_DAMPING, STALLED, damped_step, next_damping
+from wrightjax.fit.solver.small_matrices import inverse, ridge
 
 _MOST_STEPS = 100
 _CLOSE = 1e-2  # to the minimum, in standard errors. One more step is then taken on trust.

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._findings import NOT_COMPARED
 from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
@@ -69,6 +70,7 @@ def _pulse_length(pulse: float | None, slug: bool) -> float | None:
     return float(length)
 
 
+@on_suitable_device
 def fit_breakthrough(
     t: ArrayLike,
     c: ArrayLike,

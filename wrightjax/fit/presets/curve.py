@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._findings import NO_QUESTION, NOT_COMPARED
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit._parameters import Known
@@ -87,6 +88,7 @@ def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[
     return dict(zip(names, models, strict=True))
 
 
+@on_suitable_device
 def fit_curve(
     model: Model,
     x: ArrayLike | tuple[ArrayLike, ...],

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._findings import NOT_COMPARED
 from wrightjax.fit._parameters import ALPHA_TO_TWO, DIFFUSIVITY, SKEW, SPACE_ORDER
 from wrightjax.fit._result import FitResult
@@ -16,6 +17,7 @@ from wrightjax.fit.solver.estimate import checked, estimate
 from wrightjax.fit.solver.problem import Progress
 
 
+@on_suitable_device
 def fit_displacements(
     dx: ArrayLike,
     t: ArrayLike,

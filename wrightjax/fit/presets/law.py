@@ -6,6 +6,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._findings import NO_QUESTION
 from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
@@ -28,6 +29,7 @@ def _through_s0(problem: Draws, initial: Known, fixed: Known, progress: Progress
     return assess([minimise(problem, start, free, lambda _: None)])
 
 
+@on_suitable_device
 def fit_law(
     law: ModuleType | str,
     data: ArrayLike,

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import are_known
+from wrightjax._backend import are_known, can_use_numpy
 from wrightjax._driver import broadcasts_to
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
@@ -87,6 +87,13 @@ def _sorted_inputs(y: Any, others: Mapping[tuple[str, str], Any]) -> tuple[Input
     return own, shared
 
 
+def _should_stay(y: Any, progress: Progress | None) -> bool:
+    """Tell whether y is sharded, or is too large to pass through the host."""
+    return isinstance(y, jax.Array) and (
+        len(y.devices()) > 1 or not (progress or can_use_numpy([y], y.size))
+    )
+
+
 def _result(model: Model, outcome: Outcome, inputs: Inputs) -> FitManyResult:
     free = [name for name in model.parameters if ("fixed", name) not in inputs]
     zero, params, stderr = jnp.zeros_like(outcome.misfit), {}, {}
@@ -113,7 +120,8 @@ def fit_many(
     It works in the precision of y, and tests nothing: try some of the curves in `fit_curve` first.
     A reading is left out if it, its x or its sigma is NaN. A curve that fails harms no other.
 
-    Outside `jit` it uses all devices. A sharded y is fitted where it lies, under `jit` too.
+    Outside `jit` it uses all devices, unless y is committed to one. A sharded y is fitted where it
+    lies, under `jit` too.
 
     Args:
         x: an array, or a tuple of arrays, that broadcasts to y. The model gets one curve's.
@@ -158,7 +166,7 @@ def fit_many(
     if not y.size:
         empty = jnp.zeros((*y.shape[:-1], count), y.dtype)
         outcome = Outcome(empty, empty, empty[..., 0] > 0, empty[..., 0])
-    elif is_traced or (isinstance(y, jax.Array) and len(y.devices()) > 1):
+    elif is_traced or _should_stay(y, progress):
         outcome = in_place(model, own, shared)
     else:
         outcome = in_blocks(model, own, shared, progress)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._parameters import ALPHA_TO_TWO, DIFFUSIVITY
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.comparison.curves import ProfileJudge
@@ -36,6 +37,7 @@ def _added(
     return added + solution.always
 
 
+@on_suitable_device
 def fit_profile(
     x: ArrayLike,
     t: ArrayLike,

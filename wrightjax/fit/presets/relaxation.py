@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.data.inputs import optional_names
 from wrightjax.fit.models.relaxation import Relaxation
@@ -11,6 +12,7 @@ from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
 from wrightjax.fit.solver.problem import Progress
 
 
+@on_suitable_device
 def fit_relaxation(
     t: ArrayLike,
     y: ArrayLike,

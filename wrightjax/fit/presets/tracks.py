@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._findings import NOT_COMPARED, Finding, Row
 from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
@@ -89,6 +90,7 @@ def _with_rivals(
     return finding, fits, sorted(rows, key=lambda row: row.name != finding.best)
 
 
+@on_suitable_device
 def fit_tracks(
     track: ArrayLike,
     t: ArrayLike,

@@ -12,6 +12,7 @@ from jax import Array
 from wrightjax.fit._compiled import in_float64
 from wrightjax.fit.solver.coordinates import Coordinates
 from wrightjax.fit.solver.problem import Evaluation, Problem, Progress
+from wrightjax.fit.solver.small_matrices import solve_positive
 
 _LONGEST_STEP = 1.5
 # The damping starts at the first value. It eases after a step that gains half of what it promised,
@@ -60,7 +61,7 @@ def _scale_by_information() -> optax.GradientTransformationExtraArgs:
     def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, Any]:
         information = extra["information"]
         ridge = extra["damping"] * jnp.diag(information) + 1e-14 * jnp.trace(information) + 1e-300
-        return jnp.linalg.solve(information + jnp.diag(ridge), gradient), state
+        return solve_positive(information + jnp.diag(ridge), gradient), state
 
     return optax.GradientTransformationExtraArgs(lambda _: optax.EmptyState(), update)
 

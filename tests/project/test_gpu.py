@@ -1,0 +1,65 @@
+"""`make gpu`, and the counts of a GPU's waits."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks import device, references, waits
+from tests.helpers import CACHED, QUICK_COMPILE, ROOT, start_python
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+
+def make_gpu(*arguments, **environment):
+    """Use the environment that the tests run in, and install nothing."""
+    venv = Path(sys.prefix)
+    return subprocess.run(
+        ["make", "gpu", f"VENV={venv}", *arguments],
+        cwd=ROOT,
+        env=os.environ | {"MAKE": "true", "MAKEFLAGS": ""} | environment,
+        capture_output=True,
+        text=True,
+    )
+
+
+@pytest.mark.slow
+def test_it_runs_the_code_of_a_gpu_on_the_cpu(tmp_path):
+    path = tmp_path / "gpu.md"
+    done = make_gpu("DEVICE=cpu", f"GPU_ARGS=--report {path}", **QUICK_COMPILE, **CACHED)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert path.read_text().count("| right |") == len(references.CASES)
+    assert "`fit_many`" in path.read_text()
+
+
+@pytest.mark.parametrize(("version", "extra"), [("12.4", "cuda"), ("13.0", "cuda13"), ("11.8", "")])
+def test_the_extra_suits_the_driver(tmp_path, version, extra):
+    (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\necho '| Driver 5 CUDA Version: {version} |'")
+    (tmp_path / "nvidia-smi").chmod(0o755)
+    done = make_gpu("GPU_ARGS=--help", "MAKE=echo", PATH=f"{tmp_path}:{os.environ['PATH']}")
+    assert f"/{extra}.stamp" in done.stdout if extra else "No GPU: " in done.stderr
+    assert bool(done.returncode) != bool(extra)
+
+
+def test_it_says_so_if_jax_sees_no_gpu():
+    with start_python("-m", "benchmarks.device", JAX_PLATFORMS="cpu") as process:
+        assert "JAX sees no GPU" in process.communicate()[1]
+    assert process.returncode == 2
+
+
+def test_a_nan_is_wrong():
+    points, want = references.stored()["W"]
+    assert device.errors(want, want, points) == (0, 0)
+    assert np.isnan(device.errors(want * np.r_[np.nan, np.ones(11)], want, points)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [x for x in waits.cases() if "W" not in x and "same" not in x])
+def test_the_host_waits_seldom(name):
+    """W takes minutes to compile with counters in it, and is left to the benchmark."""
+    most_waits, most_steps, *call = waits.cases()[name]
+    found = waits.waits_and_steps(*call)
+    assert found[0] <= most_waits and found[1] <= most_steps
