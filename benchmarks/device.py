@@ -144,10 +144,8 @@ def report(device, names):
         return "| " + " | ".join(cells) + " |"
 
     kind = device.device_kind if device.platform != "cpu" else "a CPU that ran a GPU's code"
-    write(
-        f"These figures are from {kind}, with JAX {jax.__version__} and SciPy {scipy.__version__}.",
-        "",
-    )
+    versions = f"JAX {jax.__version__} and SciPy {scipy.__version__}"
+    write(f"These figures are from {kind}, with {versions}.", "")
     header = "Function", "Value", "Slopes", "Value in float32", "Slopes in float32", "In a grid", ""
     write(row(header), "|---" * len(header) + "|")
     for cells, is_right in accuracy_rows(names):

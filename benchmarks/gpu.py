@@ -3,10 +3,12 @@
     pip install ".[cuda]"    # about 4 GB, so use a separate environment
     python -m benchmarks.gpu
 
-Nothing runs on a GPU. A wait is a loop or branch whose condition the host must fetch from the device.
-The first table counts those in the program, and the second, from `benchmarks.waits`, in one call.
-Trips are those of the longest loop of known length: a scatter that XLA cannot run in parallel shows as
-one trip a point. The bound is a calculation: bytes and operations over the A100's rates. For a
+Nothing runs on a GPU. A wait is a loop or branch whose condition the host must fetch from the
+device. The first table counts those in the program, and the second, from `benchmarks.waits`, in one
+call. Trips are those of the longest loop of known length: a scatter that XLA cannot run in parallel
+shows as one trip a point.
+
+The bound is a calculation: bytes and operations over the A100's rates. For a
 program of one regime it counts each temporary as written and read once; for a grid, what one more
 point adds. Exits 1 if a limit is exceeded.
 """

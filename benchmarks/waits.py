@@ -2,8 +2,8 @@
 
     python -m benchmarks.waits
 
-A wait is one branch, or one test of a loop whose length depends on the data. A step is one trip of a
-loop of known length, which launches at least one kernel. Exits 1 if a count is above its limit.
+A wait is one branch, or one test of a loop whose length depends on the data. A step is one trip of
+a loop of known length, which launches at least one kernel. Exits 1 if a count is above its limit.
 """
 
 import collections

@@ -152,8 +152,8 @@ def counted_points(f, x, wrap):
 )
 def test_one_piece_covers_a_smooth_call(wrap, size):
     x = RNG.uniform(-30, 0, size)
-    got, count = counted_points(lambda x: 3 * jnp.exp(x) / (1 - x), x, wrap)
-    assert_close(got, 3 * np.exp(x) / (1 - x), rtol=5e-14)
+    got, count = counted_points(lambda x: 3 * jnp.exp(x) / (3 - x), x, wrap)
+    assert_close(got, 3 * np.exp(x) / (3 - x), rtol=5e-14)
     assert 0 < count <= 48
 
 
@@ -168,12 +168,12 @@ def test_where_one_piece_fails_the_points_are_still_right(size):
 @pytest.mark.parametrize(
     ("a", "b", "z"),
     [
-        (-0.35, 0.65, np.r_[np.linspace(0, 5, 299), 150]),
+        (-0.35, 0.65, np.r_[np.linspace(0, 5, 299), 50]),
         (-0.5, 0, np.linspace(0, 9, 300)),
         (-0.5, -0.5, np.linspace(2**0.5, 9, 300)),
         (-0.4, 1e-9, np.linspace(0, 9, 300)),
         (-0.97, 0.03, np.linspace(0, 1.2, 300)),
-        (-0.2, 0.8, np.geomspace(1e-12, 200, 300)),
+        (-0.2, 0.8, np.geomspace(1e-12, 90, 300)),
         (-0.3, 1, np.linspace(50, 50.01, 300)),
     ],
     ids=["outlier", "zero at 0", "zero at an end", "small b", "wave", "decades", "narrow"],

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 import scipy.stats
 from jax.scipy.special import gammaln, logsumexp
 from jax.scipy.stats import gamma
-from scipy import special as scipy
 from scipy import stats as laws
 
 from tests.helpers import assert_close, in_batches, with_gradient

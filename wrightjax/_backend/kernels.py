@@ -23,7 +23,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _FEW_TO_REDUCE = 4096
-_STEPS_A_TEST = 4  # of `iterate` on an accelerator. More would mostly add to the compile time.
+_STEPS_A_TEST = 6  # of `iterate` on an accelerator. More would mostly add to the compile time.
 
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
@@ -168,7 +168,7 @@ def iterate(
 
 
 def extremes(x: Array) -> tuple[Array, Array]:
-    """Return the least and the greatest element. On a CPU, one kernel for both is not vectorised."""
+    """Return the least and the greatest element. A CPU does not vectorise one kernel for both."""
     if x.size > _FEW_TO_REDUCE and not is_for_accelerator():
         return x.min(), x.max()
     ends = np.array([np.inf, -np.inf], x.dtype)

@@ -194,7 +194,7 @@ def summed(a: Array, b: Array, z: Array, orders: Orders, factorial: bool) -> tup
         lambda state: jnp.any(~state.converged & ((state.n < budget) | (state.n == 0))),
         functools.partial(_add_term, series),
         _start(a, z, orders),
-        between_tests=8,
+        between_tests=12,
     )
     mantissas, exponents = map(jnp.stack, zip(*end.sums, strict=True))
     result = Scaled(zero, without_neighbours(finite, mantissas, orders), exponents)

@@ -136,7 +136,7 @@ def test_a_rival_that_cannot_start_is_passed_over():
         (lambda: fit.fit_curve(DECAY, T[1:], T), ValueError, "Mismatched lengths"),
         (lambda: fit.fit_curve(DECAY, T, T, initial={"tau": -1}), ValueError, "must be positive"),
         (lambda: fit.fit_curve(DECAY, T, T, rivals=[DECAY]), ValueError, "its own name"),
-        (lambda: fit.fit_relaxation(T - 1, T), ValueError, r"t\[0\] is -1"),
+        (lambda: fit.fit_relaxation(-T, T), ValueError, "No reading is after"),
         (lambda: fit.fit_law("gauss", T), ValueError, "must be one of"),
         (lambda: fit.fit_law("tweedie", T - 1), ValueError, "no value below 0"),
     ],
