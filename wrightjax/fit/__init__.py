@@ -9,7 +9,7 @@ JAX's setting. They share these keywords:
 - `progress`: a function that is called with a line of text at each step.
 """
 
-from wrightjax.fit import _stored
+from wrightjax.fit import _stored, models
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Between, Positive, Real
 from wrightjax.fit._result import FitResult
@@ -39,4 +39,5 @@ __all__ = [
     "fit_profile",
     "fit_relaxation",
     "fit_tracks",
+    "models",
 ]

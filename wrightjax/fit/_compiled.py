@@ -1,7 +1,9 @@
 """Models and their slopes at NumPy points, compiled for a few sizes that most fits share."""
 
 import functools
+import hashlib
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -57,3 +59,12 @@ def space_time_slopes(alpha: float, order: float, skew: float, s: np.ndarray) ->
     It is called outside `jit`, since most fits then compile only the quickest of its regimes.
     """
     return list(in_float64(log_space_time_slopes, *map(np.float64, (alpha, order, skew)), s))
+
+
+def fingerprint(traced: Any) -> str:
+    """Return a digest of a closed jaxpr, which changes with any number that it has read."""
+    digest = hashlib.sha256(re.sub(r"0x[0-9a-f]+", "", str(traced.jaxpr)).encode())
+    for x in traced.consts:
+        is_known = not isinstance(x, jax.core.Tracer) and isinstance(x.dtype, np.dtype)
+        digest.update(np.asarray(x).tobytes() if is_known else str(id(x)).encode())
+    return digest.hexdigest()

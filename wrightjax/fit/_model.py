@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import linalg
 
-from wrightjax._backend import lenient_promotion, with_slopes
-from wrightjax.fit._compiled import in_float64
+from wrightjax._backend import bucket_for, in_buckets, lenient_promotion, with_slopes
+from wrightjax.fit._compiled import fingerprint, in_float64
 from wrightjax.fit._parameters import Known, Range, parameter_for
 from wrightjax.fit.data.inputs import parameter_values
 from wrightjax.fit.data.readings import Readings, Variables
@@ -47,6 +49,7 @@ class Model:
     _effort, _trusts_initial, _has_tail = FULL_PRECISION, True, False
     _detail = ""  # for the summary's description
     _held: Known = {}  # noqa: RUF012
+    _keys = 0  # the first variables that only tell series apart, such as the parts of a complex one
 
     def __init__(
         self,
@@ -65,8 +68,16 @@ class Model:
         self.parameters = dict(parameters)
         self.guess = guess
         self.name = name
+        self._fingerprints: dict[Any, str] = {}
+        self._programs: dict[str, Any] = {}  # kept here, so that they go when the model does
         self._specs = tuple(parameter_for(*item) for item in self.parameters.items())
         self.classical = parameter_values("classical", classical, self._specs)
+
+    def __getstate__(self) -> State:
+        return vars(self) | {"_fingerprints": {}, "_programs": {}}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update({"_fingerprints": {}, "_programs": {}} | state)
 
     def __repr__(self) -> str:
         return f"Model({self.name!r}, with the parameters {', '.join(self.parameters)})"
@@ -161,24 +172,61 @@ class Model:
             )
         return value, jnp.array(list(slopes.values()), value.dtype).reshape(len(names), value.size)
 
-    @functools.cached_property
-    def _program(self) -> Callable[..., Array]:
-        @jax.jit
-        def run(variables: Variables, values: Array) -> Array:
-            p = dict(zip(self.parameters, values, strict=True))
-            return jnp.vstack(self._with_slopes(variables, p, list(p)))
+    def _refresh(self, variables: tuple[Any, ...]) -> None:
+        """Drop the compiled programs if the function now reads other values from outside itself."""
+        shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in variables)
+        one = jax.ShapeDtypeStruct((), shapes[0].dtype)
+        traced = jax.make_jaxpr(lambda *p: self._curve(*p))(shapes, *[one] * len(self._specs))
+        found = fingerprint(traced)
+        if self._fingerprints.setdefault(shapes, found) != found:
+            self._fingerprints, self._programs = {shapes: found}, {}
 
-        return run
+    def _compiled(self, f: Callable[..., Any], static: int = 0) -> Callable[..., Any]:
+        """Return f(model, ...) under `jit`, with so many further arguments known when tracing."""
+        if f.__name__ not in self._programs:
+            model = weakref.proxy(self)
+            self._programs[f.__name__] = jax.jit(
+                lambda *x: f(model, *x), static_argnums=range(static)
+            )
+        return self._programs[f.__name__]
 
-    def _response(self, variables: Variables, p: Known) -> Response:
+    def _rows(self, values: Array, *variables: Array) -> Array:
+        p = dict(zip(self.parameters, values, strict=True))
+        return jnp.vstack(self._with_slopes(variables, p, list(p)))
+
+    def _evaluated(self, variables: Variables, values: np.ndarray, padded: bool) -> np.ndarray:
+        """Return the curve and its slopes in rows."""
+        run = functools.partial(self._compiled(Model._rows), values)
+        size = bucket_for(variables[0].size) if padded else variables[0].size
+        return np.array(in_float64(in_buckets, run, variables, size))
+
+    def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
+        """Tell whether the readings can be padded, so that one program serves any number of them."""
+        varies = False
+        for p in trials:
+            try:
+                padded = self._evaluated(
+                    variables, np.array([p[x] for x in self.parameters]), True
+                )[0]
+            except (TypeError, ValueError, IndexError):  # it holds arrays of the length of these
+                return False
+            plain = self._values(variables, p)
+            with np.errstate(all="ignore"):
+                finite = plain[np.isfinite(plain)]
+                if not np.allclose(padded, plain, 1e-9, 1e-11 * abs(finite).max(initial=0), True):
+                    return False
+            varies |= np.unique(finite).size > min(3, finite.size // 2)
+        return varies
+
+    def _response(self, variables: Variables, p: Known, padded: bool = False) -> Response:
         """Return the curve and its slopes. A difference stands in for a slope that is NaN."""
         values = np.array([p[name] for name in self.parameters], float)
-        value, *slopes = np.array(in_float64(self._program, variables, values))
+        value, *slopes = self._evaluated(variables, values, padded)
         for n, (parameter, slope) in enumerate(zip(self._specs, slopes, strict=True)):
             if (lost := np.isfinite(value) & ~np.isfinite(slope)).any():
                 step = _DIFFERENCE_STEP * (abs(values[n]) or 1)
                 step = step if values[n] + step <= parameter.highest else -step
-                moved = in_float64(self._program, variables, values + step * np.eye(len(values))[n])
+                moved = self._evaluated(variables, values + step * np.eye(len(values))[n], padded)
                 slope[lost] = (moved[0][lost] - value[lost]) / step
         return value, dict(zip(self.parameters, slopes, strict=True))
 
@@ -206,16 +254,21 @@ class Model:
             return None
         return part
 
-    def _units(self, readings: Readings, p: Known) -> Known:
+    def _units(self, readings: Readings, p: Known, respond: Callable[[Known], Response]) -> Known:
         """Return for each real parameter its size, within reason of what changes the curve."""
         real = [x.name for x in self._specs if not (x.by_factors or x.unit)]
-        slopes, units = self._response(readings.variables, p)[1] if real else {}, {}
+        slopes, units = respond(p)[1] if real else {}, {}
         for name in real:
             with np.errstate(all="ignore"):
-                change = readings.range / np.sqrt(np.mean(slopes[name] ** 2))
+                norm = np.float64(linalg.norm(slopes[name], check_finite=False))  # with no overflow
+                change = readings.range * np.sqrt(readings.y.size) / norm
             size = abs(p[name])
             units[name] = min(max(size, change), 1e3 * change) if 0 < change < np.inf else size or 1
         return units
+
+    def _baseline(self, p: Known) -> float:
+        """Return the level from which the signal counts, where the noise may vary with that."""
+        return 0.0
 
     def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
         return {}

@@ -1,9 +1,11 @@
 """What a fit returns."""
 
+import contextlib
 import dataclasses
 import functools
 import math
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +13,11 @@ import numpy as np
 from wrightjax.fit import _stored
 from wrightjax.fit._findings import NOT_COMPARED, About, Comparison, Verdict
 from wrightjax.fit._sources import problem_from
+from wrightjax.fit.data.inputs import choice
+from wrightjax.fit.models.sampled import Sampled
+from wrightjax.fit.objectives.least_squares import LeastSquares
 from wrightjax.fit.report import figures, plots, summary
+from wrightjax.fit.solver import intervals
 from wrightjax.fit.solver.problem import Problem, State
 
 if TYPE_CHECKING:
@@ -142,14 +148,80 @@ class FitResult:
             **{name: finite(x) for name, x in self._comparison.facts.items()},
         }
 
-    def predict(self, x: Any) -> np.ndarray:
+    def predict(self, x: Any, *, group: Any = None) -> np.ndarray:
         """Return the fitted curve at x, which is an array or a tuple as for `fit_curve`.
 
         For a profile or a tracer curve, give the tuple (x, t); or only the places, or the times, if
         the other never varied. For a law it is the density, and for tracks or displacements the
-        mean squared displacement after the times x.
+        mean squared displacement after the times x. A fit with groups needs a `group`: one label,
+        or one for each x.
         """
-        return self._problem.predict(self._values, x)
+        return self._at(x, group, lambda points: self._problem.predict(self._values, points))
+
+    def _at(
+        self, x: Any, group: Any, f: Callable[[Any], np.ndarray], leading: int = 0
+    ) -> np.ndarray:
+        """Apply f to a user's points, and join the parts of a complex curve."""
+        if not isinstance(self._problem, LeastSquares):
+            return f(x)
+        readings = self._problem.readings
+        found = f(readings.with_keys(x, group))
+        return (
+            found.take(0, leading) + 1j * found.take(1, leading) if readings.is_complex else found
+        )
+
+    def _estimates(self, caller: str) -> intervals.Estimates:
+        """Return the fit as the solver has it, if its model can still be evaluated."""
+        problem = self._problem
+        if isinstance(problem, LeastSquares):
+            if isinstance(problem.model, Sampled):
+                raise ValueError(
+                    f"{caller} needs the function of your model, which a stored result does not "
+                    "hold. Call it before you store the result, or fit again."
+                )
+            if self.misfit and not math.isclose(
+                problem.misfit(self._values), self.misfit, rel_tol=1e-4, abs_tol=1e-9
+            ):
+                raise ValueError(f"{caller}: the model's function has changed since this fit.")
+        places = [list(self.params).index(name) for name in problem.names]
+        free = np.array([name not in self.fixed for name in problem.names])
+        covariance = self.covariance[np.ix_(places, places)]
+        return intervals.Estimates(
+            problem, self._values, free, problem.ordered(self.stderr), covariance
+        )
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return the ends of a parameter's confidence interval, from the profile likelihood.
+
+        Unlike the estimate +/- 1.96 `stderr`, it follows a skewed likelihood and stays within the
+        parameter's range. It allows for dependent residuals as `stderr` does. Where the data set no
+        limit, that end is the end of the range.
+        """
+        fit = self._estimates("interval")
+        return intervals.interval(
+            fit, fit.problem.names.index(choice("name", name, self.params)), level
+        )
+
+    def band(
+        self, x: Any, level: float = 0.95, *, group: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and the upper confidence curve at x, which is as for `predict`.
+
+        At each x they hold the true curve with this probability. They do not include the noise of a
+        new reading. For a complex curve, each part has its own band.
+        """
+        if not isinstance(problem := self._problem, LeastSquares):
+            raise ValueError("band is for fits to curves. For tracks and laws, use interval.")
+        fit = self._estimates("band")
+        lower, upper = self._at(x, group, lambda points: problem.band(fit, points, level), 1)
+        return lower, upper
+
+    def _band_on_grid(self) -> np.ndarray | None:
+        """Return the band for the plot, if the model can give one."""
+        if isinstance(problem := self._problem, LeastSquares):
+            with contextlib.suppress(TypeError, ValueError):
+                return problem.band(self._estimates("band"), problem.readings.grid(), 0.95)
+        return None
 
     def _shown(self) -> list[figures.Shown]:
         """Return the best fit, this one, and the best of the classical and of the other kind."""
@@ -159,7 +231,10 @@ class FitResult:
         chosen = {name: fits[name] for name in wanted if name in fits}
         if not self.rivals and self.classical:
             chosen["classical"] = self.classical
-        return [figures.Shown(name, x._problem, x._values, x._about) for name, x in chosen.items()]
+        first, *others = (
+            figures.Shown(name, x._problem, x._values, x._about) for name, x in chosen.items()
+        )
+        return [first._replace(band=chosen[first[0]]._band_on_grid()), *others]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the data, the best fits and the residuals, and save them to `path` if one is given.

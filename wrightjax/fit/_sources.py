@@ -7,10 +7,10 @@ from wrightjax.fit.data.drift import Drift
 from wrightjax.fit.data.pieces import Pieces
 from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.data.sample import Sample
-from wrightjax.fit.models.breakthrough import Breakthrough
-from wrightjax.fit.models.profile import Profile
-from wrightjax.fit.models.relaxation import Relaxation
+from wrightjax.fit.models.profiles import Profile
+from wrightjax.fit.models.relaxations import Relaxation
 from wrightjax.fit.models.sampled import Sampled
+from wrightjax.fit.models.tracer_curves import Breakthrough
 from wrightjax.fit.objectives.displacements import Displacements
 from wrightjax.fit.objectives.draws import Draws
 from wrightjax.fit.objectives.least_squares import LeastSquares

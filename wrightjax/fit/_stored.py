@@ -15,7 +15,7 @@ from wrightjax.fit._findings import NOT_COMPARED, About, Comparison, Finding, Ro
 from wrightjax.fit._sources import problem_from
 from wrightjax.fit.solver.problem import State
 
-_VERSION = 4  # of the format, which began with wrightjax 0.4
+_VERSION = 5  # of the format, which began at 4. Version 5 adds fields that have defaults.
 
 
 def state_of(result: Any, source: State) -> State:

@@ -56,11 +56,16 @@ def _remarks(found: Diagnostics, logarithmic: bool, noise: Noise) -> tuple[str, 
     )
 
 
+def misfit_of(readings: Readings, residuals: np.ndarray) -> float:
+    """Return the rms of the plain residuals, over the range of the readings unless they are logs."""
+    size = math.sqrt(np.mean((residuals / readings.weights) ** 2))
+    return size if readings.logarithmic else size / readings.range
+
+
 def diagnose(readings: Readings, residuals: Residuals, varied: np.ndarray) -> Diagnostics:
     """Test the residuals at an optimum, to which the `varied` parameters have adapted."""
     values, order = residuals.values, readings.order
-    misfit = math.sqrt(np.mean((values / readings.weights) ** 2))
-    misfit /= 1 if readings.logarithmic else readings.range
+    misfit = misfit_of(readings, values)
     if misfit <= _EXACT:
         return Diagnostics(1.0, misfit=misfit)
 

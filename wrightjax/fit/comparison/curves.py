@@ -7,7 +7,7 @@ import numpy as np
 from wrightjax.fit._words import only_if
 from wrightjax.fit.comparison.contest import LEVEL, Contest
 from wrightjax.fit.comparison.verdict import Judge
-from wrightjax.fit.models.profile import Profile, count_times
+from wrightjax.fit.models.profiles import Profile, count_times
 from wrightjax.fit.models.solutions import SOLUTIONS
 from wrightjax.fit.models.transport import STAGNANT
 from wrightjax.fit.objectives.least_squares import LeastSquares

@@ -2,10 +2,15 @@
 
 import dataclasses
 import functools
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
+from wrightjax.fit.data.inputs import choice, real_array
+
+GROUP, PART = "group", "part"
+"""The labels of the two kinds of key."""
 Variables = tuple[np.ndarray, ...]
 
 _MOST_SERIES, _GRID = 8, 240  # of more series than this, an even selection is drawn
@@ -23,6 +28,8 @@ class Readings:
     left_out: dict[str, int] = dataclasses.field(default_factory=dict)
     counts: np.ndarray | float = 1.0  # how many rows each stands for
     given_rows: np.ndarray | None = None  # the place of each among those that the user gave
+    # The first variables may only number the series, as groups do. These are their names.
+    keys: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         if self.y.size and not self.y.any():
@@ -39,6 +46,67 @@ class Readings:
         """The place of each row among those that the user gave."""
         return np.arange(self.y.size) if self.given_rows is None else self.given_rows
 
+    @property
+    def measured(self) -> Variables:
+        """The variables that are no keys."""
+        return self.variables[len(self.keys) :]
+
+    def keyed(self, label: str, names: Sequence[str], numbers: np.ndarray) -> Self:
+        """Return the readings with a further first variable, which numbers these names."""
+        return dataclasses.replace(
+            self,
+            variables=(numbers.astype(float), *self.variables),
+            labels=(label, *self.labels),
+            keys=(tuple(names), *self.keys),
+        )
+
+    def group(self, number: int) -> Self:
+        """Return the readings that have this first key, without that variable."""
+        own = self._subset(self.variables[0] == number)
+        return dataclasses.replace(
+            own, variables=own.variables[1:], labels=own.labels[1:], keys=own.keys[1:]
+        )
+
+    def variables_at(self, x: Any) -> Variables:
+        """Return the model's variables. One array is enough where the others never varied."""
+        own = self.variables
+        if isinstance(x, tuple) and len(x) == len(own):
+            given = list(x)
+        elif len(own) == 1:
+            given = [x]
+        elif not isinstance(x, tuple) and not self.series.any():
+            given = [x if n == self.axis else v[0] for n, v in enumerate(own)]
+        else:
+            raise ValueError(
+                f"predict needs the tuple ({', '.join(self.labels[len(self.keys) : -1])})."
+            )
+        return tuple(np.broadcast_arrays(*(real_array("x", v) for v in given)))
+
+    def with_keys(self, x: Any, group: Any) -> Any:
+        """Put the keys before a user's x. The parts of a complex curve lie along a new first axis."""
+        has_groups = self.labels[0] == GROUP and bool(self.keys)
+        if has_groups == (group is None):
+            raise ValueError("Give `group` for a fit that has groups, and for no other.")
+        if not self.keys:
+            return x
+        given, keys = x if isinstance(x, tuple) else (x,), []
+        if has_groups:
+            numbers = {name: n for n, name in enumerate(self.keys[0])}
+            names = np.asarray(group, object)
+            keys.append(
+                np.reshape(
+                    [numbers[choice("group", str(y), numbers)] for y in names.flat], names.shape
+                )
+            )
+        if self.is_complex:
+            keys.append(np.arange(2).reshape(2, *[1] * max(map(np.ndim, (*keys, *given)))))
+        return (*keys, *given)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the readings are the parts of complex ones."""
+        return PART in self.labels[: len(self.keys)]
+
     def _subset(self, rows: np.ndarray) -> Self:
         sigma = None if self.sigma is None else self.sigma[rows]
         variables = tuple(x[rows] for x in self.variables)
@@ -49,7 +117,7 @@ class Readings:
     @functools.cached_property
     def axis(self) -> int:
         """The place of the variable with the most values, along which the readings are series."""
-        return int(np.argmax([np.unique(x).size for x in self.variables]))
+        return len(self.keys) + int(np.argmax([np.unique(x).size for x in self.measured]))
 
     @functools.cached_property
     def series(self) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 Each of those slots takes the next curve as soon as its own has ended. So a slow curve holds up only
 its slot, and the memory in use does not depend on the number of curves.
+
+A curve whose fit has the signs of a wrong optimum is fitted again from other starts. So are a few
+others, in case all share one wrong optimum that shows no sign.
 """
 
 import functools
@@ -19,6 +22,10 @@ from wrightjax.fit.many.curves import Curve, Inputs, curve_of, given_in, rows_us
 
 _READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks of readings at once
 _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
+# A doubtful curve is left after so many rounds without a gain: the more, the fewer such curves.
+_PATIENCE, _SPARE_FITS, _MOST_ROUNDS = (3, 10), 3000, 20
+_SAMPLED, _LENDERS = 16, 32  # curves that are searched again anyway, and that lend their optima
+_OUTSTANDING = 2.5  # times the usual misfit
 
 
 def slot_count(readings: int, block: int) -> int:
@@ -63,7 +70,7 @@ def _typical_height(y: Array) -> Array:
     return jnp.exp2(jnp.round(jnp.log2(jnp.nan_to_num(usual, nan=1))))
 
 
-def _starts(batch: Batch, queue: Array, count: Array, slots: int) -> Array:
+def _starts(batch: Batch, queue: Array, count: Array, slots: int, now: starts.Round) -> Array:
     """Return the starting values of the first `count` curves in the queue, in its order."""
     model, y, inputs = batch.model, batch.own["y", ""], batch.own | batch.shared
     given = given_in(inputs, "initial", "fixed")
@@ -71,7 +78,7 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int) -> Array:
     linear = [name for name in model._linear(one_curve) if name not in given]
     is_shared = all(role in ("y", "sigma") for role, _ in batch.own)
     number = starts.candidate_count(len(model.parameters) - len(given) - len(linear), is_shared)
-    draw = functools.partial(starts.candidates_for, model, linear, number)
+    draw = functools.partial(starts.candidates_for, model, linear, number, now)
     common = draw(one_curve, given, _typical_height(y)) if is_shared else None
 
     def start(curve: Curve) -> Array:
@@ -92,15 +99,23 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int) -> Array:
 class _Slots(NamedTuple):
     places: Array  # in the queue, of the curves being fitted
     searches: steps.Search
-    outcomes: steps.Outcome  # of all curves
+    ends: steps.End  # of all curves
 
 
-def fit_batch(batch: Batch) -> steps.Outcome:
-    """Return the outcome of each curve. It is NaN for one that cannot be fitted."""
-    y, usable = batch.own["y", ""], _can_be_fitted(batch)
-    total, slots, count = len(y), min(slot_count(y.shape[1], batch.block), len(y)), usable.sum()
-    (queue,) = jnp.nonzero(usable, size=total, fill_value=total)
-    first = _starts(batch, queue, count, slots)
+def _no_ends(batch: Batch) -> steps.End:
+    y = batch.own["y", ""]
+    nothing, never = jnp.full((len(y), len(batch.free)), jnp.nan, y.dtype), jnp.zeros(len(y), bool)
+    return steps.End(
+        steps.Outcome(nothing, nothing, never, nothing[:, 0]), *[nothing[:, 0]] * 2, never
+    )
+
+
+def _fitted_once(batch: Batch, wanted: Array, now: starts.Round) -> steps.End:
+    """Fit each of the wanted curves from one start. The others get NaN."""
+    y = batch.own["y", ""]
+    total, slots, count = len(y), min(slot_count(y.shape[1], batch.block), len(y)), wanted.sum()
+    (queue,) = jnp.nonzero(wanted, size=total, fill_value=total)
+    first = _starts(batch, queue, count, slots, now)
     has_sigma = ("sigma", "") in batch.own | batch.shared
     step = functools.partial(steps.step, batch.model, batch.free, has_sigma)
 
@@ -112,16 +127,64 @@ def fit_batch(batch: Batch) -> steps.Outcome:
         rows = queue[jnp.minimum(state.places, count - 1)]
         searches, ends, ended = batch.mapped(step, rows, state.searches)
         targets = jnp.where(ended & (state.places < count), rows, total)
-        outcomes = jax.tree.map(
-            lambda x, end: x.at[targets].set(end, mode="drop"), state.outcomes, ends
-        )
+        ends = jax.tree.map(lambda x, end: x.at[targets].set(end, mode="drop"), state.ends, ends)
         places = jnp.where(ended, state.places.max() + jnp.cumsum(ended), state.places)
         fresh = begun(jnp.minimum(places, count - 1))
         searches = jax.tree.map(functools.partial(jax.vmap(jnp.where), ended), fresh, searches)
-        return _Slots(places, searches, outcomes)
+        return _Slots(places, searches, ends)
 
-    nothing = jnp.full_like(first, jnp.nan)
-    outcomes = steps.Outcome(nothing, nothing, jnp.zeros(total, bool), nothing[:, 0])
     places = jnp.arange(slots)
-    state = _Slots(places, begun(jnp.minimum(places, count - 1)), outcomes)
-    return lax.while_loop(lambda state: state.places.min() < count, advance, state).outcomes
+    state = _Slots(places, begun(jnp.minimum(places, count - 1)), _no_ends(batch))
+    return lax.while_loop(lambda state: state.places.min() < count, advance, state).ends
+
+
+def _evenly_chosen(among: Array, count: int) -> Array:
+    """Return the places of this many curves, spread evenly among those given."""
+    ranks = (jnp.arange(count) + 0.5) / count * among.sum()
+    return jnp.searchsorted(jnp.cumsum(among), ranks.astype(int), "right", method="scan_unrolled")
+
+
+class _Rounds(NamedTuple):
+    number: Array
+    best: steps.End
+    idle: Array  # for each curve, the rounds since its fit last improved
+    wanted: Array
+
+
+def _is_better(new: steps.End, old: steps.End) -> Array:
+    converges = new.outcome.converged & ~old.outcome.converged
+    gain = jnp.where(jnp.isfinite(old.cost), old.cost - new.cost, jnp.inf)
+    return jnp.isfinite(new.cost) & (gain > jnp.where(converges, -new.notable, new.notable))
+
+
+def _next_round(batch: Batch, usable: Array, state: _Rounds) -> _Rounds:
+    old, sure = state.best, state.best.outcome.converged & ~state.best.doubtful
+    optima = old.outcome.values.at[_evenly_chosen(sure, _LENDERS)].get(mode="clip")
+    now = starts.Round(
+        state.number, {x.name: optima[:, n] for n, x in enumerate(batch.free)}, sure.any()
+    )
+    new = _fitted_once(batch, state.wanted, now)
+    better = _is_better(new, old)
+    best = jax.tree.map(functools.partial(jax.vmap(jnp.where), better), new, old)
+    idle = jnp.where(better, 0, state.idle + state.wanted)
+
+    misfit = best.outcome.misfit
+    doubtful = best.doubtful | (misfit > _OUTSTANDING * jnp.nanmedian(misfit)) | jnp.isnan(misfit)
+    patience = jnp.clip(_SPARE_FITS // jnp.maximum(jnp.sum(usable & doubtful), 1), *_PATIENCE)
+    sampled = jnp.zeros_like(usable).at[_evenly_chosen(usable, _SAMPLED)].set(True, mode="drop")
+    # If a fit that showed no sign has improved, any other may be wrong too.
+    wanted = (
+        (doubtful & (idle < patience)) | (sampled & (idle < _PATIENCE[0])) | jnp.any(better & sure)
+    )
+    return _Rounds(state.number + 1, best, idle, wanted & usable)
+
+
+def fit_batch(batch: Batch) -> steps.Outcome:
+    """Return the outcome of each curve. It is NaN for one that cannot be fitted."""
+    usable, given = _can_be_fitted(batch), given_in(batch.own | batch.shared, "initial", "fixed")
+    most = 1 if len(given) == len(batch.model.parameters) else _MOST_ROUNDS
+    return lax.while_loop(
+        lambda state: state.wanted.any() & (state.number < most),
+        functools.partial(_next_round, batch, usable),
+        _Rounds(jnp.int32(0), _no_ends(batch), jnp.zeros(len(usable), jnp.int32), usable),
+    ).best.outcome

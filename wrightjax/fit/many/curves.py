@@ -1,7 +1,7 @@
 """A batch of curves, and the least-squares cost of one of them."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -46,3 +46,14 @@ def curve_of(inputs: Inputs) -> Curve:
     sigma = inputs.get(("sigma", ""), extent)
     weights = jnp.where(used, 1 / jnp.where(sigma > 0, sigma, jnp.nan), 0)
     return Curve(variables_in(inputs), y, weights, extent, given_in(inputs, "initial", "fixed"))
+
+
+def is_resolved(curve: Curve) -> Array:
+    """Tell whether the floats are fine enough for the range of each variable."""
+    return jnp.array([~loses_its_range(jnp, x, x.dtype) for x in curve.variables]).all()
+
+
+def loses_its_range(xp: Any, x: Any, dtype: Any, share: float = 1e-2) -> Any:
+    """Tell whether rounding to this type moves x by a notable `share` of its range."""
+    extent = xp.nanmax(x) - xp.nanmin(x)
+    return (extent > 0) & (jnp.finfo(dtype).eps * xp.nanmax(abs(x)) > share * extent)

@@ -36,7 +36,6 @@ def _local(model: Model, block: int, own: Inputs, shared: Inputs) -> Outcome:
     return jax.tree.map(lambda x: x.reshape((*shape, *x.shape[1:])), outcome)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _on_mesh(
     model: Model, block: int, mesh: Any, spec: PartitionSpec, own: Inputs, shared: Inputs
 ) -> Outcome:
@@ -58,7 +57,9 @@ def in_place(model: Model, own: Inputs, shared: Inputs) -> Outcome:
     """Fit each curve on the device that holds it."""
     split = split_of(jnp.sum(own["y", ""], axis=-1))
     mesh = split.mesh if any(split.axes) and not split.mesh.manual_axes else None
-    return _on_mesh(model, expected_block(list(own.values())), mesh, split.spec(), own, shared)
+    return model._compiled(_on_mesh, 3)(
+        expected_block(list(own.values())), mesh, split.spec(), own, shared
+    )
 
 
 def _dealt(rows: np.ndarray, devices: int, size: int) -> np.ndarray:
@@ -103,8 +104,7 @@ def _in_blocks(
         places = np.unravel_index(rows, shape) if shape else (None,)
         block = {key: _dealt(x[places], len(devices), size) for key, x in hosted.items()}
         with jax.set_mesh(mesh) if len(devices) > 1 else contextlib.nullcontext():
-            outcome = _on_mesh(
-                model,
+            outcome = model._compiled(_on_mesh, 3)(
                 platform_block,
                 mesh.abstract_mesh if len(devices) > 1 else None,
                 spec,

@@ -9,16 +9,21 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wrightjax.fit._model import Model
+from wrightjax.fit._parameters import Parameter
 from wrightjax.fit.many.curves import Curve
 from wrightjax.fit.solver.small_matrices import inverse
-from wrightjax.fit.solver.starts import candidates
+from wrightjax.fit.solver.starts import between_readings, candidates, is_aliased
 
 _COUNTS = 1, 96, 384, 1024, 2048  # of candidates, by the number of parameters sought
 _FEWER = 4  # the divisor of that, where each curve needs candidates of its own
 _LEAST = 1e-3  # of the range of the readings: the part that a positive linear parameter has
+_PARTS = 7  # into which the candidates are divided for later rounds
+_SPREAD = 0.5  # in the logarithm, by which a borrowed scale is moved
+_ALIAS_PENALTY = 1e6
 
 
 class Candidates(NamedTuple):
@@ -26,10 +31,22 @@ class Candidates(NamedTuple):
 
     values: dict[str, Array]
     height: Array  # of the readings. In this unit, no square leaves the floats.
-    base: Array
-    columns: Array  # each with a largest element of 1
+    base: Array  # less its mean
+    level: Array  # that mean
+    columns: Array  # each with a largest element of 1, and less its `means`
+    means: Array  # 0, unless there is an offset, which can make up for them
+    is_offset: Array  # for each column, whether it is the first constant one
     sizes: Array  # by which they were divided
     faults: Array  # 1 at the readings where any of that is not finite
+    penalty: Array  # a factor on the cost, for an alias; inf for one that is not in this round
+
+
+class Round(NamedTuple):
+    """What a later search knows of the earlier ones."""
+
+    number: Array
+    optima: dict[str, Array]  # of some curves whose fits are beyond doubt
+    has_optima: Array
 
 
 def candidate_count(sought: int, shared: bool) -> int:
@@ -37,39 +54,96 @@ def candidate_count(sought: int, shared: bool) -> int:
     return max(_COUNTS[min(sought, len(_COUNTS) - 1)] // (1 if shared else _FEWER), 1)
 
 
+def _drawn(
+    sought: Sequence[Parameter], count: int, variables: tuple[Array, ...], height: Array, now: Round
+) -> tuple[dict[str, Array], Array]:
+    """Return the candidates of this round, and which of them take part.
+
+    All do at first. Later rounds take turns: the optima of other curves, some of them moved a
+    little; and a part of the first candidates, whose best lies elsewhere than the best of all.
+    """
+    borrows, index = now.has_optima & (now.number % 2 == 1), np.arange(count)
+    rng, values = np.random.default_rng(1), {}
+    for x, drawn in zip(
+        sought, candidates(jnp, sought, count, variables, height).values(), strict=True
+    ):
+        optima = now.optima[x.name]
+        spread = _SPREAD * rng.normal(size=count) * (index >= optima.size) * x.by_factors
+        borrowed = jnp.resize(jnp.roll(optima, now.number), count) * np.exp(spread).astype(
+            height.dtype
+        )
+        values[x.name] = jnp.where(borrows, borrowed, drawn.astype(height.dtype))
+    part = jnp.where(now.has_optima, now.number // 2, now.number)
+    return values, borrows | (now.number == 0) | ((index - part) % min(_PARTS, count) == 0)
+
+
 def candidates_for(
     model: Model,
     linear: Sequence[str],
     count: int,
+    now: Round,
     variables: tuple[Array, ...],
     given: dict[str, Array],
     height: Array,
 ) -> Candidates:
     """Draw the parameters that are neither `given` nor `linear`, and evaluate the model."""
     sought = [x for x in model._specs if x.name not in (*given, *linear)]
-    drawn = candidates(jnp, sought, count, variables, height)
-    values = {name: x.astype(height.dtype) for name, x in drawn.items()}
+    values, takes_part = _drawn(sought, count, variables[model._keys :], height, now)
     known = given | dict.fromkeys(linear, jnp.zeros_like(height))
-    base, columns = jax.vmap(
-        lambda p: model._with_slopes(variables, known | p, linear), axis_size=count
-    )(values)
-    finite = jnp.isfinite(base) & jnp.isfinite(columns).all(axis=1)
-    base, columns = jnp.where(finite, base, 0), jnp.where(finite[:, None], columns, 0)
-    sizes = abs(columns).max(axis=-1)
-    faults = (~finite).astype(base.dtype)
-    return Candidates(values, height, base / height, columns / sizes[..., None], sizes, faults)
+
+    def curves(*variables: Array) -> Array:
+        def rows(p: dict[str, Array]) -> Array:
+            return jnp.vstack(model._with_slopes(variables, known | p, linear))
+
+        return jax.vmap(rows, axis_size=count)(values)
+
+    if sought and len(variables) == 1:
+        between, order = between_readings(jnp, variables[0])
+        rows, others = jax.vmap(curves)(jnp.stack([variables[0], between]))
+        penalty = jnp.where(is_aliased(jnp, rows, others, order).any(axis=1), _ALIAS_PENALTY, 1.0)
+    else:
+        rows, penalty = curves(*variables), jnp.ones(count)
+    return _centred(
+        values, height, rows, jnp.where(takes_part, penalty, jnp.inf).astype(height.dtype)
+    )
+
+
+def _centred(values: dict[str, Array], height: Array, rows: Array, penalty: Array) -> Candidates:
+    """Take the means out of the curves, for a large offset would swamp their products."""
+    finite = jnp.isfinite(rows).all(axis=1)
+    rows = jnp.where(finite[:, None], rows, 0)
+    base, sizes = rows[:, 0] / height, abs(rows[:, 1:]).max(axis=-1)
+    columns, level = rows[:, 1:] / sizes[..., None], base.mean(axis=-1)
+    constant = (jnp.ptp(columns, axis=-1) == 0).all(axis=0) & (columns[..., 0] == 1).all(axis=0)
+    is_offset = constant & (jnp.cumsum(constant) == 1)
+    means = jnp.where(is_offset.any() & ~is_offset, columns.mean(axis=-1), 0)
+    centred = base - level[:, None], level, columns - means[..., None], means
+    return Candidates(
+        values, height, *centred, is_offset, sizes, (~finite).astype(base.dtype), penalty
+    )
 
 
 def _matched(trials: Candidates, curve: Curve, least: Array) -> tuple[Array, Array]:
-    """Return each candidate's cost, up to a constant, and the multiples of its columns."""
+    """Return each candidate's cost, and the multiples of its columns."""
     base, columns = trials.base, trials.columns
     squares = (curve.weights / curve.weights.max()) ** 2
+    mean = squares @ curve.y / squares.sum()
+    y, rise = curve.y - mean, mean - trials.level
+    gap = jnp.where(trials.is_offset.any(), 0, rise)  # between the means, which is left to fit
     gram = (columns[:, :, None] * columns[:, None]) @ squares
-    overlap = columns @ (squares * curve.y) - (columns * base[:, None]) @ squares
-    factors = jnp.maximum(jnp.sum(jax.vmap(inverse)(gram) * overlap[:, None], axis=-1), least)
+    overlap = columns @ (squares * y) - (columns * base[:, None]) @ squares
+    overlap += gap[:, None] * (columns @ squares)
+    factors = jnp.sum(jax.vmap(inverse)(gram) * overlap[:, None], axis=-1)
+    factors = jnp.where(trials.is_offset, factors, jnp.maximum(factors, least))
     slack = jnp.sum(gram * factors[:, None], axis=-1) - 2 * overlap
-    cost = base**2 @ squares - 2 * base @ (squares * curve.y) + jnp.sum(factors * slack, axis=-1)
-    return jnp.where(jnp.isfinite(cost) & (trials.faults @ squares == 0), cost, jnp.inf), factors
+    cost = squares @ y**2 + base**2 @ squares - 2 * base @ (squares * y)
+    cost += gap * (gap * squares.sum() - 2 * base @ squares) + jnp.sum(factors * slack, axis=-1)
+    # Rounding could make a cost of large terms look small.
+    cost = abs(cost) + jnp.finfo(y.dtype).eps * jnp.sum(factors**2, axis=-1) * squares.sum()
+    offset = rise - jnp.sum(factors * trials.means, axis=-1)
+    factors = jnp.maximum(factors + trials.is_offset * offset[:, None], least)
+    usable = jnp.isfinite(cost) & (trials.faults @ squares == 0) & jnp.isfinite(trials.penalty)
+    return jnp.where(usable, cost * trials.penalty, jnp.inf), factors
 
 
 def best_start(

@@ -13,13 +13,15 @@ from jax import Array
 
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Parameter
-from wrightjax.fit.many.curves import Curve
+from wrightjax.fit.many.curves import Curve, is_resolved
 from wrightjax.fit.solver.optimise import FIRST_DAMPING, STALLED, damped_step, next_damping
 from wrightjax.fit.solver.small_matrices import inverse, ridge
 
 _MOST_STEPS = 100
 _CLOSE = 1e-2  # to the minimum, in standard errors. One more step is then taken on trust.
 _ROUNDING = 20  # of a curve, in units of the last place
+_NOTABLE = 0.1  # of the variance of a reading
+_SMOOTH = 2.0  # standard errors of the correlation: one right fit in a hundred is searched again
 
 
 class Point(NamedTuple):
@@ -31,6 +33,7 @@ class Point(NamedTuple):
     gradient: Array
     information: Array
     misfit: Array
+    correlation: Array  # of neighbouring residuals
 
 
 class Search(NamedTuple):
@@ -52,10 +55,21 @@ class Outcome(NamedTuple):
     misfit: Array
 
 
+class End(NamedTuple):
+    """An outcome, and what decides whether to search again."""
+
+    outcome: Outcome
+    cost: Array
+    notable: Array  # the gain in cost that makes another optimum the better one
+    doubtful: Array  # it has the signs of a wrong optimum
+
+
 def search_from(start: Array) -> Search:
     """Return a search that has evaluated nothing."""
     zero, zeros = jnp.zeros((), start.dtype), jnp.zeros_like(start)
-    nowhere = Point(zeros + jnp.nan, zeros, zero + jnp.inf, zeros, jnp.diag(zeros), zero + jnp.nan)
+    nowhere = Point(
+        zeros + jnp.nan, zeros, zero + jnp.inf, zeros, jnp.diag(zeros), zero + jnp.nan, zero
+    )
     return Search(nowhere, start, zero, zero + FIRST_DAMPING, jnp.zeros((), int))
 
 
@@ -84,6 +98,7 @@ def _evaluated(model: Model, free: Sequence[Parameter], curve: Curve, values: Ar
         jnp.sum(jacobian * residuals, axis=-1),
         jnp.sum(jacobian[:, None] * jacobian, axis=-1),
         jnp.sqrt(jnp.mean((misses / curve.range) ** 2, where=used)),
+        jnp.sum(residuals[1:] * residuals[:-1]) / jnp.sum(residuals**2),
     )
 
 
@@ -99,12 +114,21 @@ def _newton(point: Point, held: Array) -> tuple[Array, Array]:
     return step, jnp.sum(step * gradient)
 
 
+def _rounding(curve: Curve) -> Array:
+    """Return the norm of the rounding errors in the weighted residuals.
+
+    The part of a curve that varies has a few of them. An offset is added last, and has one.
+    """
+    mean = jnp.mean(curve.y, where=curve.weights != 0)
+    varying = _ROUNDING * jnp.linalg.norm((curve.y - mean) * curve.weights)
+    return jnp.finfo(mean.dtype).eps * (varying + abs(mean) * curve.weights.max())
+
+
 def _negligible_gain(point: Point, curve: Curve) -> Array:
     """Return twice the gain that is too small to matter, or to be seen through rounding."""
-    rounding = _ROUNDING * jnp.finfo(curve.y.dtype).eps * jnp.linalg.norm(curve.y * curve.weights)
-    squares = 2 * point.cost
+    squares, rounding, count = 2 * point.cost, _rounding(curve), jnp.sum(curve.weights != 0)
     return jnp.maximum(
-        _CLOSE**2 * squares / jnp.sum(curve.weights != 0), rounding * jnp.sqrt(squares)
+        _CLOSE**2 * squares / count, rounding * (jnp.sqrt(squares) + count * rounding)
     )
 
 
@@ -133,16 +157,27 @@ def _next_trial(
 
 def _errors(point: Point, curve: Curve, has_sigma: bool) -> Array:
     variances, own = jnp.diag(inverse(point.information)), jnp.diag(point.information)
-    determined = (own > 0) & (variances * own * ridge(own) < 0.1)
-    noise = 1 if has_sigma else 2 * point.cost / (jnp.sum(curve.weights != 0) - own.size)
+    count, rounding = jnp.sum(curve.weights != 0), _rounding(curve)
+    determined = (own > count * rounding**2) & (variances * own * ridge(own) < 0.1)
+    noise = 1 if has_sigma else jnp.maximum(2 * point.cost, rounding**2) / (count - own.size)
     errors = jnp.where(determined, point.units * jnp.sqrt(variances * noise), jnp.inf)
     return jnp.where(jnp.isfinite(point.cost), errors, jnp.nan)
 
 
+def _end(best: Point, values: Array, converged: Array, curve: Curve, has_sigma: bool) -> End:
+    """Doubt a fit that leaves a parameter open, or whose residuals are smooth."""
+    errors, count = _errors(best, curve, has_sigma), jnp.sum(curve.weights != 0)
+    notable = _NOTABLE * 2 * best.cost / count + _negligible_gain(best, curve)
+    is_exact = 2 * best.cost < count * (_ROUNDING * _rounding(curve)) ** 2
+    is_smooth = (best.correlation * jnp.sqrt(count) > _SMOOTH) & ~is_exact
+    doubtful = ~converged | is_smooth | ~(errors < abs(best.units)).all()
+    return End(Outcome(values, errors, converged, best.misfit), best.cost, notable, doubtful)
+
+
 def step(
     model: Model, free: Sequence[Parameter], has_sigma: bool, curve: Curve, search: Search
-) -> tuple[Search, Outcome, Array]:
-    """Evaluate the trial. Return the search after that, its outcome, and whether it has ended."""
+) -> tuple[Search, End, Array]:
+    """Evaluate the trial. Return the search after that, its end so far, and whether it is over."""
     tried = _evaluated(model, free, curve, search.trial)
     usable = jnp.isfinite(tried.cost) & jnp.isfinite(tried.information).all()
     gain = jnp.where(usable, search.best.cost - tried.cost, -jnp.inf)
@@ -156,5 +191,5 @@ def step(
     lost = (damping > STALLED) | (search.steps >= _MOST_STEPS) | jnp.isinf(best.cost)
     short = jnp.all(abs(trial - best.values) < 0.1 * abs(best.units))
     values = jnp.where(converged & short, trial, best.values)
-    outcome = Outcome(values, _errors(best, curve, has_sigma), converged, best.misfit)
-    return Search(best, trial, promised, damping, search.steps + 1), outcome, converged | lost
+    end = _end(best, values, converged & is_resolved(curve), curve, has_sigma)
+    return Search(best, trial, promised, damping, search.steps + 1), end, converged | lost

@@ -2,9 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from jax import Array
 
 from wrightjax.fit._model import Model, Response
 from wrightjax.fit._parameters import (
@@ -19,9 +21,10 @@ from wrightjax.fit._parameters import (
     positive,
 )
 from wrightjax.fit._words import only_if
+from wrightjax.fit.data.inputs import choice, optional_names
 from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, ScaledShape
-from wrightjax.fit.models.solutions import RADIAL, SOLUTIONS
+from wrightjax.fit.models.solutions import RADIAL, SOLUTIONS, Solution
 from wrightjax.fit.solver.problem import geometric_mean
 
 
@@ -56,6 +59,10 @@ class Profile(ScaledShape):
         super().__init__(
             name, added, essential, classical, dim=dim, root_growth_from=root_growth_from
         )
+
+    def curve(self, p: dict[str, Any], *variables: Any) -> Array:
+        x, t = variables
+        return self.solution.curve(p, x - p.get("centre", 0), t)
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
         x, t = variables[0] - p.get("centre", 0), variables[1]
@@ -94,10 +101,12 @@ class Profile(ScaledShape):
             for D in [known["D"]] if "D" in known else np.geomspace(low, high, count):
                 yield p | {"D": D} | known
 
-    def _units(self, readings: Readings, p: Known) -> Known:
+    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
         time = geometric_mean(readings.variables[1])
         length = (p["D"] * time ** p["alpha"]) ** (1 / p.get("space_order", 2))
-        return super()._units(readings, p) | {"centre": math.hypot(length, p.get("width", 0))}
+        return super()._units(readings, p, respond) | {
+            "centre": math.hypot(length, p.get("width", 0))
+        }
 
     def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
         extent = np.ptp(readings.variables[0])
@@ -118,3 +127,25 @@ class Profile(ScaledShape):
             "Look at the residuals in the plot. A wall, a flow, an exchange or a second population "
             "would each change the profile, and another `model` may suit it."
         )
+
+
+def _solution(model: str, dim: int) -> Solution:
+    """Check the name of a solution, and its dimension."""
+    choice("model", model, SOLUTIONS)
+    if dim not in (1, *RADIAL):
+        raise ValueError(f"dim is {dim!r}, but must be 1, 2 or 3.")
+    if dim > 1 and model != "green":
+        raise ValueError(f"The {model} model is along a line. Only green has dim={dim}.")
+    return RADIAL.get(dim, SOLUTIONS[model])
+
+
+def checked_profile(
+    model: str, dim: int, free: Iterable[str], fixed: Mapping[str, float] | None = None
+) -> Profile:
+    """Return the model with the optional parameters that are `free` or `fixed`."""
+    solution = _solution(model, dim)
+    optional = [x for x in Profile.optional if x.name in solution.allows]
+    added = optional_names(free, fixed, optional, (ALPHA_TO_TWO, DIFFUSIVITY, AMPLITUDE))
+    if {"width", "space_order"} <= {*added}:
+        raise ValueError("A source with a width cannot be fitted together with space_order.")
+    return Profile(model, added + solution.always, dim=dim)

@@ -1,6 +1,7 @@
 """Relaxation curves: the Mittag-Leffler function, and the exponentials that rival it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,7 +19,7 @@ _REACH = 1e12  # of tau, beyond the times of the readings
 
 
 def _fractional(t: Array, alpha: Array, tau: Array) -> Array:
-    power = jnp.where(t > 0, (jnp.where(t > 0, t, tau) / tau) ** alpha, 0)
+    power = jnp.where(t == 0, 0, (jnp.where(t == 0, tau, t) / tau) ** alpha)
     return mittag_leffler(alpha, 1, -power)
 
 
@@ -42,6 +43,9 @@ class Relaxation(ScaledShape):
         self._shape, self._own = RELAXATIONS[name]
         self._held = {} if name == "fractional" else {"alpha": 1.0}
         super().__init__(name, added, (*self._own, AMPLITUDE), {"alpha": 1.0})
+
+    def curve(self, p: dict[str, Any], *variables: Any) -> Array:
+        return self._shape(*variables, *(p[x.name] for x in self._own))
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
         names = [x.name for x in self._own]

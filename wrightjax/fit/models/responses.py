@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wrightjax import diffusion
 from wrightjax._backend import FEW, aligned
 from wrightjax.diffusion import _tracers
 from wrightjax.fit._compiled import value_and_slopes
@@ -23,6 +24,26 @@ class Injection(NamedTuple):
     slug: bool
     pulse: float | None
     resident: bool
+
+    def curve(self, x: Array, t: Array, *parameters: Any, **store: Any) -> Array:
+        """Return `diffusion.slug` or `diffusion.breakthrough`, which is 0 before the injection."""
+        f = (
+            diffusion.slug
+            if self.slug
+            else functools.partial(diffusion.breakthrough, pulse=self.pulse)
+        )
+        concentration: Any = "resident" if self.resident else "flux"
+        return f(x, jnp.maximum(t, 0), *parameters, concentration=concentration, **store)
+
+    def with_long_jumps(self, x: Array, t: Array, *parameters: Any) -> Array:
+        """Return the space-fractional curve, given v, D, its order and its skew."""
+
+        def since(t: Array) -> Array:
+            return jnp.where(
+                t <= 0, 0, _jumping(self.slug, x, jnp.where(t <= 0, 1, t), *parameters)
+            )
+
+        return since(t) - since(t - self.pulse) if self.pulse else since(t)
 
 
 def _batch(t: np.ndarray) -> int | None:

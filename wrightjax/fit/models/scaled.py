@@ -1,7 +1,8 @@
 """What the built-in curves share: they are background + amplitude * shape.
 
-The shape alone is compiled, for a few standard sizes. So all the forms of a model, on any readings,
-use one program, where each would otherwise take seconds to compile.
+Each is a JAX function. For a single fit, its shape alone is compiled, for a few standard sizes.
+So all the forms of a model, on any readings, use one program, where each would otherwise take
+seconds to compile.
 """
 
 import abc
@@ -9,7 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jax import Array
 
+from wrightjax._backend import lenient_promotion
 from wrightjax.fit._model import Model, Response
 from wrightjax.fit._parameters import Known, Parameter
 from wrightjax.fit.data.readings import Readings, Variables
@@ -47,18 +50,33 @@ class ScaledShape(Model, abc.ABC):
         )
 
     @abc.abstractmethod
+    def curve(self, p: dict[str, Any], *variables: Any) -> Array:
+        """Return the model with amplitude 1 and no background, as a JAX function."""
+
+    @abc.abstractmethod
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
-        """Return the model with amplitude 1 and no background, and its slopes by name."""
+        """Return `curve` and its slopes by name, from the programs that all single fits share."""
 
     def changed(self, **changes: Any) -> Any:
         """Return the model with another name, other added parameters, or other options."""
         own: dict[str, Any] = {"name": self.name, "added": self.added}
         return type(self)(**own | self.options | changes)
 
-    def _function(self, x: Any, **p: float) -> np.ndarray:
-        return self._values(x if isinstance(x, tuple) else (x,), p)
+    def _function(self, x: Any, **p: Any) -> Array:
+        with lenient_promotion():
+            shape = self.curve(p, *(x if isinstance(x, tuple) else (x,)))
+            return p.get("background", 0) + p.get("amplitude", 1) * shape
 
-    def _response(self, variables: Variables, p: Known) -> Response:
+    def _refresh(self, variables: tuple[Any, ...]) -> None:
+        """A built-in function reads nothing that could have changed."""
+
+    def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
+        return True
+
+    def _baseline(self, p: Known) -> float:
+        return p.get("background", 0.0)
+
+    def _response(self, variables: Variables, p: Known, padded: bool = False) -> Response:
         p = {"amplitude": 1.0, "background": 0.0} | p
         shape, slopes = self.shape(p, *variables)
         slopes = {name: p["amplitude"] * slope for name, slope in slopes.items()}
@@ -77,7 +95,7 @@ class ScaledShape(Model, abc.ABC):
         part = readings.thinned(max(readings.y.size // _THINNING, _FEW_ROWS))
         return part if part and part.variables[-1].max() > 0 else None
 
-    def _units(self, readings: Readings, p: Known) -> Known:
+    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
         return {
             "background": float(np.median(readings.y)) if readings.logarithmic else readings.range
         }

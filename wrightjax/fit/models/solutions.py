@@ -6,14 +6,17 @@ and the second through a spline, and saves each many seconds.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.scipy.stats import norm
 from scipy.interpolate import BSpline
 
 from wrightjax import diffusion
+from wrightjax._driver import floats
+from wrightjax.diffusion._line_of_sight import tail_start
 from wrightjax.fit._compiled import space_time_slopes, value_and_slopes
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import Known
@@ -54,6 +57,15 @@ class Solution(NamedTuple):
     at_start: bool = False  # whether it has a value at t = 0
     always: tuple[str, ...] = ()  # optional parameters that it cannot do without
     allows: tuple[str, ...] = ("background", "centre")
+
+    def curve(self, p: dict[str, Any], x: Array, t: Array) -> Array:
+        """Return the shape."""
+        if "width" in p:
+            return _convolved(x, t, p["alpha"], p["D"], p["width"])
+        if "space_order" in p:
+            tails = {"space_order": p["space_order"], "skew": p.get("skew", 0.0)}
+            return diffusion.green(x, t, p["alpha"], p["D"], **tails)
+        return self.function(t, jnp.where(x < self.lowest_x, self.lowest_x, x), p["alpha"], p["D"])
 
     def response(self, p: Known, x: np.ndarray, t: np.ndarray, D: np.ndarray) -> Response:
         """Return the shape, and its slopes in x and in the parameters."""
@@ -96,13 +108,27 @@ def _green_spline(alpha: float) -> BSpline:
     return spline(s, np.stack([value, in_alpha]))
 
 
-def _overlap(x: np.ndarray, length: np.ndarray, width: float, end: float) -> tuple[np.ndarray, ...]:
+def _overlap(xp: Any, x: Any, length: Any, width: Any, end: Any) -> tuple[Any, Any]:
     """Return nodes and weights in distance / length, where neither factor is negligible."""
+    least = xp.finfo(length.dtype).tiny ** 0.5
     low, high = (
-        np.clip((abs(x) + k * _REACH * width) / np.maximum(length, 1e-300), 0, end) for k in (-1, 1)
+        xp.clip((abs(x) + k * _REACH * width) / xp.maximum(length, least), 0, end) for k in (-1, 1)
     )
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = np.array(np.polynomial.legendre.leggauss(_NODES), length.dtype)
     return (high + low) / 2 + (high - low) / 2 * nodes, (high - low) / 2 * weights
+
+
+def _convolved(*arguments: Any) -> Array:
+    """Convolve the Green function with a Gaussian. The arguments are x, t, alpha, D and width."""
+    names = "x", "t", "alpha", "D", "width"
+    x, t, alpha, D, width = (
+        y[..., None]
+        for y in floats("green", may_be_complex=(), **dict(zip(names, arguments, strict=True)))
+    )
+    length = jnp.where(t == 0, 0, jnp.sqrt(D * jnp.where(t == 0, 1, t) ** alpha))
+    s, weights = _overlap(jnp, *lax.stop_gradient((x, length, width)), tail_start(alpha / 2, _FALL))
+    source = norm.pdf(x - length * s, scale=width) + norm.pdf(x + length * s, scale=width)
+    return jnp.sum(weights * diffusion.green(s, 1, alpha) * source, axis=-1)
 
 
 def _from_a_wide_source(
@@ -111,7 +137,7 @@ def _from_a_wide_source(
     """Convolve the Green function with a Gaussian."""
     x, t, D = (y[..., None] for y in np.broadcast_arrays(x, t, D))
     profile, length = _green_spline(alpha), np.sqrt(D * t**alpha)
-    s, weights = _overlap(x, length, width, profile.t[-1])
+    s, weights = _overlap(np, x, length, width, profile.t[-1])
     green, in_alpha = profile(s) * weights
     sides = np.array([1, -1]).reshape(2, *[1] * s.ndim)
     z = (x - sides * length * s) / width

@@ -3,9 +3,10 @@
 import abc
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from wrightjax.fit._model import Response
 from wrightjax.fit._parameters import (
@@ -66,8 +67,13 @@ class TransportModel(abc.ABC):
     def starts(self, known: Known, front: Front) -> Iterator[Known]:
         """Yield values for which the tracer arrives at about this front."""
 
+    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
+        """Return the curve."""
+        store = {name: p[name] for name in ("capacity", "rate") if name in p}
+        return injection.curve(x, t, p["alpha"], p["v"], p["D"], **store)
+
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        """Return the curve and its slopes."""
+        """Return the curve and its slopes, from the program that all models with a memory share."""
         return with_memory(
             injection, x, t, p["v"], p["D"], p["alpha"], p.get("capacity"), p.get("rate", 0.0)
         )
@@ -109,6 +115,10 @@ class _Storage(TransportModel):
                     | {"capacity": capacity, "rate": rate}
                 )
 
+    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
+        store = {"capacity": p["capacity"], "rate": p["rate"], "memory": "exponential"}
+        return injection.curve(x, t, 1.0, p["v"], p["D"], **store)
+
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
         value, slopes = with_memory(injection, x, t, p["v"], p["D"], -1.0, p["capacity"], p["rate"])
         return value, slopes | {"alpha": 0 * value}
@@ -149,6 +159,10 @@ class _TwoPaths(TransportModel):
         ):
             first, second = (sharper.moving_at(k * front.x / front.arrival) for k in (fast, slow))
             yield self.held | first | {"v2": second["v"], "D2": second["D"], "share": share}
+
+    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
+        first, second = (injection.curve(x, t, 1.0, p[f"v{n}"], p[f"D{n}"]) for n in ("", "2"))
+        return p["share"] * first + (1 - p["share"]) * second
 
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
         return on_two_paths(injection, x, t, p)
@@ -246,6 +260,9 @@ class _SpaceFractional(TransportModel):
                 "D": width**mu / front.arrival,
             }
             yield self.held | {"space_order": mu, "skew": skew} | moving
+
+    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
+        return injection.with_long_jumps(x, t, p["v"], p["D"], p["space_order"], p["skew"])
 
     def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
         return with_long_jumps(injection, x, t, p["v"], p["D"], p["space_order"], p["skew"])

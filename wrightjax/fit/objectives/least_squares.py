@@ -1,5 +1,6 @@
 """Least squares, for any model of a curve."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -8,18 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from wrightjax._backend import bucket_for
 from wrightjax.fit._compiled import in_float64
-from wrightjax.fit._model import Model
+from wrightjax.fit._model import Model, Response
 from wrightjax.fit._parameters import Known
-from wrightjax.fit.checks.curves import Residuals, diagnose
-from wrightjax.fit.data.inputs import real_array
+from wrightjax.fit.checks.curves import Residuals, diagnose, misfit_of
 from wrightjax.fit.data.readings import Readings, Variables
 from wrightjax.fit.models.sampled import Sampled
+from wrightjax.fit.solver.intervals import Estimates, half_widths
 from wrightjax.fit.solver.problem import Diagnostics, Evaluation, Problem, State, geometric_mean
 from wrightjax.fit.solver.search import NoStartError
-from wrightjax.fit.solver.starts import random_search
+from wrightjax.fit.solver.starts import (
+    between_readings,
+    candidates,
+    is_aliased,
+    polished,
+    random_search,
+    scans,
+)
 
 _LOG_FLOOR = 1e-9  # of the least reading: added to the model, so that its logarithm is finite
+_EXTREME = 1e40  # beyond this size of a parameter, the squares of its slopes could leave the floats
+_TRIALS = 6  # sets of parameters at which the padded model must agree with the plain one
+_NEAR_BEST = 4.0  # times the least cost: only such starts are worth a test for an alias
 
 
 class LeastSquares(Problem):
@@ -36,6 +48,32 @@ class LeastSquares(Problem):
         residuals = ", log residuals" if readings.logarithmic else ""
         self.description = f"{self.size} points{named}{residuals}{model._detail}"
         self._least_faults: np.ndarray | None = None  # the rows that are not finite, at any start
+        self._least_cost = math.inf  # of any start that is no alias
+        self._searching = False  # a start that the user gave is never refused as an alias
+
+    @functools.cached_property
+    def padded(self) -> bool:
+        """Whether the model runs on readings that are padded to a standard number."""
+        model, variables = self.model, self.readings.variables
+        with np.errstate(all="ignore"):
+            drawn = candidates(
+                np, self.parameters, _TRIALS, self.readings.measured, self.readings.y
+            )
+        trials = [self.named(x) for x in np.transpose([*drawn.values()])]
+        with contextlib.suppress(TypeError, ValueError, IndexError):  # it may suit one length alone
+            in_float64(model._refresh, (np.zeros(bucket_for(self.size)),) * len(variables))
+            if model._is_elementwise(variables, trials):
+                return True
+        in_float64(model._refresh, variables)
+        return False
+
+    def respond(self, p: Known, variables: Variables | None = None) -> Response:
+        """Return the curve and its slopes, at the readings or at other points."""
+        return self.model._response(variables or self.readings.variables, p, self.padded)
+
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        sizes = abs(values)
+        return np.where(((sizes > 0) & (sizes < 1 / _EXTREME)) | (sizes > _EXTREME), sizes, 1)
 
     def misses(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the weighted residuals, and their slopes in the fitted values."""
@@ -48,10 +86,11 @@ class LeastSquares(Problem):
 
     def _residuals(self, values: np.ndarray) -> Residuals:
         p = self.named(values)
-        fitted, slopes = self.model._response(self.readings.variables, p)
+        fitted, slopes = self.respond(p)
         residuals, factors = self.misses(fitted)
-        jacobian = np.stack([slopes[name] for name in self.names], axis=-1) * factors[:, None]
-        signal = fitted if self.readings.logarithmic else fitted - p.get("background", 0)
+        jacobian = np.stack([slopes[name] for name in self.names], axis=-1) * self.scales(values)
+        jacobian *= factors[:, None]
+        signal = fitted if self.readings.logarithmic else fitted - self.model._baseline(p)
         return Residuals(residuals, jacobian, signal)
 
     def evaluate(self, values: np.ndarray) -> Evaluation:
@@ -88,12 +127,16 @@ class LeastSquares(Problem):
 
     def completed(self, p: Known) -> tuple[float, np.ndarray]:
         """Return the cost and the values of a start, with the best linear parameters."""
-        if self.readings.logarithmic and "background" in self.linear:
-            p = {"background": 0.9 * float(np.quantile(self.readings.y, 0.1))} | p
         unknown = [name for name in self.linear if name not in p]
-        base, slopes = self.model._response(
-            self.readings.variables, p | dict.fromkeys(unknown, 0.0)
-        )
+        base, slopes = self.respond(p | dict.fromkeys(unknown, 0.0))
+        offset = next((name for name in unknown if (slopes[name] == 1).all()), None)
+        if self.readings.logarithmic and offset:  # the peak would otherwise decide it
+            level = 0.9 * float(np.quantile(self.readings.y, 0.1))
+            p, base, unknown = (
+                p | {offset: level},
+                base + level,
+                [x for x in unknown if x != offset],
+            )
         columns = {name: slopes[name] for name in unknown}
         faults = np.asarray(~np.isfinite([base, *columns.values()]).all(axis=0))
         if self._least_faults is None or faults.sum() < self._least_faults.sum():
@@ -101,17 +144,55 @@ class LeastSquares(Problem):
         if faults.any() or min(abs(x).max() for x in [*columns.values()] or [base]) < 1e-250:
             return math.inf, np.zeros(0)
         factors = self._best_factors(columns, self.readings.y - base) if unknown else {}
-        residuals, _ = self.misses(base + sum(factors[name] * columns[name] for name in unknown))
-        return residuals @ residuals, self.ordered(p | factors)
+        fitted = base + sum(factors[name] * columns[name] for name in unknown)
+        cost = float(np.sum(self.misses(fitted)[0] ** 2))
+        if cost < _NEAR_BEST * self._least_cost and self._is_alias(p | factors, fitted):
+            return math.inf, np.zeros(0)
+        self._least_cost = min(self._least_cost, cost)
+        return cost, self.ordered(p | factors)
+
+    @functools.cached_property
+    def _between(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The points at which an alias shows, for a user's model of one variable on a lattice."""
+        x, *others = self.readings.variables
+        if others or not self.trusts_initial:
+            return None
+        points, order = between_readings(np, x)
+        return None if np.array_equal(points, x) else (points, order)
+
+    def _is_alias(self, p: Known, fitted: np.ndarray) -> bool:
+        if not (self._between and self._searching):
+            return False
+        points, order = self._between
+        return bool(is_aliased(np, fitted, self.respond(p, (points,))[0], order))
+
+    def has_smooth_residuals(self, values: np.ndarray) -> bool:
+        misses = self._residuals(values).values[self.readings.order]
+        is_exact = np.allclose(misses / self.readings.weights, 0, atol=1e-9 * self.readings.range)
+        return not is_exact and misses[1:] @ misses[:-1] > 2 * (misses @ misses) / self.size**0.5
+
+    def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+        sought = [x for x in self.parameters if x.name not in (*known, *self.linear)]
+        p = {name: x for name, x in self.named(values).items() if name not in self.linear}
+        p |= {name: self.named(values)[name] for name in known}
+        if not sought:
+            return []
+        with np.errstate(all="ignore"):
+            found = [min(trials, key=lambda x: self.completed(x)[0]) for trials in scans(sought, p)]
+            starts = [
+                polished(lambda x, q=q: self.completed(q | x), sought, q) for q in [p, *found]
+            ]  # type: ignore[misc]
+        return [start for cost, start in starts if math.isfinite(cost)]
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
-        self._least_faults = None
+        self._least_faults, self._least_cost = None, math.inf
         for start in self.model._starts(self.readings, known):
             sought = [x for x in self.parameters if x.name not in (*start, *self.linear)]
+            self._searching = bool(sought)
             yield from random_search(
                 lambda p, start=start: self.completed(start | p),  # type: ignore[misc]
                 sought,
-                self.readings.variables,
+                self.readings.measured,
                 self.readings.y,
             )
         if self._least_faults is not None and self._least_faults.any():
@@ -126,7 +207,7 @@ class LeastSquares(Problem):
         )
 
     def units(self, values: np.ndarray) -> Known:
-        return self.model._units(self.readings, self.named(values))
+        return self.model._units(self.readings, self.named(values), self.respond)
 
     def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
         return self.model._box(self.readings, self.named(values))
@@ -155,25 +236,29 @@ class LeastSquares(Problem):
     def deviance(self, cost: float) -> float:
         return self.size * math.log(max(cost, 1e-300)) if self.readings.sigma is None else 2 * cost
 
-    def _variables(self, x: Any) -> Variables:
-        """Return the model's variables. One array is enough where the others never varied."""
-        own = self.readings.variables
-        if len(own) == 1:
-            given = [x[0] if isinstance(x, tuple) and len(x) == 1 else x]
-        elif isinstance(x, tuple) and len(x) == len(own):
-            given = list(x)
-        elif not isinstance(x, tuple) and not self.readings.series.any():
-            given = [x if n == self.readings.axis else v[0] for n, v in enumerate(own)]
-        else:
-            raise ValueError(f"predict needs the tuple ({', '.join(self.readings.labels[:-1])}).")
-        return tuple(np.broadcast_arrays(*(real_array("x", v) for v in given)))
-
     def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
-        variables = self._variables(x)
+        variables = self.readings.variables_at(x)
         if not variables[0].size:
             return np.zeros(variables[0].shape)
         flat = tuple(v.ravel() for v in variables)
         return self.model._values(flat, self.named(values)).reshape(variables[0].shape)
+
+    def band(self, fit: Estimates, x: Any, level: float) -> np.ndarray:
+        """Return the lower and the upper curve. With log residuals they are factors of the fit."""
+        variables = self.readings.variables_at(x)
+        if not variables[0].size:
+            return np.zeros((2, *variables[0].shape))
+        value, slopes = self.respond(self.named(fit.values), tuple(v.ravel() for v in variables))
+        half = half_widths(fit, np.stack([slopes[name] for name in self.names], axis=-1), level)
+        ends = value + np.array([-half, half])
+        if self.logarithmic:
+            with np.errstate(all="ignore"):
+                ends = np.where(value > 0, value * np.exp(np.array([-half, half]) / value), ends)
+        return ends.reshape(2, *variables[0].shape)
+
+    def misfit(self, values: np.ndarray) -> float:
+        """Return the size of the residuals, as `FitResult.misfit` has it."""
+        return misfit_of(self.readings, self._residuals(values).values)
 
     def lines(self, values: np.ndarray) -> np.ndarray:
         """Return the curve on the readings' grid, or NaN if the model takes no other points."""

@@ -12,9 +12,9 @@ from wrightjax.fit._result import FitResult
 from wrightjax.fit._words import only_if
 from wrightjax.fit.comparison.curves import HANDICAP, CurveJudge
 from wrightjax.fit.comparison.rivals import Rival, concluded, contest_of
-from wrightjax.fit.data.inputs import choice, optional_names, real_array, require
+from wrightjax.fit.data.inputs import require
 from wrightjax.fit.data.readings import Readings
-from wrightjax.fit.models.breakthrough import Breakthrough
+from wrightjax.fit.models.tracer_curves import Breakthrough, checked_breakthrough
 from wrightjax.fit.models.transport import MODELS, Front
 from wrightjax.fit.objectives.least_squares import LeastSquares
 from wrightjax.fit.presets.curve import readings_of, still_fixed
@@ -59,17 +59,6 @@ def _washout_note(model: Breakthrough, readings: Readings) -> tuple[str, ...]:
     )
 
 
-def _pulse_length(pulse: float | None, slug: bool) -> float | None:
-    if pulse is None:
-        return None
-    if slug:
-        raise ValueError("A slug is instantaneous, so it has no pulse. Give one or the other.")
-    length = real_array("pulse", pulse)
-    if not (length.ndim == 0 and 0 < length < np.inf):
-        raise ValueError(f"pulse is {pulse}, but must be one positive number.")
-    return float(length)
-
-
 @on_suitable_device
 def fit_breakthrough(
     t: ArrayLike,
@@ -111,29 +100,16 @@ def fit_breakthrough(
     Raises:
         ValueError: for NaN, mismatched lengths or too few points.
     """
-    essential = MODELS[choice("model", model, MODELS)].parameters
-    added = optional_names(free, fixed, Breakthrough.optional, essential)
-    if slug and washout:
-        raise ValueError(
-            "A slug enters a clean medium, so it is no washout. Give one or the other."
-        )
+    curve = checked_breakthrough(model, free, fixed, pulse, slug, washout, concentration)
     readings = readings_of({"x": x, "t": t, "c": c}, sigma, residuals)
     x, t = readings.variables
     require("x", x, x > 0, "must be positive", readings.rows)
     if t.size and not (t > 0).any():
         kind = "positive reading" if readings.logarithmic else "reading"
         raise ValueError(f"There is no {kind} after the injection at t = 0.")
-    if readings.logarithmic and not (washout or "background" in added):
+    if readings.logarithmic and not (washout or "background" in curve.added):
         readings = readings.without({"readings at t <= 0, where the model is zero": t <= 0})
-    curve = Breakthrough(
-        model,
-        added,
-        slug=bool(slug),
-        pulse=_pulse_length(pulse, slug),
-        resident=choice("concentration", concentration, ("flux", "resident")) == "resident",
-        washout=bool(washout),
-        logarithmic=readings.logarithmic,
-    )
+    curve = curve.changed(logarithmic=readings.logarithmic)
     problem = LeastSquares(curve, readings)
     initial, fixed = checked(problem, initial, fixed)
     notes = _washout_note(curve, readings)

@@ -1,7 +1,9 @@
 """The fit of any model to a curve."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._devices import on_suitable_device
@@ -11,8 +13,10 @@ from wrightjax.fit._parameters import Known
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.comparison.curves import HANDICAP, CurveJudge
 from wrightjax.fit.comparison.rivals import Rival, concluded, contest_of
-from wrightjax.fit.data.inputs import choice, columns
-from wrightjax.fit.data.readings import Readings
+from wrightjax.fit.data.inputs import choice, columns, labels
+from wrightjax.fit.data.readings import GROUP, PART, Readings
+from wrightjax.fit.models.complex_parts import PARTS, parts_of
+from wrightjax.fit.objectives.groups import Grouped
 from wrightjax.fit.objectives.least_squares import LeastSquares
 from wrightjax.fit.solver.estimate import checked, estimate
 from wrightjax.fit.solver.problem import Progress
@@ -23,13 +27,13 @@ def readings_of(
 ) -> Readings:
     """Check the variables and, last, the readings. Leave out what has no logarithm, if need be."""
     logarithmic = choice("residuals", residuals, ("absolute", "log")) == "log"
-    (*labels, own) = given
+    *names, own = given
     ordered = {own: given[own]} | given | {"sigma": 1.0 if sigma is None else sigma}
     y, *variables, noise = columns(("sigma",), **ordered)
     if logarithmic and y.size and not (y > 0).any():
         raise ValueError("There is no positive reading, and so none with a logarithm.")
     readings = Readings(
-        tuple(variables), y, None if sigma is None else noise, (*labels, own), logarithmic
+        tuple(variables), y, None if sigma is None else noise, (*names, own), logarithmic
     )
     return readings.without({"readings that are not positive": (y <= 0) & logarithmic})
 
@@ -61,9 +65,9 @@ def fitted_with_rivals(
     if not (compare and (rivals or anomalous)):
         return concluded(own, NOT_COMPARED if anomalous else NO_QUESTION)
 
-    known = {model.name: own} | (
-        {simplest: plain and plain.called(simplest)} if model.classical else {}
-    )
+    known: dict[str, Any] = {model.name: own}
+    if model.classical and model.name != simplest:
+        known[simplest] = plain and plain.called(simplest)
     others = [
         Rival(LeastSquares(x, readings, name), still_fixed(fixed, model, x))
         for name, x in rivals.items()
@@ -82,10 +86,39 @@ def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[
         require_model("fit_curve", x)
     unnamed = (f"rival_{n}" if x.name == "model" else x.name for n, x in enumerate(models, 1))
     names = list(given) if isinstance(given, Mapping) else list(unnamed)
-    taken = [*names, model.name, *(["classical"] if model.classical else [])]
+    taken = [*names, model.name, *(["classical"] if model.classical and not model._held else [])]
     if repeated := [name for name in taken if taken.count(name) > 1]:
         raise ValueError(f"Two of the models are called {repeated[0]!r}. Give each its own name.")
     return dict(zip(names, models, strict=True))
+
+
+def _readings_of_parts(given: dict[str, Any], y: Any, sigma: Any, residuals: str) -> Readings:
+    """Return complex readings as those of the real parts, and then of the imaginary ones."""
+    if residuals != "absolute":
+        raise ValueError("Complex readings have absolute residuals. To weigh them, give sigma.")
+    noise = np.asarray(1.0 if sigma is None else sigma)
+    parts = [
+        columns(("sigma",), y=own, **given, sigma=part(noise) if np.iscomplexobj(noise) else noise)
+        for part, own in ((np.real, np.ma.asarray(y).real), (np.imag, np.ma.asarray(y).imag))
+    ]
+    values, *variables, noise = map(np.concatenate, zip(*parts, strict=True))
+    readings = Readings(tuple(variables), values, None if sigma is None else noise, (*given, "y"))
+    return readings.keyed(PART, PARTS, np.arange(2).repeat(np.size(y)))
+
+
+def _check_shared(shared: list[str], groups: Any, models: list[Model]) -> None:
+    if groups is None and shared:
+        raise ValueError("shared names the parameters that groups share, so it needs groups.")
+    for name in shared:
+        choice("shared", name, dict.fromkeys(x for model in models for x in model.parameters))
+
+
+def _group_numbers(groups: Any, count: int) -> tuple[list[str], np.ndarray]:
+    """Return the names of the groups, and the number of each reading's own."""
+    distinct, numbers = labels("groups", np.ravel(np.asarray(groups, object)), count)
+    if len(names := list(dict.fromkeys(map(str, distinct)))) < len(distinct):
+        raise ValueError("Two labels in groups are written alike. Make all numbers or all text.")
+    return names, numbers
 
 
 @on_suitable_device
@@ -101,6 +134,8 @@ def fit_curve(
     initial: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     progress: Progress | None = None,
+    groups: Any = None,
+    shared: Iterable[str] = (),
 ) -> FitResult:
     """Fit a `Model` to the readings y by least squares.
 
@@ -109,10 +144,15 @@ def fit_curve(
 
     Args:
         x: an array, or a tuple of arrays, in the shape of y. The model gets them flat.
+        y: real or complex. The two parts of a complex y are fitted as two series, and a complex
+            `sigma` has the standard deviation of each.
         sigma: the standard deviation of each y. Without it, one is estimated from the residuals.
         residuals: "absolute", or "log". Readings that are not positive are then left out.
         rivals: other models, in a list or by name. One without `classical` values of its own
             counts as classical. A `fixed` value holds in those that have that name and range.
+        groups: one label for each reading, to fit several data sets together.
+        shared: the parameters that all groups share. Any other, such as D, is fitted for each group
+            as "D[label]". In `initial` and `fixed`, its plain name stands for all of those.
 
     Raises:
         ValueError: for NaN, mismatched lengths, too few points, or a model that is not finite.
@@ -126,5 +166,17 @@ def fit_curve(
     """
     named = _named(model, rivals)
     given = {f"x[{n}]": own for n, own in enumerate(x)} if isinstance(x, tuple) else {"x": x}
-    readings = readings_of(given | {"y": y}, sigma, residuals)
+    if is_complex := np.iscomplexobj(y):
+        readings = _readings_of_parts(given, y, sigma, residuals)
+        model, named = parts_of(model), {name: parts_of(rival) for name, rival in named.items()}
+    else:
+        readings = readings_of(given | {"y": y}, sigma, residuals)
+    shared = [shared] if isinstance(shared, str) else list(shared)
+    _check_shared(shared, groups, [model, *named.values()])
+    if groups is not None:
+        names, numbers = _group_numbers(groups, np.size(y))
+        readings = readings.keyed(GROUP, names, np.tile(numbers, 1 + is_complex)[readings.rows])
+        model = Grouped(model, names, shared)
+        named = {name: Grouped(rival, names, shared) for name, rival in named.items()}
+        initial, fixed = model.spread(initial), model.spread(fixed)
     return fitted_with_rivals(model, readings, named, compare, initial, fixed, progress)

@@ -13,9 +13,10 @@ from wrightjax._backend import are_known, can_use_numpy
 from wrightjax._driver import broadcasts_to
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
-from wrightjax.fit.many.curves import Inputs
+from wrightjax.fit.many.curves import Inputs, loses_its_range
 from wrightjax.fit.many.devices import in_blocks, in_place
 from wrightjax.fit.many.steps import Outcome
+from wrightjax.fit.models.complex_parts import parts_of, side_by_side
 from wrightjax.fit.solver.problem import Progress
 
 
@@ -94,6 +95,43 @@ def _should_stay(y: Any, progress: Progress | None) -> bool:
     )
 
 
+def _as_parts(y: Any, x: Any, sigma: Any) -> tuple[Any, Any, Any]:
+    xp: Any = jnp if _is_traced((y, x, sigma)) or isinstance(y, jax.Array) else np
+    variables = [xp.asarray(v) for v in (x if isinstance(x, tuple) else (x,))]
+    y = xp.asarray(np.ma.filled(y, np.nan) if np.ma.isMaskedArray(y) else y)
+    if wrong := [v.shape for v in variables if not broadcasts_to(v.shape, y.shape)]:
+        raise ValueError(f"Mismatched lengths: x has shape {wrong[0]}, but y has {y.shape}.")
+    y, variables, sigma = side_by_side(
+        xp, y, variables, sigma if sigma is None else xp.asarray(sigma)
+    )
+    return y, tuple(variables), sigma
+
+
+def _needs_float64(x: Any, dtype: Any) -> bool:
+    """Tell whether a variable, such as a Unix time, has digits that matter and that y has not."""
+    arrays = (
+        v for v in (x if isinstance(x, tuple) else (x,)) if getattr(v, "dtype", None) != dtype
+    )
+    values = (real_array("x", v) for v in arrays)
+    return any(np.isfinite(v).any() and loses_its_range(np, v, dtype, 1e-4) for v in values)
+
+
+def _in_default_precision(fits: FitManyResult) -> FitManyResult:
+    """Round the results to float32 if JAX has no float64, unless that would spoil them."""
+    if jax.config.jax_enable_x64:
+        return fits
+    fits = jax.tree.map(np.asarray, fits)
+    for name, values in fits.params.items():
+        errors = fits.stderr[name]
+        spoilt = (errors > 0) & (abs(values.astype(np.float32) - values) > errors)
+        if np.any(spoilt & (errors > 1e-12 * abs(values))):
+            raise ValueError(
+                f"x varies by so small a part of itself that float32 cannot hold the estimates of "
+                f"{name}. Subtract the first x from all, or turn on jax_enable_x64."
+            )
+    return jax.tree.map(jnp.asarray, fits)
+
+
 def _result(model: Model, outcome: Outcome, inputs: Inputs) -> FitManyResult:
     free = [name for name in model.parameters if ("fixed", name) not in inputs]
     zero, params, stderr = jnp.zeros_like(outcome.misfit), {}, {}
@@ -118,6 +156,7 @@ def fit_many(
     """Fit a `Model` by least squares to each curve along the last axis of y.
 
     It works in the precision of y, and tests nothing: try some of the curves in `fit_curve` first.
+    y may be complex. If x has digits that matter and that y has not, the fit is made in float64.
     A reading is left out if it, its x or its sigma is NaN. A curve that fails harms no other.
 
     Outside `jit` it uses all devices, unless y is committed to one. A sharded y is fitted where it
@@ -143,7 +182,20 @@ def fit_many(
         [2. 5.]
     """
     require_model("fit_many", model)
-    y, given = _real("y", y), {"initial": dict(initial or {}), "fixed": dict(fixed or {})}
+    if np.iscomplexobj(y) and np.ndim(y):
+        model, (y, x, sigma) = parts_of(model), _as_parts(y, x, sigma)
+    y, given = (
+        _real("y", y),
+        {"initial": dict(initial or {}), "fixed": model._held | dict(fixed or {})},
+    )
+    if (
+        y.dtype != np.float64
+        and not _is_traced((x, y, sigma, given))
+        and _needs_float64(x, y.dtype)
+    ):
+        with jax.enable_x64(True):
+            fits = fit_many(model, x, np.asarray(y, float), sigma=sigma, progress=progress, **given)
+        return _in_default_precision(fits)
     others = (
         {("x", f"[{n}]"): v for n, v in enumerate(x)} if isinstance(x, tuple) else {("x", ""): x}
     )
@@ -160,6 +212,8 @@ def fit_many(
             f"which has shape {y.shape}."
         )
     own, shared = _sorted_inputs(y, others)
+    count_of_x = sum(role == "x" for role, _ in others)
+    model._refresh((jax.ShapeDtypeStruct(y.shape[-1:], y.dtype),) * count_of_x)
     is_traced = not are_known([*own.values(), *shared.values()])
     if is_traced and progress:
         raise ValueError("progress cannot be reported under jit. Leave it out.")

@@ -5,36 +5,15 @@ from collections.abc import Iterable, Mapping
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._devices import on_suitable_device
-from wrightjax.fit._parameters import ALPHA_TO_TWO, DIFFUSIVITY
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.comparison.curves import ProfileJudge
-from wrightjax.fit.data.inputs import choice, optional_names, require
-from wrightjax.fit.models.profile import Profile
-from wrightjax.fit.models.scaled import AMPLITUDE
-from wrightjax.fit.models.solutions import RADIAL, SOLUTIONS, Solution
+from wrightjax.fit.data.inputs import require
+from wrightjax.fit.models.profiles import checked_profile
+from wrightjax.fit.models.solutions import SOLUTIONS
 from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
 from wrightjax.fit.solver.problem import Progress
 
 MODELS = tuple(SOLUTIONS)
-
-
-def _solution(model: str, dim: int) -> Solution:
-    choice("model", model, MODELS)
-    if dim not in (1, *RADIAL):
-        raise ValueError(f"dim is {dim!r}, but must be 1, 2 or 3.")
-    if dim > 1 and model != "green":
-        raise ValueError(f"The {model} model is along a line. Only green has dim={dim}.")
-    return RADIAL.get(dim, SOLUTIONS[model])
-
-
-def _added(
-    solution: Solution, free: Iterable[str], fixed: Mapping[str, float] | None
-) -> tuple[str, ...]:
-    optional = [x for x in Profile.optional if x.name in solution.allows]
-    added = optional_names(free, fixed, optional, (ALPHA_TO_TWO, DIFFUSIVITY, AMPLITUDE))
-    if {"width", "space_order"} <= {*added}:
-        raise ValueError("A source with a width cannot be fitted together with space_order.")
-    return added + solution.always
 
 
 @on_suitable_device
@@ -70,8 +49,11 @@ def fit_profile(
     Raises:
         ValueError: for NaN, mismatched lengths, t < 0 or too few points.
     """
-    solution = _solution(model, dim)
-    added, readings = _added(solution, free, fixed), readings_of({"x": x, "t": t, "u": u}, sigma)
+    profile, readings = (
+        checked_profile(model, dim, free, fixed),
+        readings_of({"x": x, "t": t, "u": u}, sigma),
+    )
+    solution, added = profile.solution, profile.added
     x, t = readings.variables
     require("t", t, t >= 0, "must be positive or 0")
     if t.size and not t.any():
@@ -86,7 +68,6 @@ def fit_profile(
             "readings at x = 0, where the model has a pole": (x == 0) & ~no_value & (dim > 1),
         }
     )
-    profile = Profile(model, added, dim=dim)
     return fitted_with_rivals(
         profile, readings, {}, compare, initial, fixed, progress, ProfileJudge
     )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._result import FitResult
 from wrightjax.fit.data.inputs import optional_names
-from wrightjax.fit.models.relaxation import Relaxation
+from wrightjax.fit.models.relaxations import Relaxation
 from wrightjax.fit.presets.curve import fitted_with_rivals, readings_of
 from wrightjax.fit.solver.problem import Progress
 

@@ -17,6 +17,13 @@ def _fitted(fit: Shown) -> np.ndarray:
     return np.asarray(fit.problem.predict(fit.values, fit.problem.readings.variables))
 
 
+def _draw_band(axes: "Axes", x: np.ndarray, ends: np.ndarray, colour: str) -> None:
+    """Shade the band. However wide it is, the axes keep the range of the data and the curves."""
+    limits = axes.dataLim.frozen()
+    axes.fill_between(x, *ends, color=colour, alpha=0.2, linewidth=0)
+    axes.dataLim.set(limits)
+
+
 def _draw_series(axes: "Axes", fits: list[Shown], lines: list[np.ndarray], base: float) -> None:
     """Draw the data and the fits, less `base`, in one colour for each series."""
     readings = fits[0].problem.readings
@@ -29,7 +36,11 @@ def _draw_series(axes: "Axes", fits: list[Shown], lines: list[np.ndarray], base:
     grid = readings.grid()
     for n, series in enumerate(drawn):
         levels = (
-            f"{readings.labels[k]} = {x[n, 0]:g}" for k, x in enumerate(grid) if k != readings.axis
+            readings.keys[k][int(x[n, 0])]
+            if k < len(readings.keys)
+            else f"{readings.labels[k]} = {x[n, 0]:g}"
+            for k, x in enumerate(grid)
+            if k != readings.axis
         )
         rows, colour = readings.series == series, "black" if drawn.size == 1 else f"C{n}"
         axes.plot(
@@ -41,6 +52,8 @@ def _draw_series(axes: "Axes", fits: list[Shown], lines: list[np.ndarray], base:
         )
         for line, style in zip(lines, STYLES, strict=False):
             axes.plot(grid[readings.axis][n], line[n] - base, color=colour, **style)
+        if fits[0].band is not None:
+            _draw_band(axes, grid[readings.axis][n], fits[0].band[:, n] - base, colour)
     if drawn.size <= readings.series.max():
         axes.set_title(f"{drawn.size} of {readings.series.max() + 1} series", fontsize="small")
     legend(axes, fits)

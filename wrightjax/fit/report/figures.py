@@ -29,6 +29,7 @@ class Shown(NamedTuple):
     problem: Any
     values: np.ndarray
     about: About
+    band: np.ndarray | None = None  # the lower and the upper curve, on the readings' grid
 
 
 def new_figure() -> "Figure":

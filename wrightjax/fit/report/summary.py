@@ -64,9 +64,11 @@ def _models(rows: Sequence[Row], entries: dict[str, Entry], finding: Finding) ->
     """Return the table of models. Where none is anomalous, it has neither kinds nor orders."""
     order = next(filter(None, (entry.about.order for entry in entries.values())), "")
     lines = [["model", "kind", order, "fit", "excess deviance", ""]]
+    # A best model whose likelihood is of other data, as the walk's is, has no deviance to compare.
+    comparable = all(row.behind is not None for row in rows if row.name == finding.best)
     for name, classical, gap in rows:
         entry, kind = entries[name], "classical" if classical else "anomalous"
-        place = "" if gap is None or gap < 0 else f"{gap:.1f}"
+        place = "" if gap is None or gap < 0 or not comparable else f"{gap:.1f}"
         place = "best" if name == finding.best else place
         lines.append([name, kind, entry.estimate(order, 3), entry.quality, place, entry.remark])
     return _table(lines if order else [[name, *rest] for name, _, _, *rest in lines])

@@ -82,7 +82,7 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
 
 
 def _covariance(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    """Turn the covariance of the coordinates into that of the parameters."""
+    """Turn the covariance of the coordinates into that of the parameters, over their scales."""
     chain, power = optimum.coordinates.jacobian(optimum.theta), optimum.coordinates.power
     covariance = chain @ spread @ chain.T
     # A root has no finite slope at 0, so take it a little way into the interval.
@@ -141,7 +141,12 @@ def assess(optima: list[Optimum]) -> Fit:
     problem, free, values = optimum.coordinates.problem, optimum.coordinates.free, optimum.values
     diagnostics = problem.diagnose(values, free & ~optimum.on_bound)
     spread, unknown, inflation = _spread(optimum, diagnostics)
-    covariance = _covariance(optimum, spread, unknown)
+    scaled, scales = _covariance(optimum, spread, unknown), problem.scales(values)
+    with np.errstate(over="ignore"):
+        covariance, errors = (
+            scaled * scales * scales[:, None],
+            np.sqrt(abs(np.diag(scaled))) * scales,
+        )
     warnings = [*_failures(optimum, diagnostics), *diagnostics.warnings]
     order, limit = problem.order, problem.limit(values)
     if limit and (order is None or free[order] or problem.held):
@@ -150,6 +155,7 @@ def assess(optima: list[Optimum]) -> Fit:
         warnings += _vagueness(optimum, spread, unknown)
     if second := _second_optimum(optima, covariance, inflation):
         covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
+        errors = np.hypot(errors, (second.values - values) / _Z_95)
         other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
             f"{problem.names[order or 0]} is not determined: {other} fits about as well. The "
@@ -157,7 +163,7 @@ def assess(optima: list[Optimum]) -> Fit:
         )
     result = FitResult(
         params=problem.named(values),
-        stderr=problem.named(np.sqrt(abs(np.diag(covariance)))),
+        stderr=problem.named(errors),
         covariance=covariance,
         converged=optimum.converged,
         warnings=tuple(warnings),

@@ -57,12 +57,20 @@ class Coordinates:
         """Return the parameters at theta."""
         return np.where(self.free, self._parts(theta)[0] ** (1 / self.power), self.start)
 
+    def is_cut_short(self, theta: np.ndarray) -> bool:
+        """Tell whether a parameter has moved as far as these coordinates reach."""
+        return bool((self._by_factors & (abs(theta) >= _MAX_LOG_FACTOR)).any())
+
     def jacobian(self, theta: np.ndarray) -> np.ndarray:
-        """Return the derivatives of those powers in theta, which are zero for fixed parameters."""
+        """Return the derivatives in theta of those powers, over the problem's `scales`.
+
+        They are zero for fixed parameters.
+        """
         powers, slopes = self._parts(theta)
         matrix = np.diag(slopes)
         matrix[:, self._order] += np.where(self.free, powers, 0) * self._coupling
-        return matrix * np.outer(self.free, self.free)
+        scales = self.problem.scales(self.values(theta))
+        return matrix * np.outer(self.free, self.free) / scales[:, None]
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
         """Return the cost and its derivatives in theta. The cost is inf unless all are finite."""

@@ -218,4 +218,6 @@ def minimise(
         if settled or not math.isfinite(optimum.evaluation.cost):
             break
         optimum = _from_start(problem, optimum.values, free, report, FIRST_DAMPING)
+    if problem.effort.restarts and optimum.coordinates.is_cut_short(optimum.theta):
+        return optimum._replace(converged=False)
     return optimum

@@ -141,6 +141,18 @@ class Problem(abc.ABC):
         """Return distant values that give nearly the same model, as further starting points."""
         return []
 
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        """Return the units of the parameters in which slopes are given, to stay in the floats."""
+        return np.ones_like(values)
+
+    def has_smooth_residuals(self, values: np.ndarray) -> bool:
+        """Tell whether the residuals look like those of a wrong optimum, at a glance."""
+        return False
+
+    def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+        """Return other starts, from a costlier search, given an optimum that is in doubt."""
+        return []
+
     def coarser(self) -> "Problem | None":
         """Return a part of the data on which to search first, if there are many."""
         return None

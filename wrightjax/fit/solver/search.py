@@ -1,15 +1,16 @@
 """The search for the best optima, from several starts."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.solver.optimise import FIRST_DAMPING, Optimum, minimise
-from wrightjax.fit.solver.problem import Problem, Progress
+from wrightjax.fit.solver.problem import Problem, Progress, partial_inverse
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each order
-_MOST_REFINED = 3
+_MOST_REFINED, _MOST_FURTHER = 3, 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
 _CAUTIOUS, _CLEARLY_BETTER = 10.0, 0.1  # a first damping, and a gain in deviance
 
@@ -51,6 +52,31 @@ def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
     return kept[:_MOST_REFINED]
 
 
+def _is_in_doubt(optimum: Optimum) -> bool:
+    """Tell whether an optimum leaves a parameter open, or has smooth residuals."""
+    problem, free = optimum.coordinates.problem, optimum.coordinates.free
+    inverse, unknown = partial_inverse(optimum.evaluation.information)
+    variances = np.diag(inverse) * problem.variance(optimum.evaluation.cost, int(free.sum()))
+    is_open = (free & (unknown | (variances > 1))).any()
+    return bool(not optimum.converged or is_open or problem.has_smooth_residuals(optimum.values))
+
+
+def _searched_further(
+    optima: list[Optimum], known: Known, follow: Callable[[list[np.ndarray]], list[Optimum]]
+) -> list[Optimum]:
+    """Try other starts for as long as the best optimum is in doubt, and they improve on it."""
+    for _ in range(_MOST_FURTHER):
+        best, problem = optima[0], optima[0].coordinates.problem
+        if not (problem.trusts_initial and _is_in_doubt(best)):
+            break
+        bar = best.deviance - (_CLEARLY_BETTER if best.converged else 0)
+        better = [x for x in follow(problem.further_starts(best.values, known)) if x.deviance < bar]
+        if not better:
+            break
+        optima = _ranked(optima + better)
+    return optima
+
+
 def search(
     problem: Problem, fixed: Known, initial: Known, report: Progress, *more: np.ndarray
 ) -> list[Optimum]:
@@ -76,4 +102,5 @@ def search(
         others = follow(own[:1], _CAUTIOUS) + follow(refitted)
         bar = optima[0].deviance - _CLEARLY_BETTER
         optima = _ranked(optima + [x for x in others if x.deviance < bar])
+    optima = _searched_further(optima, initial | fixed, follow)
     return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))

@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+_FEW_ROWS = 10
+
 
 def inverse(information: Array) -> Array:
     """Invert a small positive matrix by Gauss-Jordan steps, which `vmap` turns into plain sums.
@@ -26,6 +28,8 @@ def ridge(like: Array) -> float:
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """Solve a positive system by elimination, which needs no pivots and so no library call."""
+    if len(vector) > _FEW_ROWS:
+        return jnp.linalg.solve(matrix, vector)
     rows = jnp.column_stack([matrix, vector])
     for n, unit in enumerate(jnp.eye(len(vector), dtype=bool)):
         row = rows[n] / rows[n, n]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from wrightjax.fit._parameters import Known, Parameter
 
@@ -16,6 +17,8 @@ from wrightjax.fit._parameters import Known, Parameter
 _POWERS, _ODDS = (1, -1, 2, -2, 0, 0.5, -0.5), (0.32, 0.28, 0.08, 0.08, 0.16, 0.04, 0.04)
 _COUNTS = 1, 80, 300, 600, 1000  # of candidates, by the number of parameters sought
 _ROUNDS, _PARENTS, _KEPT = 3, 4, 5
+_BETWEEN = 0.382  # of the way to the next reading, which is in step with no period
+_MOST_DETOUR = 1.5  # in the total variation. A wave with three readings a period has about 1.1.
 
 
 def _magnitudes(
@@ -68,6 +71,44 @@ def candidates(
     return drawn
 
 
+def between_readings(xp: Any, x: Any) -> tuple[Any, Any]:
+    """Return for each x a point on the way to the next larger one, and the order of x.
+
+    Only readings on a lattice have aliases. Any others are returned as they are.
+    """
+    order = xp.argsort(x)
+    gaps = xp.concatenate([x[order][1:], x[order][-1:]])[xp.argsort(order)] - x
+    counts = gaps / xp.where(gaps > 0, gaps, xp.inf).min()
+    return x + _BETWEEN * gaps * (abs(counts - xp.round(counts)) < 0.02).all(), order
+
+
+def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
+    """Tell which curves, along the last axis, oscillate between the readings.
+
+    At even readings such a curve fits exactly as well as the slower one that it is an alias of.
+    """
+    own, middle = at_readings[..., order], between[..., order][..., :-1]
+    direct = abs(xp.diff(own)).sum(axis=-1)
+    detour = (abs(middle - own[..., :-1]) + abs(own[..., 1:] - middle)).sum(axis=-1)
+    return detour > _MOST_DETOUR * direct + 1e-4 * abs(own).sum(axis=-1)
+
+
+def scans(parameters: Sequence[Parameter], p: Known) -> Iterator[list[Known]]:
+    """Yield, for each parameter in turn, trials in which it alone takes other values.
+
+    Its size may have nothing to do with that of the data, and so runs over many decades.
+    """
+    for x in parameters:
+        if x.unit:
+            values = np.linspace(x.lowest, x.highest, 41)[1:-1]
+        else:
+            sizes = np.r_[
+                10 ** np.arange(-60, 60, 0.5), abs(p[x.name]) * 10 ** np.arange(-2, 2, 0.02)
+            ]
+            values = sizes if x.by_factors else np.r_[sizes, -sizes]
+        yield [p | {x.name: value} for value in values.tolist()]
+
+
 def random_search(
     completed: Callable[[Known], tuple[float, np.ndarray]],
     parameters: Sequence[Parameter],
@@ -91,3 +132,29 @@ def random_search(
         if seed == 0:
             yield from ((cost, values) for cost, values, _ in tried[1:_KEPT])
     yield from ((cost, values) for cost, values, _ in tried[:1])
+
+
+def polished(
+    completed: Callable[[Known], tuple[float, np.ndarray]],
+    parameters: Sequence[Parameter],
+    p: Known,
+) -> tuple[float, np.ndarray]:
+    """Minimise over these parameters alone, with the best linear ones at each trial.
+
+    Where a linear parameter must change by many factors to make up for another, as the amplitude of
+    an exponential far from x = 0 must, the valley is too curved for steps in all of them.
+    """
+
+    def at(move: np.ndarray) -> tuple[float, np.ndarray]:
+        trial = {}
+        for x, step in zip(parameters, move.tolist(), strict=True):
+            value = p[x.name] + x.unit * step if x.unit else p[x.name] * np.exp(step)
+            trial[x.name] = float(np.clip(value, x.lowest, x.highest))
+        return completed(trial)
+
+    start, count = np.zeros(len(parameters)), len(parameters)
+    options = {"initial_simplex": np.vstack([start, 0.1 * np.eye(count)]), "maxfev": 80 * count}
+    found = optimize.minimize(
+        lambda move: at(move)[0], start, method="Nelder-Mead", tol=1e-7, options=options
+    )
+    return at(found.x)

@@ -1,0 +1,62 @@
+"""The built-in models, for users."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wrightjax.fit._model import Model
+from wrightjax.fit.data.inputs import choice, optional_names, real_array
+from wrightjax.fit.models.profiles import checked_profile
+from wrightjax.fit.models.relaxations import RELAXATIONS, Relaxation
+from wrightjax.fit.models.tracer_curves import checked_breakthrough
+
+
+def profile(model: str = "green", *, dim: int = 1, free: Iterable[str] = ()) -> Model:
+    """A concentration profile, as a `Model` of the tuple (x, t).
+
+    Its parameters are `alpha`, `D` and `amplitude`, and then those that are `free`. The arguments
+    are those of `fit_profile`.
+
+    Examples:
+        >>> from wrightjax.fit import models
+        >>> green = models.profile("green")
+        >>> print(f"{green((0.0, 1.0), alpha=1.0, D=1.0, amplitude=1.0):.5f}")  # 1 / sqrt(4 pi)
+        0.28209
+    """
+    return checked_profile(model, dim, free)
+
+
+def breakthrough(
+    model: str = "fractional",
+    *,
+    x: float | None = None,
+    pulse: float | None = None,
+    slug: bool = False,
+    washout: bool = False,
+    concentration: str = "flux",
+    free: Iterable[str] = (),
+) -> Model:
+    """A tracer curve at the distance x, as a `Model` of t. Without x, it is one of (x, t).
+
+    The arguments and the parameters are those of `fit_breakthrough`. A classical model has `alpha`
+    among its parameters, and every fit holds it at 1.
+    """
+    curve = checked_breakthrough(model, free, None, pulse, slug, washout, concentration)
+    if x is None:
+        return curve
+    distance = real_array("x", x)
+    if not (distance.ndim == 0 and 0 < distance < np.inf):
+        raise ValueError(f"x is {x}, but must be one positive number. For several, leave it out.")
+    return curve.changed(x=float(distance))
+
+
+def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
+    """A relaxation curve, as a `Model` of t >= 0.
+
+    Args:
+        model: "fractional", which is amplitude * E_alpha(-(t / tau)**alpha); or
+            "two_exponentials", in which a `share` relaxes with `tau` and the rest with `tau2`.
+        free: "background" is added to the curve.
+    """
+    essential = Relaxation(choice("model", model, RELAXATIONS))._specs
+    return Relaxation(model, optional_names(free, None, Relaxation.optional, essential))

@@ -1,0 +1,54 @@
+"""Complex readings, as two series of real ones."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from wrightjax.fit._model import Model
+
+PARTS = "real", "imaginary"
+
+
+class ComplexParts(Model):
+    """A complex model with a further first variable, which is 0 for its real part and else 1."""
+
+    _keys = 1
+
+    def __init__(self, whole: Model) -> None:
+        self.whole = whole
+        super().__init__(self._part, whole.parameters, classical=whole.classical, name=whole.name)
+        self.guess = whole.guess and self._guess
+
+    def _part(self, variables: tuple[Array, ...], /, **p: Any) -> Array:
+        part, *x = variables
+        value = self.whole(tuple(x) if len(x) > 1 else x[0], **p)
+        return jnp.where(part > 0, jnp.imag(value), jnp.real(value))
+
+    def _guess(self, variables: tuple[Any, ...], y: Any) -> Any:
+        assert self.whole.guess
+        is_real, *x = variables[0] == 0, *variables[1:]
+        own = tuple(v[is_real] for v in x)
+        return self.whole.guess(own if len(own) > 1 else own[0], y[is_real] + 1j * y[~is_real])
+
+
+def parts_of(model: Model) -> Model:
+    """Return the model of the two parts: always the same one, so that its programs are kept."""
+    if "_parts" not in vars(model):
+        vars(model)["_parts"] = ComplexParts(model)
+    return vars(model)["_parts"]
+
+
+def side_by_side(xp: Any, y: Any, variables: list[Any], sigma: Any) -> tuple[Any, list[Any], Any]:
+    """Return real readings, variables and sigma, with the last axis twice as long.
+
+    A real sigma is that of each part. A complex one has those of the two parts.
+    """
+
+    def joined(first: Any, second: Any) -> Any:
+        shape = (*xp.shape(first)[:-1], y.shape[-1])
+        return xp.concatenate([xp.broadcast_to(x, shape) for x in (first, second)], -1)
+
+    if sigma is not None:
+        sigma = joined(sigma.real, sigma.imag if xp.iscomplexobj(sigma) else sigma)
+    return joined(y.real, y.imag), [joined(0.0, 1.0), *(joined(x, x) for x in variables)], sigma
