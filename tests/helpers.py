@@ -102,3 +102,7 @@ def assert_no_verdict(result, advice):
     assert result.verdict == "undecided"
     assert result.summary().startswith("Undecided: ")
     assert advice in " ".join(result.warnings)
+
+
+def noisy(curve, sigma, seed=0):
+    return np.random.default_rng(seed).normal(curve, sigma)

@@ -1,16 +1,25 @@
 """Results that earlier versions pickled."""
 
 import json
+import math
 import pickle
 
+import numpy as np
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, assert_close
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
 STORED = ROOT / "tests" / "stored"
-COSTLY = "flights", "profile_heavy", "profile_width", "slug"  # each compiles a program to be drawn
+COSTLY = (
+    "law",
+    "profile_radial",
+    "flights",
+    "profile_heavy",
+    "profile_width",
+    "slug",
+)  # each compiles a program to be drawn
 
 
 def cases(pattern):
@@ -41,8 +50,8 @@ def assert_holds(new, old, top=True):
             assert new[key] == value, key
 
 
-@pytest.mark.parametrize("path", cases("0.3/*.pickle"))
-def test_a_result_from_version_three_reports_what_it_did(path):
+@pytest.mark.parametrize("path", cases("0.[34]/*.pickle"))
+def test_a_result_from_version_three_or_four_reports_what_it_did(path):
     reported = json.loads((path.parent / "reported.json").read_text())[path.stem]
     result = pickle.loads(path.read_bytes())
     again = pickle.loads(pickle.dumps(result))
@@ -55,3 +64,11 @@ def test_a_result_from_a_later_version_is_refused():
     result = pickle.loads((STORED / "0.3" / "profile.pickle").read_bytes())
     with pytest.raises(ValueError, match="later version"):
         result.__setstate__(result.__getstate__() | {"version": 99})
+
+
+def test_many_fits_and_a_table_from_version_four_open():
+    fits, table = (
+        pickle.loads((STORED / "0.4" / x).read_bytes()) for x in ("many.pkl", "table.pkl")
+    )
+    assert_close(fits.params["tau"], [2, 5], rtol=1e-5)
+    assert_close(table(np.float32(0.5)), math.exp(0.5), rtol=2e-5)
