@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wrightjax._backend.devices import varying_like
+
 T = TypeVar("T")
 
 # A kernel whose points do not divide evenly among its threads is not vectorised: three times
@@ -112,4 +114,6 @@ def repeat_while(
     def several(state: T) -> T:
         return lax.scan(checked, state, length=between_tests, unroll=True)[0]
 
-    return lax.while_loop(proceed, several if is_for_accelerator() else step, start)
+    if not is_for_accelerator():
+        return lax.while_loop(proceed, step, start)
+    return lax.while_loop(proceed, several, varying_like(proceed(start), start))
