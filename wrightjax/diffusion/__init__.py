@@ -5,8 +5,10 @@ broadcasts and is differentiable in each continuous argument. At t = 0 and in th
 gives the limit; for t < 0, D <= 0 or an alpha out of range it gives NaN.
 """
 
+from wrightjax.diffusion._bodies import frap, release
 from wrightjax.diffusion._caputo import caputo
 from wrightjax.diffusion._green import green, log_green, signalling, step_response
+from wrightjax.diffusion._laplace import invert_laplace
 from wrightjax.diffusion._solve import solve
 from wrightjax.diffusion._subordination import subordinate
 from wrightjax.diffusion._tracers import breakthrough, slug
@@ -14,8 +16,11 @@ from wrightjax.diffusion._tracers import breakthrough, slug
 __all__ = [
     "breakthrough",
     "caputo",
+    "frap",
     "green",
+    "invert_laplace",
     "log_green",
+    "release",
     "signalling",
     "slug",
     "solve",

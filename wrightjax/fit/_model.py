@@ -201,7 +201,7 @@ class Model:
         return np.array(in_float64(in_buckets, run, variables, size))
 
     def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
-        """Tell whether the readings can be padded, so that one program serves any number of them."""
+        """Tell whether the readings can be padded, so that one program serves any number."""
         varies = False
         for p in trials:
             try:

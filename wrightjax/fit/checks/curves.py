@@ -57,7 +57,7 @@ def _remarks(found: Diagnostics, logarithmic: bool, noise: Noise) -> tuple[str, 
 
 
 def misfit_of(readings: Readings, residuals: np.ndarray) -> float:
-    """Return the rms of the plain residuals, over the range of the readings unless they are logs."""
+    """Return the rms of the plain residuals, over the readings' range unless they are logs."""
     size = math.sqrt(np.mean((residuals / readings.weights) ** 2))
     return size if readings.logarithmic else size / readings.range
 

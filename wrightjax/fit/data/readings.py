@@ -83,7 +83,7 @@ class Readings:
         return tuple(np.broadcast_arrays(*(real_array("x", v) for v in given)))
 
     def with_keys(self, x: Any, group: Any) -> Any:
-        """Put the keys before a user's x. The parts of a complex curve lie along a new first axis."""
+        """Put the keys before a user's x. A complex curve's parts lie along a new first axis."""
         has_groups = self.labels[0] == GROUP and bool(self.keys)
         if has_groups == (group is None):
             raise ValueError("Give `group` for a fit that has groups, and for no other.")

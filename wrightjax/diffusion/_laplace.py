@@ -1,0 +1,124 @@
+"""Inverse Laplace transforms, by the midpoint rule on a fixed Hankel contour.
+
+The contour is that of Trefethen, Weideman and Schmelzer, Talbot quadratures and rational
+approximations (2006). With n nodes on its upper half the error falls as 15**-n, and rounding errors
+grow as 1.4**n.
+"""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
+from wrightjax._driver import floats
+from wrightjax._mathematics import is_double
+from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
+
+_NODES_DOUBLE, _NODES_SINGLE, _FEWEST_NODES = 14, 8, 4
+_COARSER = 0.78  # the share of the nodes in the rule that estimates the error
+_LATER = 100.0  # the multiple of t at which a function that has hardly begun is sized up
+_SUMS = 5  # that `_terms` returns
+
+
+def default_nodes(t: Array) -> int:
+    """Return the number of nodes at which rounding takes over, in the precision of t."""
+    return _NODES_DOUBLE if is_double(t) else _NODES_SINGLE
+
+
+def contour(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes z and weights w, such that f(t) is the sum of Im(w s F(s)) at s = z / t."""
+    angle = (np.arange(count) + 0.5) * np.pi / count
+    cot = 1 / np.tan(0.6407 * angle)
+    z = 2 * count * (0.5017 * angle * cot - 0.6122 + 0.2645j * angle)
+    slope = 2 * (0.5017 * (cot - 0.6407 * angle * (1 + cot**2)) + 0.2645j)
+    return z, np.exp(z) * slope / z
+
+
+def _rule(count: int, t: Array) -> tuple[Array, Array]:
+    """Return the nodes of the rule, of a coarser one and of a later time, with weights for each."""
+    (z, w), (coarse_z, coarse_w) = contour(count), contour(round(_COARSER * count))
+    nodes = np.r_[z, coarse_z, z[0] / _LATER]
+    weights = np.zeros((nodes.size, 4), complex)
+    weights[:count, 0], weights[count:-1, 1], weights[-1, 3] = w, coarse_w, 1
+    weights[:count, 2] = (z.real > 0) / np.sum(z.real > 0)
+    dtype = np.result_type(t.dtype, np.complex64)
+    return jnp.asarray(nodes, dtype), jnp.asarray(weights, dtype)
+
+
+@jax.jit
+def _terms(value: Array, weights: Array) -> Array:
+    """Given s F(s), return its part of both rules, of the rounding, and of both sizes."""
+    own, coarse, now, later = (jnp.where(w == 0, 0, w * value) for w in weights)
+    checks = coarse.imag, abs(own), abs(now), abs(later)
+    return jnp.stack([own.imag, *lax.stop_gradient(checks)])
+
+
+@jax.jit
+def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> Array:
+    """Far in a tail, an error is negligible if it is tiny beside what the function will be."""
+    value, coarse, absolute, size, later = sums
+    error = lax.stop_gradient(abs(value - coarse)) + jnp.finfo(value.dtype).eps * absolute
+    allowed = jnp.maximum(tolerance * size, tolerance**2 * jnp.nan_to_num(later, posinf=0)) + atol
+    return nan_unless(valid & (error <= allowed) & jnp.isfinite(value), value)
+
+
+def _checked_sum(
+    F: Callable[[Array], Array], count: int, tolerance: float, atol: float, t: Array
+) -> Array:
+    valid = (t > 0) & (t < jnp.inf)
+    t, rule = jnp.where(valid, t, 1), _rule(count, t)
+    first = jnp.asarray(F(rule[0][0] / t))
+    like = jax.jit(aligned)(first, t)[0]
+    blank = jnp.stack([jnp.zeros_like(like, jnp.result_type(first.real, t))] * _SUMS)
+
+    def term(z: Array, weights: Array) -> Array:
+        return _terms(z / t * F(z / t) + blank[0], weights)
+
+    return _result(sum_over_times(term, rule, blank, [first, t]), valid, tolerance, atol)
+
+
+def invert_laplace(
+    F: Callable[[Array], Array],
+    t: ArrayLike,
+    *,
+    nodes: int | None = None,
+    tolerance: float | None = None,
+    atol: float = 0.0,
+) -> Array:
+    """Return the real f(t) whose Laplace transform is F, if F is analytic off the negative axis.
+
+    A singularity outside the contour, which reaches to about |s| = 9 / t, cannot be seen. For
+    1 / (s**2 + 1) at t = 60 the result is wrong, and is not NaN. So do not use this for a function
+    that oscillates or grows exponentially.
+
+    Otherwise the error is within 1e-12 of the size of the function, which is that of s F(s) near
+    s = 5 / t. The result is NaN where its estimated error is above the tolerance, as before a
+    delay, and unless 0 < t < inf. It is differentiable in t and in whatever F closes over.
+
+    Args:
+        F: a JAX function of complex s. It receives arrays of the shape of t, and may return any
+            shape that those broadcast to. Its branch cuts must lie on the negative real axis too:
+            write sqrt(s) * sqrt(s + 1), and not sqrt(s * (s + 1)).
+        nodes: on the contour: by default 14, or 8 in float32. More make the contour larger, which
+            helps with a sharp front, but every seven cost a digit to rounding.
+        tolerance: the error allowed, as a share of the size: by default 1e-6, or 1e-3 in float32.
+        atol: an absolute error that is allowed too.
+
+    Examples:
+        >>> from wrightjax import diffusion
+        >>> print(f"{diffusion.invert_laplace(lambda s: 1 / (s + 1), 1.0):.4f}")  # exp(-1)
+        0.3679
+    """
+    if not callable(F):
+        raise TypeError(f"invert_laplace: F must be a function of s, not {type(F).__name__}.")
+    (t,) = floats("invert_laplace", t=t)
+    count = default_nodes(t) if nodes is None else nodes
+    check_options("invert_laplace", F, count, _FEWEST_NODES, tolerance, atol)
+    options = int(count), tolerance or default_tolerance(t), atol
+    with lenient_promotion(), jax.transfer_guard("allow"):
+        return on_own_mesh(functools.partial(_checked_sum, F, *options))(t)
