@@ -19,7 +19,7 @@ from wrightjax import diffusion, fit
 
 NOISE, PEER_CURVES = 0.01, 400
 RANGES = {"alpha": fit.Between(0, 1), "D": fit.Positive(), "S": fit.Positive()}
-RATIO, MEGABYTES, CONVERGED, COVERAGE = 25, 2000, 0.995, (0.93, 0.97)
+RATIO, MEGABYTES, CONVERGED, COVERAGE = 50, 2000, 0.995, (0.93, 0.97)
 
 
 def decay(b, alpha, D, S):

@@ -73,8 +73,31 @@ def check_line(boundary, wave, numbers):
     require(in_line, factors**2 @ modes, line)
 
 
+def in_medium(field, D):
+    def energy(D):
+        u = diffusion.solve(field, 1.0, 0.5, D, boundary=("periodic", "absorbing"))
+        return (u * u).sum() / 2, u
+
+    return jax.grad(energy, has_aux=True)(D)
+
+
+def check_medium(axis_type):
+    """The field is a mode of the finite volumes too."""
+    rate = sum(4 * np.sin(k / 2) ** 2 for k in K)
+    field, D = (sharded(axis_type, P("i", "j"), x) for x in (FIELD, np.ones_like(FIELD)))
+    program = jax.jit(in_medium).lower(field, D).compile()
+    assert "all-gather" not in program.as_text()
+    (in_D, u), factor = program(field, D), special.erfcx(rate)
+    require(u, factor * FIELD, field)
+    assert in_D.sharding.is_equivalent_to(field.sharding, 2)
+    slope = rate * (2 * rate * factor - 2 / math.sqrt(math.pi)) * factor * (FIELD**2).sum()
+    assert_close(in_D.sum().addressable_data(0), slope, rtol=1e-10)
+
+
+check_medium(AxisType.Explicit)
 check_line("absorbing", np.sin, [1, 10, 43, 44])
 if not distributed:
+    check_medium(AxisType.Auto)
     check_line("reflecting", np.cos, [0, 1, 10, 43])
     check_line("periodic", lambda x: np.cos(x + 1), [0, 2, 14, 42, 44])
     for field in (sharded(AxisType.Auto, P(("i", "j"))), sharded(AxisType.Explicit, P(None, "j"))):

@@ -59,6 +59,14 @@ def law(name, pdf, cdf, box, ends, quantile_ends=()):
     return {f"stats.{name}.{key}": row for key, row in rows.items() if key in module.__all__}
 
 
+def slab(t, alpha, D):
+    def transform(s):
+        q = mpmath.sqrt(s**alpha / D)
+        return mpmath.tanh(q) / (q * s)
+
+    return mpmath.invertlaplace(transform, t)
+
+
 def with_store(f):
     return lambda *point: f(*point[:5], capacity=point[5], rate=point[6])
 
@@ -92,6 +100,7 @@ CASES = {
         [(1, 1, -1e-17), (2, -20, 1), (10, 1, -1e9), (0.05, 1, 0.5), (1, 1, -20), (0.5, 1, 0)],
         (0, 1),
     ),
+    "diffusion.release": Case(slab, [(0.01, 3), (0.1, 1), (0.5, 2)], [(1e-9, 0.5, 1)], thin=True),
     "diffusion.green": Case(precise.green(1), SPACE, SPACE_ENDS, (2,)),
     "diffusion.green in space and time": Case(
         precise.space_time,
@@ -177,6 +186,8 @@ CASES = {
 }
 # These are no elementwise functions, and the paper's method promises nothing.
 ELSEWHERE = {"Table", "tabulate", "sample", "theorem", "solve", "caputo"}
+ELSEWHERE |= {"evolve", "invert_laplace", "Varying", "Wall"}
+ELSEWHERE |= {"frap"}  # it has the sum of `release`, and mpmath is too slow for its transform
 
 
 def public_names(module, prefix=""):

@@ -21,8 +21,8 @@ from wrightjax.diffusion._time_integrals import check_options, default_tolerance
 
 _NODES_DOUBLE, _NODES_SINGLE, _FEWEST_NODES = 14, 8, 4
 _COARSER = 0.78  # the share of the nodes in the rule that estimates the error
-_LATER = 100.0  # the multiple of t at which a function that has hardly begun is sized up
-_SUMS = 5  # that `_terms` returns
+_LATER = np.array([1e2, 1e4])  # multiples of t, at which a function that has hardly begun shows
+_SUMS = 6  # that `_terms` returns
 
 
 def default_nodes(t: Array) -> int:
@@ -40,11 +40,11 @@ def contour(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _rule(count: int, t: Array) -> tuple[Array, Array]:
-    """Return the nodes of the rule, of a coarser one and of a later time, with weights for each."""
+    """Return the nodes of the rule, of a coarser one and of later times, with weights for each."""
     (z, w), (coarse_z, coarse_w) = contour(count), contour(round(_COARSER * count))
     nodes = np.r_[z, coarse_z, z[0] / _LATER]
-    weights = np.zeros((nodes.size, 4), complex)
-    weights[:count, 0], weights[count:-1, 1], weights[-1, 3] = w, coarse_w, 1
+    weights = np.zeros((nodes.size, 5), complex)
+    weights[:count, 0], weights[count:-2, 1], weights[-2:, 3:] = w, coarse_w, np.eye(2)
     weights[:count, 2] = (z.real > 0) / np.sum(z.real > 0)
     dtype = np.result_type(t.dtype, np.complex64)
     return jnp.asarray(nodes, dtype), jnp.asarray(weights, dtype)
@@ -52,18 +52,22 @@ def _rule(count: int, t: Array) -> tuple[Array, Array]:
 
 @jax.jit
 def _terms(value: Array, weights: Array) -> Array:
-    """Given s F(s), return its part of both rules, of the rounding, and of both sizes."""
-    own, coarse, now, later = (jnp.where(w == 0, 0, w * value) for w in weights)
-    checks = coarse.imag, abs(own), abs(now), abs(later)
+    """Given s F(s), return its part of both rules, of the rounding, and of the sizes."""
+    own, coarse, *sizes = (jnp.where(w == 0, 0, w * value) for w in weights)
+    checks = coarse.imag, abs(own), *map(abs, sizes)
     return jnp.stack([own.imag, *lax.stop_gradient(checks)])
 
 
 @jax.jit
 def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> Array:
-    """Far in a tail, an error is negligible if it is tiny beside what the function will be."""
-    value, coarse, absolute, size, later = sums
+    """Far in a tail, an error is negligible if it is tiny beside what the function will be.
+
+    A growth that goes on at the later times is no tail, and is taken out.
+    """
+    value, coarse, absolute, size, later, latest = sums
     error = lax.stop_gradient(abs(value - coarse)) + jnp.finfo(value.dtype).eps * absolute
-    allowed = jnp.maximum(tolerance * size, tolerance**2 * jnp.nan_to_num(later, posinf=0)) + atol
+    coming = jnp.nan_to_num(later * jnp.minimum(later / latest, 1), posinf=0)
+    allowed = tolerance * jnp.maximum(size, coming) + atol
     return nan_unless(valid & (error <= allowed) & jnp.isfinite(value), value)
 
 
@@ -97,8 +101,9 @@ def invert_laplace(
     that oscillates or grows exponentially.
 
     Otherwise the error is within 1e-12 of the size of the function, which is that of s F(s) near
-    s = 5 / t. The result is NaN where its estimated error is above the tolerance, as before a
-    delay, and unless 0 < t < inf. It is differentiable in t and in whatever F closes over.
+    s = 5 / t, or in a tail what it soon grows to. The result is NaN where its estimated error is
+    above the tolerance, as before a delay, and unless 0 < t < inf. It is differentiable in t and in
+    whatever F closes over.
 
     Args:
         F: a JAX function of complex s. It receives arrays of the shape of t, and may return any

@@ -38,6 +38,7 @@ from wrightjax.diffusion._modes import (
     to_modes,
     wave_numbers,
 )
+from wrightjax.diffusion._sources import varying_response
 from wrightjax.diffusion._split_modes import SplitLine
 from wrightjax.diffusion._time_integrals import power_of_time
 from wrightjax.special import mittag_leffler
@@ -181,7 +182,10 @@ def _solution(axes: _Axes, fields: _Arrays, p: _Arrays, factors: list[Array], E:
 def _on_one_device(axes: _Axes, fields: _Arrays, p: _Arrays) -> Array:
     """Outside `jit`, the Mittag-Leffler function sees its points and compiles what they need."""
     beta, z, factors = _arguments(axes, tuple(sorted(fields)), p)
-    return _solution(axes, fields, p, factors, mittag_leffler(p["alpha"], beta, z))
+    E = mittag_leffler(p["alpha"], beta, z)
+    if "history" in p:
+        E = varying_response(E[0], z, p["alpha"], p["history"])[None]
+    return _solution(axes, fields, p, factors, E)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -200,8 +204,11 @@ def _in_one_program(axes: _Axes, split: Split, fields: _Arrays, p: _Arrays) -> A
 
 
 def by_modes(boundaries: tuple[Boundary, ...], fields: _Arrays, p: _Arrays) -> Array:
-    """Return the solution for these fields, which are named as the arguments of `solve` are."""
-    shape, arrays = fields["initial"].shape, [*fields.values(), *p.values()]
+    """Return the solution for these fields, which are named as the arguments of `solve` are.
+
+    If p has a "history", the only field is a source that varies so.
+    """
+    shape, arrays = next(iter(fields.values())).shape, [*fields.values(), *p.values()]
     split = max(
         (split_of(x) for x in fields.values() if x.shape == shape), key=lambda x: any(x.axes)
     )

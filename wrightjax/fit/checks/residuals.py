@@ -19,6 +19,7 @@ _UNEVEN = 12.0  # and that which shows a noise level that depends on the signal
 _MEMORY = 1 / 8  # of a series: a correlation that lasts longer is structure, not noise
 _FIRST_BAND, _BAND_GROWTH, _MAX_BAND = 3, 3, 0.4  # modes left by the fit; a factor; a share of all
 _MAX_EXCESS = 25.0  # the logarithm of a band's power over that of the noise
+_UNSEEN = 3.0  # the factor by which a band's power may exceed what its residuals show
 _FEWEST_DEGREES = 3.0
 
 
@@ -119,6 +120,16 @@ class _Spectrum:
         )
         return found.fun, found.x
 
+    def within_what_is_seen(self, power: np.ndarray, left: float, most: float) -> np.ndarray:
+        """Limit the power of a band by that of the residuals in the modes that the fit `left`.
+
+        The restricted likelihood may instead read the parameters from the high frequencies alone,
+        and put any error of theirs down to a vast misfit.
+        """
+        seen = min(self.products[: power.size, -1, -1].sum(), most) / left
+        mean = np.average(power, weights=self.sizes[: power.size])
+        return np.asarray(power * min(_UNSEEN * seen / mean, 1))
+
     def bands(self) -> dict[int, float]:
         """Return the bands to test, as numbers of bins, and the modes that the fit left there."""
         left = np.cumsum(self.sizes - np.trace(self.products[:, :-1, :-1], axis1=1, axis2=2))
@@ -159,9 +170,11 @@ def examine(
             return Noise(structure, None, math.inf, 0, 1)
         strength = 0
     power = spectrum.power(strength, max(excess, 0), band)
-    scatter = np.tensordot(
-        power * spectrum.judge(power)[1], spectrum.binned(jacobian * levels[:, None]), 1
-    )
+    power *= spectrum.judge(power)[1]
+    if band:
+        most = residuals @ residuals / np.mean(levels**2)  # a misfit need not follow the levels
+        power[:band] = spectrum.within_what_is_seen(power[:band], bands[band], most)
+    scatter = np.tensordot(power, spectrum.binned(jacobian * levels[:, None]), 1)
     # The variance of the estimated spectrum at low frequencies sets its degrees of freedom.
     degrees = min(spectrum.degrees / (1 + 2 * math.exp(2 * strength)), bands.get(band, math.inf))
     correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)

@@ -19,6 +19,9 @@ _FRACTIONAL = "fractional_brownian"
 _CLEAR, _LIKELY = 3.0, 2.33  # standard errors: for one sign among several, and beside another sign
 # Trackers make effects of this size, which large data sets would otherwise find significant.
 _LEAST_AGEING, _LEAST_PAUSING, _LEAST_JUMPS, _LEAST_EXPONENT = 0.06, 0.03, 0.03, 0.05
+# By how much the alpha that ageing suggests may differ from the walk's. In short tracks of a true
+# walk it is about 0.2 too low, while an old walk or unequal mobilities make it the higher one.
+_AGREEMENT = -0.45, 0.2
 _PERSISTENT_SLOPE = 1.1  # of the mean squared displacement, which for a walk is 1 or less
 
 
@@ -49,7 +52,10 @@ def _walk_finding(walk: Fit, evidence: Evidence, seen: dict[str, str]) -> Findin
         f"steps shrink as a track ages, and {seen.get('pausing') or seen['jumps']}, as in a walk "
         "with heavy-tailed waits"
     )
-    if walk.result.goodness >= GOODNESS_LEVEL and abs(from_ageing - alpha) <= 0.2:
+    if (
+        walk.result.goodness >= GOODNESS_LEVEL
+        and _AGREEMENT[0] <= from_ageing - alpha <= _AGREEMENT[1]
+    ):
         return Finding("anomalous", f"{reason}; alpha = {alpha:.2f} +/- {error:.2f}.", "walk")
     note = (
         "The walk's alpha is unreliable: its law needs waits far shorter than a frame, one "
