@@ -23,6 +23,7 @@ CALLS = {
     "the same of `tweedie.logpdf`": "train(lambda mu, p: stats.tweedie.logpdf(x, mu, p, 1))",
     "the same of `levy_stable.logpdf`": "train(lambda b, a: stats.levy_stable.logpdf(x, a, b))",
     'the same of `W(..., assume="positive")`': "train(lambda a, b: W(a, b, x, assume='positive'))",
+    'the same of `W(..., assume="moderate")`': "train(lambda a, b: W(a, b, x, assume='moderate'))",
     "the same of `W`": "train(lambda a, b: W(a, b, x))",
     "the same of three `W`s": "train(lambda *p: W(*p, x) / W(*p, 2) + W(*p, x[:70]).sum())",
     "`jit(W)`": "jax.jit(W)(0.5, 1, x)",

@@ -62,10 +62,10 @@ def error_against_time(size=48):
 
 
 def terms_for(u, D, t):
-    box, one = _medium.Box((False, False), None), jnp.ones(())
+    box, one = _medium.box_of((False, False), u), jnp.ones(())
     bound = _medium.discretised(box, u, D, 0 * one, [one, one], [None, None], {})[2]
     drive = _evolve.drive_of(u, None, [], one)
-    return int(_evolve._expansions(2**15, drive, t * one[None], one / 2, bound)[0].count[0])
+    return int(_evolve._expansions(2**15, drive, t * one[None], one / 2, bound)[0].terms[0])
 
 
 def cost_of_a_term(size=512, t=400.0):
@@ -76,7 +76,7 @@ def cost_of_a_term(size=512, t=400.0):
     ours, gradient = best_seconds(lambda: value(u, D, t), lambda: slope(D), repeats=4)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
-        f"{size} squared: {terms} terms in {ours * 1e3:.0f} ms, each {ours / terms / one:.1f} exps. "
+        f"{size} squared: {terms} terms in {ours:.2f} s, each {ours / terms / one:.1f} exps. "
         f"The gradient in D is {gradient / ours:.1f} values. The process has {peak:.2f} GB.\n"
     )
 

@@ -65,7 +65,7 @@ def test_a_loop_over_many_files_keeps_few_memory_mappings():
     for n in range(30, 200):
         t = np.linspace(0.1, 9, n)
         assert_close(fit.fit_curve(model, t, special.erfcx(t**0.5)).params["tau"], 1)
-        counts.append(mappings())
+        counts += [mappings()] if n in (30, 199) else []
     assert counts[-1] - counts[0] < 170 * 40
 
 

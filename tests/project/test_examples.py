@@ -67,6 +67,17 @@ def test_two_images():
     assert found == pytest.approx([0.6, 5], rel=0.03)
 
 
+def test_map_of_diffusivity():
+    alpha, error = map(float, re.findall(r"= ([\d.]+)", run("map_of_diffusivity.py")))
+    assert abs(alpha - 0.6) < 0.01 and error < 0.08
+
+
+def test_havriliak_negami():
+    text = run("havriliak_negami.py")
+    values, errors = estimates(text, "alpha", "gamma", "tau")
+    assert text.startswith("Anomalous") and (abs(values - [1, 0.4, 2]) < 3 * errors).all()
+
+
 def test_network():
     assert float(run("network.py").split()[-1]) < 0.01  # of a solution that reaches 1.3
 

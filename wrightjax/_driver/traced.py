@@ -50,7 +50,7 @@ class _Leading(NamedTuple):
 
     def has(self, z: Array) -> Array:
         """Tell which elements of a flat array are among them."""
-        return np.arange(z.size, dtype=np.int32) < self.wanted
+        return self.wanted > np.arange(z.size, dtype=np.int32)
 
 
 def _untried(request: Request, regimes: Sequence[Regime], points: Sequence[Array]) -> State:

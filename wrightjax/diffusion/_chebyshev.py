@@ -17,8 +17,14 @@ from jax.custom_derivatives import SymbolicZero
 from wrightjax._backend import by_platform, lenient_promotion, without_derivative
 
 T = TypeVar("T")
-Doubled = Callable[[Any, Array], Array]
-"""Returns 2 X v, given the operator's parameters and v."""
+
+
+class Operator(NamedTuple):
+    """A linear function of a field v, which depends on parameters p."""
+
+    apply: Callable[[Any, Array], Array]  # given p and v
+    pull_back: Callable[[Any, Array, Array], tuple[Any, Array]]  # a cotangent, to those of p and v
+
 
 # The terms between two tests of the loop. An accelerator's host waits at each test, and so it takes
 # long runs first.
@@ -41,7 +47,7 @@ class Sum(NamedTuple):
     """The sum, and what tells whether its terms stayed bounded."""
 
     total: Array  # by result, and then by cell
-    count: Array  # of the terms taken
+    steps: Array  # that were taken
     ends: list[_Pair]  # the last two terms
     peaks: list[Array]  # the largest size of a term in each cell, as far as it was sampled
 
@@ -72,13 +78,13 @@ def _row(coefficients: Array, k: Array, like: Array) -> Array:
 
 
 @lenient_promotion()
-def _forward(doubled: Doubled, series: _Series, count: Array) -> Sum:
+def _forward(doubled: Operator, series: _Series, count: Array) -> Sum:
+    def terms(k: Array, pairs: list[_Pair]) -> Any:
+        return sum(_row(c, k, v) * v for c, (_, v) in zip(series.coefficients, pairs, strict=True))
+
     def step(s: Sum) -> Sum:
-        total = s.total
-        for c, (_, v) in zip(series.coefficients, s.ends, strict=True):
-            total += _row(c, s.count, v) * v
-        ends = [(v, doubled(series.parameters, v) - before) for before, v in s.ends]
-        return Sum(total, s.count + 1, ends, s.peaks)
+        ends = [(v, doubled.apply(series.parameters, v) - before) for before, v in s.ends]
+        return Sum(s.total + terms(s.steps + 1, ends), s.steps + 1, ends, s.peaks)
 
     def shortest_run(s: Sum, _: None) -> tuple[Sum, None]:
         s = _repeated(step, _CPU_RUNS[0], s)
@@ -88,43 +94,45 @@ def _forward(doubled: Doubled, series: _Series, count: Array) -> Sum:
     def run(s: Sum, length: int) -> Sum:
         return lax.scan(shortest_run, s, length=length // _CPU_RUNS[0])[0]
 
-    first, zero = series.starts[0][1], jnp.zeros_like(count)
-    total = jnp.zeros_like(_row(series.coefficients[0], zero, first) * first)
-    start = Sum(total, zero, series.starts, [jnp.zeros_like(v) for _, v in series.starts])
-    return _in_runs(run, lambda s: count - s.count, start)
+    zero, peaks = jnp.zeros_like(count), [jnp.zeros_like(v) for _, v in series.starts]
+    start = Sum(terms(zero, series.starts), zero, series.starts, peaks)
+    return _in_runs(run, lambda s: count - s.steps, start)
 
 
 class _Adjoint(NamedTuple):
-    count: Array
-    terms: list[_Pair]  # v[count - 1] and v[count]
-    cotangents: list[_Pair]  # of those
+    steps: Array
+    terms: list[_Pair]  # v[steps - 1] and v[steps]
+    cotangents: list[_Pair]  # of those, the first with its sign changed
     coefficients: list[Array]  # their cotangents
     parameters: Any  # their cotangents
 
 
 @lenient_promotion()
-def _backward(doubled: Doubled, series: _Series, end: Sum, cotangent: Array) -> _Series:
-    """Return the cotangent of the series. XLA drops the parts that the caller does not use."""
+def _backward(doubled: Operator, series: _Series, end: Sum, cotangent: Array) -> _Series:
+    """Return the cotangent of the series. XLA drops the parts that the caller does not use.
+
+    The last term is below the rounding of the sum, and is left out.
+    """
 
     def step(s: _Adjoint) -> _Adjoint:
-        k, parameters, parts = s.count - 1, s.parameters, []
+        k, parameters, parts = s.steps - 1, s.parameters, []
         for c, (v, after), (own, later), slopes in zip(
             series.coefficients, s.terms, s.cotangents, s.coefficients, strict=True
         ):
-            image, pull_back = jax.vjp(doubled, series.parameters, v)
-            in_parameters, in_v = pull_back(later)
+            image = doubled.apply(series.parameters, v)
+            in_parameters, in_v = doubled.pull_back(series.parameters, v, later)
             parameters = jax.tree.map(jnp.add, parameters, in_parameters)
-            own += in_v + (_row(c, k, v) * cotangent).sum(axis=0)
+            own = in_v - own + (_row(c, k, v) * cotangent).sum(axis=0)
             slope = (cotangent * v).sum(axis=range(1, cotangent.ndim))
             slopes = lax.dynamic_update_index_in_dim(slopes, slope, k, 0)
-            parts.append(((image - after, v), (-later, own), slopes))
+            parts.append(((image - after, v), (later, own), slopes))
         terms, cotangents, coefficients = map(list, zip(*parts, strict=True))
         return _Adjoint(k, terms, cotangents, coefficients, parameters)
 
     zeros = jax.tree.map(jnp.zeros_like, series)
-    start = _Adjoint(end.count, end.ends, zeros.starts, zeros.coefficients, zeros.parameters)
-    s = _in_runs(lambda s, length: _repeated(step, length, s), lambda s: s.count, start)
-    return _Series(s.parameters, s.coefficients, s.cotangents)
+    start = _Adjoint(end.steps, end.ends, zeros.starts, zeros.coefficients, zeros.parameters)
+    s = _in_runs(lambda s, length: _repeated(step, length, s), lambda s: s.steps, start)
+    return _Series(s.parameters, s.coefficients, [(-x, y) for x, y in s.cotangents])
 
 
 def _linear(apply: Callable[[T], Array], transpose: Callable[[Array], T], x: T, like: Array) -> Any:
@@ -152,7 +160,7 @@ def gradient_of_evolve(x: Array) -> Array:
 
 
 @lenient_promotion()
-def _change(doubled: Doubled, primals: tuple[_Series, Array], changes: Any) -> tuple[Sum, Sum]:
+def _change(doubled: Operator, primals: tuple[_Series, Array], changes: Any) -> tuple[Sum, Sum]:
     series, count = jax.tree.map(gradient_of_evolve, primals[0]), primals[1]
     (leaves, structure), given = jax.tree.flatten(series), jax.tree.leaves(changes[0])
     moved = {n: x for n, x in enumerate(given) if not isinstance(x, SymbolicZero)}
@@ -174,13 +182,13 @@ def _change(doubled: Doubled, primals: tuple[_Series, Array], changes: Any) -> t
 
 
 def chebyshev_sum(
-    doubled: Doubled, parameters: Any, coefficients: list[Array], fields: list[Array], count: Array
+    doubled: Operator, parameters: Any, coefficients: list[Array], fields: list[Array], count: Array
 ) -> Sum:
     """Return the sum of coefficients[j][k] T_k(X) fields[j], over j and at least `count` of k.
 
-    The total has first derivatives, in both modes, in the parameters, coefficients and fields.
+    `doubled` is 2 X. The total has first derivatives, in both modes, in all the arrays but `count`.
     """
     summed = jax.custom_jvp(functools.partial(_forward, doubled))
     summed.defjvp(functools.partial(_change, doubled), symbolic_zeros=True)
-    starts = [(doubled(parameters, v) / 2, v) for v in fields]
+    starts = [(doubled.apply(parameters, v) / 2, v) for v in fields]
     return summed(_Series(parameters, coefficients, starts), count)

@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import broadcasts_to, promoted
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._chebyshev import GRANULE, chebyshev_sum
+from wrightjax.diffusion._chebyshev import GRANULE, Operator, chebyshev_sum
 from wrightjax.diffusion._sources import Source, history_of, parts_of, varying_response
 from wrightjax.diffusion._time_integrals import power_of_time
 from wrightjax.special import mittag_leffler
@@ -27,9 +27,6 @@ MAX_TERMS = 2**15
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-10, 1e-3
 _POWER_STEPS, _MARGIN = 64, 1.2  # of the estimate of a bound, which the steps approach from below
 _SMALLEST = 0.25  # coefficient that counts, in units of rounding of the largest response
-
-Operator = Callable[[Any, Array], Array]
-"""Applies the operator, given its parameters and a field."""
 
 
 class Drive(NamedTuple):
@@ -80,7 +77,7 @@ class _Expansion(NamedTuple):
     coefficients: Array  # by term and time
     size: Array  # of the response, by time
     cut: Array  # the size of the coefficients that are dropped, by time
-    count: Array  # of those that are kept, by time
+    terms: Array  # the number that are kept, by time
 
 
 def _expanded(response: Array) -> _Expansion:
@@ -103,6 +100,17 @@ def _expansions(nodes: int, drive: Drive, t: Array, alpha: Array, bound: Array) 
     return [_expanded(x) for x in _responses(drive, t, alpha, rates)]
 
 
+def _doubled(operator: Operator) -> Operator:
+    """Return 2 - scale * operator. The scale is its first parameter, and is taken as a constant."""
+
+    def pull_back(p: Any, v: Array, cotangent: Array) -> tuple[Any, Array]:
+        in_parameters, in_v = operator.pull_back(p[1], v, cotangent)
+        scaled = jax.tree.map(lambda x: (-p[0] * x).astype(x.dtype), in_parameters)
+        return (0 * p[0], scaled), 2 * cotangent - p[0] * in_v
+
+    return Operator(lambda p, v: 2 * v - p[0] * operator.apply(p[1], v), pull_back)
+
+
 @lenient_promotion()
 def _applied(
     operator: Operator, parameters: Any, bound: Array, series: list[_Expansion], fields: list[Array]
@@ -113,19 +121,16 @@ def _applied(
     It magnifies both the rounding errors and the terms that were dropped.
     """
 
-    def doubled(p: Any, v: Array) -> Array:
-        return 2 * v - p[0] * operator(p[1], v)
-
     eps = jnp.finfo(bound.dtype).eps
     tolerance = _TOLERANCE_DOUBLE if is_double(bound) else _TOLERANCE_SINGLE
-    useful = [jnp.where(x.cut <= tolerance * x.size, x.count, 1).max() for x in series]
+    useful = [jnp.where(x.cut <= tolerance * x.size, x.terms, 1).max() for x in series]
     count, coefficients = jnp.stack(useful).max(), [x.coefficients for x in series]
-    found = chebyshev_sum(doubled, (4 / bound, parameters), coefficients, fields, count)
+    found = chebyshev_sum(_doubled(operator), (4 / bound, parameters), coefficients, fields, count)
     error = scale = jnp.zeros_like(series[0].size)
     for x, field, (_, last), peak in zip(series, fields, found.ends, found.peaks, strict=True):
         scale += x.size * abs(field).max()
-        error += eps * x.size * peak.max() / 4 + x.cut * abs(last).max() * (1 + x.count / 32)
-        error = jnp.where(x.cut * (1 + x.count / 16) > tolerance * x.size, jnp.inf, error)
+        error += eps * x.size * peak.max() / 4 + x.cut * abs(last).max() * (1 + x.terms / 32)
+        error = jnp.where(x.cut * (1 + x.terms / 16) > tolerance * x.size, jnp.inf, error)
     return found.total, error <= tolerance * scale
 
 
@@ -190,12 +195,13 @@ def _hoisted(operator: Callable[[Array], Array], like: Array) -> tuple[Operator,
         consts = [own.get(n, x) for n, x in enumerate(traced.consts)]
         return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, consts))(v)[0].astype(v.dtype)
 
-    return apply, [traced.consts[n] for n in places]
+    hoisted = Operator(apply, lambda p, v, cotangent: jax.vjp(apply, p, v)[1](cotangent))
+    return hoisted, [traced.consts[n] for n in places]
 
 
 def _bound(operator: Operator, parameters: Any, like: Array, given: Array | None) -> Array:
     """Return the bound, by the power method if none is given. A nonlinear operator has NaN."""
-    apply = functools.partial(operator, lax.stop_gradient(parameters))
+    apply = functools.partial(operator.apply, lax.stop_gradient(parameters))
     probe = jnp.zeros_like(like) + jax.random.normal(jax.random.key(0), like.shape, like.dtype)
     image = apply(probe)
     is_linear = abs(apply(-2 * probe) + 2 * image).max() <= 1e-5 * abs(image).max()
@@ -268,11 +274,11 @@ def evolve(
     check_shapes("evolve", p, ["initial_rate", *fields])
 
     def run(p: dict[str, Array]) -> Array:
-        apply, parameters = _hoisted(operator, p["initial"])
-        limit = jax.jit(functools.partial(_bound, apply))(parameters, p["initial"], p.get("bound"))
+        own, parameters = _hoisted(operator, p["initial"])
+        limit = jax.jit(functools.partial(_bound, own))(parameters, p["initial"], p.get("bound"))
         parts = [(p[name], g) for name, (_, g) in zip(fields, sources, strict=True)]
         drive = drive_of(p["initial"], p.get("initial_rate"), parts, p["t"])
-        return evolved(summation(apply), parameters, drive, p["t"], p["alpha"], limit, max_terms)
+        return evolved(summation(own), parameters, drive, p["t"], p["alpha"], limit, max_terms)
 
     with jax.transfer_guard("allow"):
         return on_own_mesh(run)(p)

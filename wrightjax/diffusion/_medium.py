@@ -8,7 +8,7 @@ enters its neighbour, so mass is conserved to rounding.
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +17,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import Split, aligned, devices_along, lenient_promotion, split_of
+from wrightjax.diffusion._chebyshev import Operator
 from wrightjax.diffusion._evolve import summation
 from wrightjax.diffusion._sources import Source
 
@@ -41,13 +42,14 @@ class Box(NamedTuple):
     """What is known of a medium when tracing."""
 
     periodic: tuple[bool, ...]  # by axis
+    is_whole: bool  # whether the fields are on no mesh
     split: Split | None  # of the fields, on a mesh with explicit axes
 
 
 def box_of(periodic: tuple[bool, ...], field: Array) -> Box:
     """On an automatic mesh, XLA exchanges the halos itself."""
-    is_split = any(jax.typeof(field).sharding.spec)
-    return Box(periodic, split_of(field) if is_split else None)
+    sharding = jax.typeof(field).sharding
+    return Box(periodic, sharding.mesh.empty, split_of(field) if any(sharding.spec) else None)
 
 
 def _shifted(box: Box, u: Array, axis: int, step: int) -> Array:
@@ -75,26 +77,70 @@ def _shifted(box: Box, u: Array, axis: int, step: int) -> Array:
     )(u)
 
 
+_Face = tuple[Array, Any]  # the forward rate, and the backward one or None if that is the same
+
+
 class Stencil(NamedTuple):
     """The rates at which cells exchange and lose their content."""
 
-    faces: list[tuple[Array, Array | None]]  # by axis: forward, and backward where that differs
-    loss: Array  # to decay and to walls
+    faces: list[_Face]  # after each cell, by axis
+    loss: Array  # to decay and to walls: a number or a whole field
+
+
+def _neighbours(box: Box, u: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield, by axis, u in the previous and the next cell.
+
+    On one device they are slices of the flattened field, which is the quickest. Beyond a wall lies
+    then the next row, but its face is closed.
+    """
+    strides = [math.prod(u.shape[axis + 1 :]) for axis in range(u.ndim)]
+    wider = jnp.pad(u.ravel(), strides[0]) if box.is_whole else u
+
+    def beside(axis: int, step: int) -> Array:
+        if box.periodic[axis] or not box.is_whole:
+            return _shifted(box, u, axis, step)
+        start = strides[0] + step * strides[axis]
+        return wider[start : start + u.size].reshape(u.shape)
+
+    return ((beside(axis, -1), beside(axis, 1)) for axis in range(u.ndim))
+
+
+def _flux(face: _Face, u: Array, beyond: Array) -> Array:
+    forward, backward = face
+    return forward * (u - beyond) if backward is None else forward * u - backward * beyond
+
+
+def _with_previous(box: Box, stencil: Stencil) -> Iterator[tuple[_Face, _Face]]:
+    """Yield, by axis, the faces before and after each cell."""
+    for axis, face in enumerate(stencil.faces):
+        yield jax.tree.map(functools.partial(_shifted, box, axis=axis, step=-1), face), face
 
 
 def _apply(box: Box, stencil: Stencil, u: Array) -> Array:
     total = stencil.loss * u
-    for axis, (forward, backward) in enumerate(stencil.faces):
-        beyond = _shifted(box, u, axis, 1)
-        flux = forward * (u - beyond) if backward is None else forward * u - backward * beyond
-        total += flux - _shifted(box, flux, axis, -1)
+    for faces, (behind, beyond) in zip(
+        _with_previous(box, stencil), _neighbours(box, u), strict=True
+    ):
+        total += _flux(faces[1], u, beyond) - _flux(faces[0], behind, u)
     return total
+
+
+def _pull_back(box: Box, stencil: Stencil, u: Array, y: Array) -> tuple[Stencil, Array]:
+    """Written out, this needs far fewer kernels than what JAX would derive from `_apply`."""
+    in_u, in_faces = stencil.loss * y, []
+    for (before, after), (_, beyond), (y_behind, y_beyond) in zip(
+        _with_previous(box, stencil), _neighbours(box, u), _neighbours(box, y), strict=True
+    ):
+        drop, is_symmetric = y - y_beyond, after[1] is None
+        in_u += after[0] * drop - before[0 if is_symmetric else 1] * (y_behind - y)
+        in_faces.append(((u - beyond) * drop, None) if is_symmetric else (u * drop, -beyond * drop))
+    return Stencil(in_faces, u * y if stencil.loss.ndim else (u * y).sum()), in_u
 
 
 @functools.cache
 def summation_in(box: Box) -> Callable[..., tuple[Array, Array]]:
     """Return the `summation` of the operator whose parameters are a `Stencil`."""
-    return summation(functools.partial(_apply, box))
+    return summation(Operator(functools.partial(_apply, box), functools.partial(_pull_back, box)))
 
 
 def _conductances(diffusive: Array, v: Array | None) -> tuple[Array, Array]:
@@ -165,4 +211,5 @@ def discretised(
         loss += lost
     valid = [(x >= 0).all() for x in (D, *transfers.values())] + [h > 0 for h in spacing]
     bound = jnp.maximum((2 * outflow + loss).max(), 0)
+    loss = aligned(loss, like)[0] if loss.ndim else loss
     return Stencil(faces, loss), gains, jnp.where(jnp.stack(valid).all(), bound, jnp.nan)

@@ -82,7 +82,7 @@ def _over_wall(name: str, x: Array, shape: tuple[int, ...], axis: int) -> Array:
 
 def _spectral(boundaries: Any, p: _Arrays, sources: _Functions) -> Array:
     """Each source that varies is solved for on its own."""
-    fields = {name: p.pop(name) for name in ("initial", "initial_rate") if name in p}
+    fields: _Arrays = {name: p.pop(name) for name in ("initial", "initial_rate") if name in p}
     parts = [(p.pop(name), g) for name, g in sources.items()]
     p["spacing"] = jnp.stack([p.pop(f"spacing[{n}]") for n in range(len(boundaries))])
     if steady := [x for x, g in parts if g is None]:

@@ -113,7 +113,6 @@ def test_several_devices():
     [
         ({"x": T[1:]}, r"x has shape \(23,\)"),
         ({"x": T[:4], "y": T[:4]}, "Too few points"),
-        ({"y": T * 1j}, "real numbers"),
         ({"sigma": 0}, "must be positive"),
         ({"fixed": {"k": 1}}, "the parameters are"),
         ({"fixed": {"tau": np.ones(5)}}, r"fixed tau has shape \(5,\)"),

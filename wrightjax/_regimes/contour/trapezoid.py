@@ -202,6 +202,7 @@ def _by_parts(
         for order, constant, multiple in zip(orders, constants, multiples, strict=True)
     ]
     values = [samples.value if x is None else samples.value * x for x in factors]
+    assert factors[0] is not None  # the first order is the value
     return values, samples.noise * factors[0].norm(), twos
 
 

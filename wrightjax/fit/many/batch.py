@@ -106,7 +106,7 @@ def _no_ends(batch: Batch) -> steps.End:
     y = batch.own["y", ""]
     nothing, never = jnp.full((len(y), len(batch.free)), jnp.nan, y.dtype), jnp.zeros(len(y), bool)
     return steps.End(
-        steps.Outcome(nothing, nothing, never, nothing[:, 0]), *[nothing[:, 0]] * 2, never
+        steps.Outcome(nothing, nothing, never, nothing[:, 0]), nothing[:, 0], nothing[:, 0], never
     )
 
 

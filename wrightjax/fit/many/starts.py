@@ -69,7 +69,7 @@ def _drawn(
     ):
         optima = now.optima[x.name]
         spread = _SPREAD * rng.normal(size=count) * (index >= optima.size) * x.by_factors
-        borrowed = jnp.resize(jnp.roll(optima, now.number), count) * np.exp(spread).astype(
+        borrowed = jnp.resize(jnp.roll(optima, now.number), (count,)) * np.exp(spread).astype(
             height.dtype
         )
         values[x.name] = jnp.where(borrows, borrowed, drawn.astype(height.dtype))

@@ -66,9 +66,8 @@ class Breakthrough(ScaledShape):
         return geometric_mean(t), float(x.mean())
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
-        value = self.transport.curve(
-            p, self.injection, *((self.x, *variables) if self.x else variables)
-        )
+        points: tuple[Any, ...] = (self.x, *variables) if self.x else variables
+        value = self.transport.curve(p, self.injection, *points)
         return 1 - value if self.washout else value
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:

@@ -107,7 +107,8 @@ class Grouped(Model):
         pilots = self._pilots(groups, known)
         found = [x.coordinates.problem.named(x.values) for x in pilots]
         shared = {name: float(np.median([p[name] for p in found])) for name in self._shared}
-        usual, start = np.median([_mean_cost(x) for x in pilots]), {}
+        usual = np.median([_mean_cost(x) for x in pilots])
+        start: Known = {}
         for number, group in enumerate(groups):
             own = _group_start(
                 group, shared | self._of_group(number, known), found, _WORSE**2 * usual
@@ -116,7 +117,7 @@ class Grouped(Model):
         yield start
 
     def _pilots(self, groups: list[LeastSquares], known: Known) -> list[Optimum]:
-        pilots = []
+        pilots: list[Any] = []
         for n in np.unique(np.linspace(0, len(groups) - 1, _PILOTS).astype(int)).tolist():
             last = not pilots and n == len(groups) - 1
             with contextlib.nullcontext() if last else contextlib.suppress(ValueError):

@@ -177,11 +177,13 @@ class LeastSquares(Problem):
         p |= {name: self.named(values)[name] for name in known}
         if not sought:
             return []
+
+        def moved(start: Known, changes: Known) -> tuple[float, np.ndarray]:
+            return self.completed(start | changes)
+
         with np.errstate(all="ignore"):
             found = [min(trials, key=lambda x: self.completed(x)[0]) for trials in scans(sought, p)]
-            starts = [
-                polished(lambda x, q=q: self.completed(q | x), sought, q) for q in [p, *found]
-            ]  # type: ignore[misc]
+            starts = [polished(functools.partial(moved, q), sought, q) for q in [p, *found]]
         return [start for cost, start in starts if math.isfinite(cost)]
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
