@@ -72,6 +72,10 @@ def decays(t, y):
     return fit.fit_many(fit.Model(lambda t, size, tau: size * jnp.exp(-t / tau), ranges), t, y)[:2]
 
 
+def in_medium(D):
+    return diffusion.solve(D, 10.0, 0.7, D, boundary="reflecting")
+
+
 def cases():
     """Return, by name, the limits for waits and steps, the function and its arguments."""
     rng, t = np.random.default_rng(1), np.linspace(0.1, 10, 24)
@@ -100,7 +104,8 @@ def cases():
             few[:100],
             0.7,
         ),
-        "`fit_many` on 1e5 curves": (40, 0, decays, t, curves),
+        "`solve` in a medium": (20, 400, in_medium, rng.uniform(1, 9, (64, 64))),
+        "`fit_many` on 1e5 curves": (100, 0, decays, t, curves),
     }
 
 

@@ -180,3 +180,12 @@ def test_limits():
     assert_close(value, [0, 1, 0, 1, 0], atol=1e-15)
     assert np.isfinite(gradient).all()
     assert np.isnan(step([-1, 1, 1, 1], [1, -1, 1, 1], [1, 1, 1.1, 1], 1, [1, 1, 1, -1])[0]).all()
+
+
+def test_the_longest_times():
+    """The tail of a slug is x t**(-1 - alpha) / (v |Gamma(-alpha)|), until that underflows."""
+    t = np.geomspace(1e60, 1e300, 24)
+    for alpha in (0.3, 0.85, 1.0):
+        tail = 1.4 * t ** (-1 - alpha) * abs(special.rgamma(-alpha))
+        assert_close(diffusion.slug(1.4, t, alpha, 1, 5), tail, atol=1e-300)
+        assert_close(diffusion.breakthrough(1.4, t, alpha, 1, 5), 1)

@@ -72,11 +72,10 @@ class Transport(NamedTuple):
             log = jnp.where(near, jnp.log1p(-jnp.where(near, s / base, 0)), jnp.log(share))
             risen = jnp.where(on, -jnp.expm1(self.alpha * log), 1)  # type: ignore[assignment]
             bent = gap * s / base - jnp.where(on, share * jnp.expm1(-gap * log), 0)
-        own = self.alpha * power / base
-        slope = self.linear + own
-        return Memory(
-            s, self.linear * s + power * risen, slope, own / slope, distance / base, power * bent
-        )
+        own = self.alpha * power  # XLA would turn a ratio of slopes into products that underflow
+        slope, held = self.linear + own / base, own / (self.linear * base + own)
+        psi = self.linear * s + power * risen
+        return Memory(s, psi, slope, held, distance / base, power * bent)
 
     def at_zero(self) -> Origin:
         """Return the origin s = 0."""
