@@ -12,7 +12,7 @@ def relaxation(t, alpha, gamma, tau):
 
 
 ranges = {"alpha": fit.Between(0, 1), "gamma": fit.Between(0, 1), "tau": fit.Positive()}
-model = fit.Model(relaxation, ranges, classical={"alpha": 1, "gamma": 1})
+model = fit.Model(relaxation, ranges, classical={"gamma": 1, "alpha": 1})
 
 # Cole-Davidson relaxation, with alpha = 1, gamma = 0.4 and tau = 2, has a closed form.
 t = np.geomspace(0.001, 20, 80)

@@ -1,5 +1,6 @@
 """Large calls with shared parameters, which are interpolated, against independent values."""
 
+import contextlib
 import math
 
 import jax
@@ -13,6 +14,7 @@ from scipy import special as scipy
 from tests import precise, reference
 from tests.helpers import assert_close
 from wrightjax import M, W, diffusion, log_W, special, stats
+from wrightjax._backend import accelerator_code
 from wrightjax._driver import interpolated
 from wrightjax._wright import decaying_W
 from wrightjax.stats import tweedie
@@ -153,7 +155,8 @@ def counted_points(f, x, wrap):
 def test_one_piece_covers_a_smooth_call(wrap, size):
     x = RNG.uniform(-30, 0, size)
     got, count = counted_points(lambda x: 3 * jnp.exp(x) / (3 - x), x, wrap)
-    assert_close(got, 3 * np.exp(x) / (3 - x), rtol=5e-14)
+    one_rounding = 30 * np.finfo(float).eps  # of the largest x, and of the logarithm there
+    assert_close(got, 3 * np.exp(x) / (3 - x), rtol=16 * one_rounding)
     assert 0 < count <= 48
 
 
@@ -183,3 +186,19 @@ def test_grids_that_tempt_one_piece(a, b, z):
     for n in (1, 2, 9, 150, 298, 299):
         want = reference.wright(a, b, -z[n])
         assert abs(got[n] / 2.0**want.twos - want.value) < 24 * 2.3e-16 * want.sensitivity
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [300, 3000, 400_000])
+@pytest.mark.parametrize("code", [contextlib.nullcontext, accelerator_code])
+def test_a_grid_lowers_inside_shard_map(size, code):
+    mesh, spec = jax.make_mesh((1,), ("rows",)), jax.P("rows")
+    x = jax.ShapeDtypeStruct((size,), float, sharding=jax.NamedSharding(mesh, spec))
+    f = jax.shard_map(
+        lambda x: special.mittag_leffler(0.6, 1, x) + diffusion.green(x, 1, 0.6),
+        mesh=mesh,
+        in_specs=spec,
+        out_specs=spec,
+    )
+    with code():
+        assert jax.jit(f).lower(x).out_info.shape == (size,)

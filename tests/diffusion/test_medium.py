@@ -128,3 +128,16 @@ def test_the_gradient_in_every_input():
         step = 1e-5 * random.normal(size=slope.shape)
         up, down = (both(p | {name: p[name] + x})[0] for x in (step, -step))
         assert_close((slope * step).sum(), (up - down) / 2, rtol=1e-5, err_msg=name)
+
+
+@pytest.mark.slow
+def test_a_gradient_that_a_strong_drift_would_spoil_is_nan():
+    """An empty medium stays empty at any drift, but its slopes are those of a full one."""
+
+    def mass(u, v):
+        return solve(u, 0.05, 1.0, spacing=1 / 64, velocity=v, boundary="reflecting")[32:].sum()
+
+    both = jax.jit(jax.value_and_grad(mass))
+    assert ((both(np.zeros(64), 10.0)[1] - 0.5) ** 2 < 0.25).all()
+    value, slopes = both(np.zeros(64), 150.0)
+    assert value == 0 and np.isnan(slopes).all()

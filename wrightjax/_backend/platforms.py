@@ -73,10 +73,12 @@ def by_platform(*arguments: Any, cpu: Callable[..., T], accelerator: Callable[..
     return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
 
 
-def branch(condition: Array, if_true: Callable[[], T], if_false: Callable[[], T], size: int) -> T:
-    """Like `lax.cond`, for work on `size` points. An accelerator does little work both ways."""
-    if size >= _WORTH_A_WAIT or not is_for_accelerator():
-        return lax.cond(condition, if_true, if_false)
+def branch(condition: Array, if_true: Callable[[], T], if_false: Callable[[], T], x: Array) -> T:
+    """Like `lax.cond`, for work on the points x. An accelerator does little work both ways."""
+    if x.size >= _WORTH_A_WAIT or not is_for_accelerator():
+        return lax.cond(
+            condition, lambda: varying_like(x, if_true()), lambda: varying_like(x, if_false())
+        )
     return jax.tree.map(lambda *pair: jnp.where(condition, *pair), if_true(), if_false())
 
 
@@ -94,8 +96,8 @@ def updated_if(condition: Array, update: Callable[[T, Array], T], arrays: T, x: 
         return done, update(state[1], jnp.where(state[0], x, 0))
 
     if is_for_accelerator() or x.size < _WORTH_REUSING:
-        return branch(condition, lambda: update(arrays, x), lambda: arrays, x.size)
-    return lax.while_loop(lambda state: state[0], trip, (condition, arrays))[1]
+        return branch(condition, lambda: update(arrays, x), lambda: arrays, x)
+    return lax.while_loop(lambda state: state[0], trip, varying_like(x, (condition, arrays)))[1]
 
 
 def repeat_while(

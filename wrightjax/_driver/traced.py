@@ -153,7 +153,7 @@ def _ungathered(
         state = jnp.where(status > 0, rows, jnp.nan), pending
         return _run_all(request, others, flat, state, block)[0]
 
-    return branch((status > 1).all(), lambda: rows, finished, status.size)
+    return branch((status > 1).all(), lambda: rows, finished, status)
 
 
 def _point_by_point(

@@ -24,6 +24,7 @@ class Operator(NamedTuple):
 
     apply: Callable[[Any, Array], Array]  # given p and v
     pull_back: Callable[[Any, Array, Array], tuple[Any, Array]]  # a cotangent, to those of p and v
+    is_symmetric: bool = False  # whether that is known
 
 
 # The terms between two tests of the loop. An accelerator's host waits at each test, and so it takes
@@ -135,6 +136,26 @@ def _backward(doubled: Operator, series: _Series, end: Sum, cotangent: Array) ->
     return _Series(s.parameters, s.coefficients, [(-x, y) for x, y in s.cotangents])
 
 
+def _starts(doubled: Operator, parameters: Any, v: Array) -> _Pair:
+    return doubled.apply(parameters, v) / 2, v
+
+
+def random_like(field: Array) -> Array:
+    """Return a fixed field that has a part in every mode."""
+    return jnp.zeros_like(field) + jax.random.normal(jax.random.key(0), field.shape, field.dtype)
+
+
+def _is_stable(doubled: Operator, series: _Series, count: Array) -> Array:
+    """Tell whether the terms of any field keep half their digits.
+
+    With a strong drift, those of a derivative may grow although those of the value do not.
+    """
+    probe = random_like(series.starts[0][1])
+    starts = [_starts(doubled, series.parameters, probe)]
+    run = _forward(doubled, _Series(series.parameters, series.coefficients[:1], starts), count)
+    return run.peaks[0].max() * jnp.finfo(probe.dtype).eps ** 0.5 < 1
+
+
 def _linear(apply: Callable[[T], Array], transpose: Callable[[Array], T], x: T, like: Array) -> Any:
     """Return apply(x), which JAX will transpose as told.
 
@@ -178,7 +199,10 @@ def _change(doubled: Operator, primals: tuple[_Series, Array], changes: Any) -> 
         return {n: found[n] for n in moved}
 
     still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), end)
-    return end, still._replace(total=_linear(apply, transpose, moved, end.total))
+    change = _linear(apply, transpose, moved, end.total)
+    if not doubled.is_symmetric:
+        change *= jnp.where(_is_stable(doubled, series, count), 1, jnp.nan).astype(change.dtype)
+    return end, still._replace(total=change)
 
 
 def chebyshev_sum(
@@ -190,5 +214,5 @@ def chebyshev_sum(
     """
     summed = jax.custom_jvp(functools.partial(_forward, doubled))
     summed.defjvp(functools.partial(_change, doubled), symbolic_zeros=True)
-    starts = [(doubled.apply(parameters, v) / 2, v) for v in fields]
+    starts = [_starts(doubled, parameters, v) for v in fields]
     return summed(_Series(parameters, coefficients, starts), count)

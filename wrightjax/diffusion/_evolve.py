@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import broadcasts_to, promoted
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._chebyshev import GRANULE, Operator, chebyshev_sum
+from wrightjax.diffusion._chebyshev import GRANULE, Operator, chebyshev_sum, random_like
 from wrightjax.diffusion._sources import Source, history_of, parts_of, varying_response
 from wrightjax.diffusion._time_integrals import power_of_time
 from wrightjax.special import mittag_leffler
@@ -108,7 +108,9 @@ def _doubled(operator: Operator) -> Operator:
         scaled = jax.tree.map(lambda x: (-p[0] * x).astype(x.dtype), in_parameters)
         return (0 * p[0], scaled), 2 * cotangent - p[0] * in_v
 
-    return Operator(lambda p, v: 2 * v - p[0] * operator.apply(p[1], v), pull_back)
+    return operator._replace(
+        apply=lambda p, v: 2 * v - p[0] * operator.apply(p[1], v), pull_back=pull_back
+    )
 
 
 @lenient_promotion()
@@ -202,7 +204,7 @@ def _hoisted(operator: Callable[[Array], Array], like: Array) -> tuple[Operator,
 def _bound(operator: Operator, parameters: Any, like: Array, given: Array | None) -> Array:
     """Return the bound, by the power method if none is given. A nonlinear operator has NaN."""
     apply = functools.partial(operator.apply, lax.stop_gradient(parameters))
-    probe = jnp.zeros_like(like) + jax.random.normal(jax.random.key(0), like.shape, like.dtype)
+    probe = random_like(like)
     image = apply(probe)
     is_linear = abs(apply(-2 * probe) + 2 * image).max() <= 1e-5 * abs(image).max()
 

@@ -138,9 +138,10 @@ def _pull_back(box: Box, stencil: Stencil, u: Array, y: Array) -> tuple[Stencil,
 
 
 @functools.cache
-def summation_in(box: Box) -> Callable[..., tuple[Array, Array]]:
+def summation_in(box: Box, has_drift: bool) -> Callable[..., tuple[Array, Array]]:
     """Return the `summation` of the operator whose parameters are a `Stencil`."""
-    return summation(Operator(functools.partial(_apply, box), functools.partial(_pull_back, box)))
+    apply, pull_back = functools.partial(_apply, box), functools.partial(_pull_back, box)
+    return summation(Operator(apply, pull_back, not has_drift))
 
 
 def _conductances(diffusive: Array, v: Array | None) -> tuple[Array, Array]:

@@ -60,8 +60,15 @@ def _boundaries(boundary: Any, rank: int) -> list[tuple[_Side, _Side]]:
 
 
 def _walls(boundaries: list[tuple[_Side, _Side]]) -> _Walls:
+    """A value of 0 becomes None, and so needs no recurrence of its own."""
+
+    def wall(x: _Side) -> Wall:
+        own = x if isinstance(x, Wall) else Wall()
+        is_zero = isinstance(own.value, int | float) and own.value == 0
+        return Wall(None, own.transfer) if is_zero else own
+
     return {
-        (axis, end): x if isinstance(x, Wall) else Wall(None)
+        (axis, end): wall(x)
         for axis, pair in enumerate(boundaries)
         for end, x in enumerate(pair)
         if isinstance(x, Wall) or x == "absorbing"
@@ -115,7 +122,8 @@ def _in_medium(
             value = _over_wall("value", p[f"wall{at}[{n}]"], initial.shape, at[0])
             parts.append((gains[at] * value, g))
     drive = drive_of(initial, p.get("initial_rate"), parts, p["t"])
-    return evolved(summation_in(box), stencil, drive, p["t"], p["alpha"], bound, max_terms)
+    summed = summation_in(box, any(name.startswith("velocity") for name in p))
+    return evolved(summed, stencil, drive, p["t"], p["alpha"], bound, max_terms)
 
 
 def _named(name: str, source: Any) -> tuple[dict[str, Any], _Functions]:

@@ -36,7 +36,8 @@ class Varying:
 
     g is a JAX function of one time, and must be smooth for t > 0. For a jump, a kink or more than
     about 30 periods the solution is NaN. To switch a source off at t0, subtract the solution for
-    that source alone at max(t - t0, 0). A list of `Varying` stands for their sum.
+    that source alone at max(t - t0, 0). A list of `Varying` stands for their sum. A pulse
+    shorter than about 1% of t may fall between the nodes, and is then not seen at all.
     """
 
     field: ArrayLike

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax._backend import Queue, branch, put, take, updated_if, varying_like
+from wrightjax._backend import Queue, branch, put, take, updated_if
 from wrightjax._driver.grids import plan as plans
 from wrightjax._driver.grids.layout import Layout
 from wrightjax._driver.grids.plan import Plan
@@ -86,7 +86,7 @@ class Tabled(NamedTuple):
         return jnp.where(is_left, take(self.z, index), nodes), count
 
     def _unless(self, skipped: Array, f: Callable[[], T], otherwise: T) -> T:
-        return branch(skipped, lambda: varying_like(self.z, otherwise), f, self.z.size)
+        return branch(skipped, lambda: otherwise, f, self.z)
 
     def _next_round(self, plan: Plan, is_first: Array) -> tuple[Plan, Queue]:
         """Allot more pieces. If no octave gains by them, find the points that are left."""

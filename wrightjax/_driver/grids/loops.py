@@ -51,7 +51,7 @@ def _traced_column(request: Request, exact: _Exact, block: int, *column: Array) 
             state.is_first,
             lambda: (first_points[0], first_points[1].astype(jnp.int32)),
             lambda: fallback.wanted(state.fallback),
-            fallback.batch,
+            first_points[0],
         )
         rows = exact(count, *parameters, settled(points))
         piece = one_piece.fitted(request, span, nodes, rows[:, : nodes.size])
