@@ -67,6 +67,14 @@ def field(u, alpha, D):
     return diffusion.solve(u.reshape(1280, -1), 1.0, alpha[0], D[0], boundary="reflecting")
 
 
+def medium(u, alpha, D):
+    return diffusion.solve(u.reshape(1280, -1), 1.0, alpha[0], D.reshape(1280, -1))
+
+
+def inverse(t, alpha, _):
+    return diffusion.invert_laplace(lambda s: 1 / (s + s**alpha), t)
+
+
 def many(y, t, _):
     return host.decays(t[:24], y.reshape(-1, 24))
 
@@ -90,6 +98,9 @@ PROGRAMS = {
     "`slug`": (lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 999, 99),
     "`breakthrough`": (lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 999, 99),
     "`solve`": (field, 999, 99),
+    "`solve` in a medium": (medium, 999, 99),
+    "`invert_laplace`": (inverse, 999, 99),
+    "`frap`": (diffusion.frap, 999, 99),
     "`fit_many`": (many, 999, 99),
 }
 MOST_TRIPS, GRID_BYTES, GRID_OPERATIONS = 100, 100, 200

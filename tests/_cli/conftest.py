@@ -1,7 +1,10 @@
 """Running the command as far as its fit."""
 
+import pickle
+
 import pytest
 
+from tests.helpers import ROOT
 from wrightjax import fit
 from wrightjax._cli import main
 
@@ -28,3 +31,17 @@ def run(tmp_path, monkeypatch, capsys):
         return capsys.readouterr().err
 
     return run
+
+
+@pytest.fixture
+def printed(tmp_path, capsys, monkeypatch):
+    """Return what the command says of a tracer curve, given a stored result in place of a fit."""
+    result = pickle.loads((ROOT / "tests" / "stored" / "0.3" / "slug.pickle").read_bytes())
+
+    def printed(content):
+        monkeypatch.setattr(fit, "fit_breakthrough", lambda **_: result)
+        (tmp_path / "a").write_bytes(content)
+        main(["fit", "breakthrough", str(tmp_path / "a"), "--x", "1"])
+        return "".join(capsys.readouterr())
+
+    return printed

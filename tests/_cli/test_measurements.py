@@ -1,7 +1,6 @@
 """Files from trackers and loggers reach the fits as a clean table would."""
 
 import json
-import pickle
 import re
 from pathlib import Path
 
@@ -134,20 +133,6 @@ def test_a_logger_out_of_the_water_gets_a_window(tmp_path, capsys):
     options = "--x", "1", "--slug", "--free", "background", "--model", "classical", "--no-compare"
     main(["fit", "breakthrough", str(tmp_path / "a.csv"), *options])
     assert "Try --from 25 --to 164" in capsys.readouterr().out
-
-
-@pytest.fixture
-def printed(tmp_path, capsys, monkeypatch):
-    """Return what the command says of a tracer curve, given a stored result in place of a fit."""
-    result = pickle.loads((ROOT / "tests" / "stored" / "0.3" / "slug.pickle").read_bytes())
-
-    def printed(content):
-        monkeypatch.setattr(fit, "fit_breakthrough", lambda **_: result)
-        (tmp_path / "a").write_bytes(content)
-        main(["fit", "breakthrough", str(tmp_path / "a"), "--x", "1"])
-        return "".join(capsys.readouterr())
-
-    return printed
 
 
 def test_imaris_with_parents_and_births(run):

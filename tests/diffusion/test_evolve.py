@@ -41,6 +41,7 @@ def test_closed_forms():
         assert_close(with_bound(alpha, 300.0, T), by_modes(response), rtol=0, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_low_bound_or_too_long_a_time_gives_nan_and_no_wrong_number():
     expected = by_modes(special.erfcx(RATES * np.sqrt(COLUMN)))
     for bound in 300 * (1 - np.geomspace(1e-6, 0.99, 30)):

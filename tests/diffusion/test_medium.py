@@ -141,3 +141,13 @@ def test_a_gradient_that_a_strong_drift_would_spoil_is_nan():
     assert ((both(np.zeros(64), 10.0)[1] - 0.5) ** 2 < 0.25).all()
     value, slopes = both(np.zeros(64), 150.0)
     assert value == 0 and np.isnan(slopes).all()
+
+
+@pytest.mark.slow
+def test_the_gradient_lowers_for_cuda_without_the_host():
+    def total(D):
+        return solve(D, 1.0, 0.7, D, velocity=(1, 0), boundary=[Wall(1.0), "periodic"]).sum()
+
+    traced = jax.jit(jax.grad(total)).trace(jnp.ones((8, 8), jnp.float32))
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in text and "callback" not in text

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import pickle
 import zipfile
 
 import numpy as np
@@ -11,9 +10,7 @@ import pytest
 import xlwt
 from numpy.testing import assert_array_equal
 
-from tests.helpers import ROOT, assert_close
-from wrightjax import fit
-from wrightjax._cli import main
+from tests.helpers import assert_close
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
@@ -69,20 +66,6 @@ def test_a_workbook_that_unpacks_beyond_the_limit(run):
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(101 * 10**6))
     assert "100 MB when unpacked" in run("breakthrough", file.getvalue(), "--x", "1")
-
-
-@pytest.fixture
-def printed(tmp_path, capsys, monkeypatch):
-    """Return what the command says of a tracer curve, given a stored result in place of a fit."""
-    result = pickle.loads((ROOT / "tests" / "stored" / "0.3" / "slug.pickle").read_bytes())
-
-    def printed(content):
-        monkeypatch.setattr(fit, "fit_breakthrough", lambda **_: result)
-        (tmp_path / "a").write_bytes(content)
-        main(["fit", "breakthrough", str(tmp_path / "a"), "--x", "1"])
-        return "".join(capsys.readouterr())
-
-    return printed
 
 
 def saved_file(book):
