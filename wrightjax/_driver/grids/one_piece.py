@@ -92,6 +92,8 @@ def fitted(request: Request, span: Span, z: Array, outputs: Array) -> Piece:
     fit = fit_series(degree, rows, jnp.ones_like(slopes), slopes)
     level *= np.where(np.arange(len(rows)), _LEVEL_OF_SLOPES, 1).astype(z.dtype)[:, None, None]
     lever = 2 / span.length * s / (s + request.traits.bend)
+    if not request.traits.is_smooth:  # an allowance for noise could hide a feature between nodes
+        request = request._replace(traits=request.traits._replace(noise=1.0))
     passed = one_sign & is_accurate(request, degree, fit, lever, level).all()
     return Piece(factor, list(jnp.concatenate([slopes, as_powers(fit.terms)], 1)[..., 0]), passed)
 
