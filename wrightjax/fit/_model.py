@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import linalg
 
 from wrightjax._backend import bucket_for, in_buckets, lenient_promotion, with_slopes
 from wrightjax.fit._compiled import fingerprint, in_float64
 from wrightjax.fit._parameters import Known, Range, parameter_for
 from wrightjax.fit.data.inputs import parameter_values
 from wrightjax.fit.data.readings import Readings, Variables
+from wrightjax.fit.solver.coordinates import unit_of
 from wrightjax.fit.solver.problem import FULL_PRECISION, State
 
 Response = tuple[np.ndarray, dict[str, np.ndarray]]
@@ -256,15 +256,13 @@ class Model:
 
     def _units(self, readings: Readings, p: Known, respond: Callable[[Known], Response]) -> Known:
         """Return for each real parameter its size, within reason of what changes the curve."""
-        real = [x.name for x in self._specs if not (x.by_factors or x.unit)]
-        slopes, units = respond(p)[1] if real else {}, {}
-        for name in real:
-            with np.errstate(all="ignore"):
-                norm = np.float64(linalg.norm(slopes[name], check_finite=False))  # with no overflow
-                change = readings.range * np.sqrt(readings.y.size) / norm
-            size = abs(p[name])
-            units[name] = min(max(size, change), 1e3 * change) if 0 < change < np.inf else size or 1
-        return units
+        real = [x for x in self._specs if not (x.by_factors or x.unit)]
+        slopes = respond(p)[1] if real else {}
+        with np.errstate(all="ignore"):
+            return {
+                x.name: float(unit_of(np, x, p[x.name], slopes[x.name], readings.range))
+                for x in real
+            }
 
     def _baseline(self, p: Known) -> float:
         """Return the level from which the signal counts, where the noise may vary with that."""

@@ -20,6 +20,7 @@ from wrightjax.fit.solver.intervals import Estimates, half_widths
 from wrightjax.fit.solver.problem import Diagnostics, Evaluation, Problem, State, geometric_mean
 from wrightjax.fit.solver.search import NoStartError
 from wrightjax.fit.solver.starts import (
+    are_smooth,
     between_readings,
     candidates,
     is_aliased,
@@ -169,7 +170,7 @@ class LeastSquares(Problem):
     def has_smooth_residuals(self, values: np.ndarray) -> bool:
         misses = self._residuals(values).values[self.readings.order]
         is_exact = np.allclose(misses / self.readings.weights, 0, atol=1e-9 * self.readings.range)
-        return not is_exact and misses[1:] @ misses[:-1] > 2 * (misses @ misses) / self.size**0.5
+        return not is_exact and are_smooth(np, misses, self.size)
 
     def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         sought = [x for x in self.parameters if x.name not in (*known, *self.linear)]

@@ -6,13 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from wrightjax.fit._parameters import Known
-from wrightjax.fit.solver.optimise import FIRST_DAMPING, Optimum, minimise
+from wrightjax.fit.solver.iteration import FIRST_DAMPING
+from wrightjax.fit.solver.optimise import Optimum, minimise
 from wrightjax.fit.solver.problem import Problem, Progress, partial_inverse
+from wrightjax.fit.solver.starts import CLEARLY_BETTER
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each order
 _MOST_REFINED, _MOST_FURTHER = 3, 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
-_CAUTIOUS, _CLEARLY_BETTER = 10.0, 0.1  # a first damping, and a gain in deviance
+_CAUTIOUS = 10.0  # a first damping
 
 
 class NoStartError(ValueError):
@@ -69,7 +71,7 @@ def _searched_further(
         best, problem = optima[0], optima[0].coordinates.problem
         if not (problem.trusts_initial and _is_in_doubt(best)):
             break
-        bar = best.deviance - (_CLEARLY_BETTER if best.converged else 0)
+        bar = best.deviance - (CLEARLY_BETTER if best.converged else 0)
         better = [x for x in follow(problem.further_starts(best.values, known)) if x.deviance < bar]
         if not better:
             break
@@ -100,7 +102,7 @@ def search(
         rest = {name: x for name, x in initial.items() if name not in problem.linear}
         refitted = _best_guesses(problem, rest | fixed, report)[:1] if rest != initial else []
         others = follow(own[:1], _CAUTIOUS) + follow(refitted)
-        bar = optima[0].deviance - _CLEARLY_BETTER
+        bar = optima[0].deviance - CLEARLY_BETTER
         optima = _ranked(optima + [x for x in others if x.deviance < bar])
     optima = _searched_further(optima, initial | fixed, follow)
     return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))

@@ -19,6 +19,10 @@ _COUNTS = 1, 80, 300, 600, 1000  # of candidates, by the number of parameters so
 _ROUNDS, _PARENTS, _KEPT = 3, 4, 5
 _BETWEEN = 0.382  # of the way to the next reading, which is in step with no period
 _MOST_DETOUR = 1.5  # in the total variation. A wave with three readings a period has about 1.1.
+_SMOOTH = 2.0  # standard errors of the correlation: one right fit in a hundred is searched again
+
+CLEARLY_BETTER = 0.1
+"""The gain in deviance that makes another optimum the better one."""
 
 
 def _magnitudes(
@@ -91,6 +95,11 @@ def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
     direct = abs(xp.diff(own)).sum(axis=-1)
     detour = (abs(middle - own[..., :-1]) + abs(own[..., 1:] - middle)).sum(axis=-1)
     return detour > _MOST_DETOUR * direct + 1e-4 * abs(own).sum(axis=-1)
+
+
+def are_smooth(xp: Any, residuals: Any, count: Any) -> Any:
+    """Tell whether neighbouring residuals are alike, as they are at a wrong optimum."""
+    return xp.sum(residuals[1:] * residuals[:-1]) * count**0.5 > _SMOOTH * xp.sum(residuals**2)
 
 
 def scans(parameters: Sequence[Parameter], p: Known) -> Iterator[list[Known]]:
