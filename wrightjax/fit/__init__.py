@@ -10,6 +10,7 @@ JAX's setting. They share these keywords:
 """
 
 from wrightjax.fit import _stored, models
+from wrightjax.fit._hints import Hints
 from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Between, Positive, Real
 from wrightjax.fit._result import FitResult
@@ -28,6 +29,7 @@ __all__ = [
     "Between",
     "FitManyResult",
     "FitResult",
+    "Hints",
     "Model",
     "Positive",
     "Real",

@@ -1,4 +1,4 @@
-"""A model of a curve: a function, the ranges of its parameters, and perhaps a guess."""
+"""A model of a curve: a function, the ranges of its parameters, and perhaps hints."""
 
 import functools
 import inspect
@@ -13,17 +13,17 @@ from jax import Array
 
 from wrightjax._backend import bucket_for, in_buckets, lenient_promotion, with_slopes
 from wrightjax.fit._compiled import fingerprint, in_float64
+from wrightjax.fit._hints import Hints, Response
 from wrightjax.fit._parameters import Known, Range, parameter_for
 from wrightjax.fit.data.inputs import parameter_values
 from wrightjax.fit.data.readings import Readings, Variables
-from wrightjax.fit.solver.coordinates import unit_of
-from wrightjax.fit.solver.problem import FULL_PRECISION, State
+from wrightjax.fit.solver.problem import FULL_PRECISION, Effort, State
 
-Response = tuple[np.ndarray, dict[str, np.ndarray]]
-"""A curve, and its slopes by name."""
-
-_MANY_ROWS, _SEARCHED_ROWS = 4000, 500
 _DIFFERENCE_STEP = 1e-6
+
+
+def _packed(variables: tuple[Any, ...]) -> Any:
+    return variables if len(variables) > 1 else variables[0]
 
 
 class Model:
@@ -37,6 +37,8 @@ class Model:
             fit tests the first and has a verdict.
         guess: a function of x and y that returns starting values by name, for `fit_curve`.
         name: what summaries call the model.
+        fixed: values that every fit holds.
+        hints: whatever else is known of the model, such as several starts or its limits.
 
     Examples:
         >>> from wrightjax import fit
@@ -45,10 +47,6 @@ class Model:
         6.0
     """
 
-    # The built-in models override the private members, with what is known of their own curves.
-    _effort, _trusts_initial, _has_tail = FULL_PRECISION, True, False
-    _detail = ""  # for the summary's description
-    _held: Known = {}  # noqa: RUF012
     _keys = 0  # the first variables that only tell series apart, such as the parts of a complex one
 
     def __init__(
@@ -59,25 +57,36 @@ class Model:
         classical: Mapping[str, float] | None = None,
         guess: Callable[[Any, np.ndarray], Mapping[str, float]] | None = None,
         name: str = "model",
+        fixed: Mapping[str, float] | None = None,
+        hints: Hints | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"Model needs a function first, not {type(function).__name__}.")
         if not (isinstance(parameters, Mapping) and parameters):
             raise TypeError('Model needs the ranges by name, such as {"tau": Positive()}.')
+        if not isinstance(hints, Hints | None):
+            raise TypeError(f"hints must be an instance of fit.Hints, not {hints!r}.")
         self.function = function
         self.parameters = dict(parameters)
         self.guess = guess
         self.name = name
+        self.hints = hints or Hints()
         self._fingerprints: dict[Any, str] = {}
         self._programs: dict[str, Any] = {}  # kept here, so that they go when the model does
         self._specs = tuple(parameter_for(*item) for item in self.parameters.items())
         self.classical = parameter_values("classical", classical, self._specs)
+        self.fixed = parameter_values("fixed", fixed, self._specs)
+        self._named("linear", dict.fromkeys(self.hints.linear or ()))
+        self._named("baseline", dict.fromkeys(filter(None, [self.hints.baseline])))
 
     def __getstate__(self) -> State:
-        return vars(self) | {"_fingerprints": {}, "_programs": {}}
+        made = "_fingerprints", "_programs", "_specs", "_parts"
+        return {key: x for key, x in vars(self).items() if key not in made}
 
     def __setstate__(self, state: State) -> None:
-        vars(self).update({"_fingerprints": {}, "_programs": {}} | state)
+        vars(self).update({"fixed": {}, "hints": Hints()} | state)
+        self._fingerprints, self._programs = {}, {}
+        self._specs = tuple(parameter_for(*item) for item in self.parameters.items())
 
     def __repr__(self) -> str:
         return f"Model({self.name!r}, with the parameters {', '.join(self.parameters)})"
@@ -117,12 +126,39 @@ class Model:
             return True, len(required - self.parameters.keys())
         return False, len(required) - len(self.parameters)
 
+    @property
+    def _is_anomalous(self) -> bool:
+        """Whether an order that has a classical value is free."""
+        orders = [*self.classical][:1] + [x.name for x in self._specs if x.is_order]
+        return any(name in self.classical and name not in self.fixed for name in orders)
+
+    @property
+    def _has_slopes(self) -> bool:
+        return type(self.hints).slopes is not Hints.slopes
+
+    @property
+    def _effort(self) -> Effort:
+        return Effort() if self.hints.has_complete_starts else FULL_PRECISION
+
+    def _named(self, hint: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return what a hint has given, if it names only parameters."""
+        if unknown := [name for name in values if name not in self.parameters]:
+            raise ValueError(
+                f"The hint {hint} names {unknown[0]!r}, but the parameters are "
+                f"{', '.join(self.parameters)}."
+            )
+        return dict(values)
+
+    def _given(self, readings: Readings) -> tuple[Any, np.ndarray]:
+        """Return x and y as a guess and the hints get them."""
+        return _packed(readings.variables), readings.y
+
     def _curve(self, variables: tuple[Any, ...], *values: Any) -> Array:
         """Return the curve in the shape of the variables, for values in the model's order."""
         shape = jnp.shape(variables[0])
         with lenient_promotion():
-            x = variables if len(variables) > 1 else variables[0]
-            curve = jnp.asarray(self(x, **dict(zip(self.parameters, values, strict=True))))
+            p = dict(zip(self.parameters, values, strict=True))
+            curve = jnp.asarray(self(_packed(variables), **p))
         if jnp.iscomplexobj(curve) or curve.shape not in (shape, ()):
             raise ValueError(
                 f"The model must return one real number for each reading, in the shape {shape}, "
@@ -153,6 +189,8 @@ class Model:
 
     def _linear(self, variables: tuple[Any, ...]) -> list[str]:
         """Return unbounded parameters in which the model is linear together."""
+        if self.hints.linear is not None:
+            return list(self.hints.linear)
         names: list[str] = []
         for parameter in self._specs:
             if not parameter.unit and self._is_linear_in([*names, parameter.name], variables):
@@ -174,6 +212,8 @@ class Model:
 
     def _refresh(self, variables: tuple[Any, ...]) -> None:
         """Drop the compiled programs if the function now reads other values from outside itself."""
+        if self.hints._state():  # a built-in function reads none
+            return
         shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in variables)
         one = jax.ShapeDtypeStruct((), shapes[0].dtype)
         traced = jax.make_jaxpr(lambda *p: self._curve(*p))(shapes, *[one] * len(self._specs))
@@ -218,8 +258,18 @@ class Model:
             varies |= np.unique(finite).size > min(3, finite.size // 2)
         return varies
 
+    def _own_response(self, variables: Variables, p: Known) -> Response:
+        value, slopes = self.hints.slopes(_packed(variables), p)
+        if missing := [name for name in self.parameters if name not in slopes]:
+            raise ValueError(f"The hint slopes returns no slope in {missing[0]}.")
+        rows = [slopes[name] for name in self.parameters]
+        value, *rows, _ = np.broadcast_arrays(value, *rows, variables[0])
+        return np.array(value), dict(zip(self.parameters, rows, strict=True))
+
     def _response(self, variables: Variables, p: Known, padded: bool = False) -> Response:
         """Return the curve and its slopes. A difference stands in for a slope that is NaN."""
+        if self._has_slopes:
+            return self._own_response(variables, p)
         values = np.array([p[name] for name in self.parameters], float)
         value, *slopes = self._evaluated(variables, values, padded)
         for n, (parameter, slope) in enumerate(zip(self._specs, slopes, strict=True)):
@@ -232,6 +282,8 @@ class Model:
 
     def _values(self, variables: Variables, p: Known) -> np.ndarray:
         """Return the curve alone, at any points."""
+        if self._has_slopes:
+            return self._own_response(variables, p)[0]
         return in_float64(
             lambda: self._curve(
                 tuple(map(jnp.asarray, variables)), *(p[name] for name in self.parameters)
@@ -240,58 +292,20 @@ class Model:
 
     def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
         """Yield values to start from. Those that they lack are searched for."""
-        x = readings.variables if len(readings.variables) > 1 else readings.variables[0]
-        guessed = self.guess(x, readings.y) if self.guess else {}
-        yield parameter_values("guess", guessed, self._specs) | known
+        x, y = self._given(readings)
+        guessed = parameter_values("guess", self.guess(x, y) if self.guess else {}, self._specs)
+        for start in self.hints.starts(x, y, dict(known)):
+            yield guessed | self._named("starts", start) | known
 
-    def _searched(self, readings: Readings) -> Readings | None:
-        """Return a part of the readings on which to search first, if there are many."""
-        part = readings.thinned(_SEARCHED_ROWS) if readings.y.size > _MANY_ROWS else None
-        try:
-            if part:
-                jax.eval_shape(self._curve, part.variables, *[1.0] * len(self._specs))
-        except (TypeError, ValueError):  # it holds arrays of the length of the whole
-            return None
-        return part
-
-    def _units(self, readings: Readings, p: Known, respond: Callable[[Known], Response]) -> Known:
-        """Return for each real parameter its size, within reason of what changes the curve."""
-        real = [x for x in self._specs if not (x.by_factors or x.unit)]
-        slopes = respond(p)[1] if real else {}
-        with np.errstate(all="ignore"):
-            return {
-                x.name: float(unit_of(np, x, p[x.name], slopes[x.name], readings.range))
-                for x in real
-            }
-
-    def _baseline(self, p: Known) -> float:
-        """Return the level from which the signal counts, where the noise may vary with that."""
-        return 0.0
-
-    def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
-        return {}
-
-    def _limit(self, readings: Readings, p: Known) -> str | None:
-        return None
-
-    def _equivalents(self, readings: Readings, p: Known) -> list[Known]:
-        return []
-
-    def _extensions(self) -> dict[str, "Model"]:
-        """Return the model with each optional parameter that it lacks."""
-        return {}
-
-    def _cautions(self, readings: Readings) -> tuple[str, ...]:
-        """Return warnings about an order that is fitted to these readings."""
-        return ()
-
-    def _advice(self, readings: Readings) -> str:
-        """Say what to try when no model describes the data."""
-        return "Look at the residuals in the plot, and try initial values or another model."
+    def _stated_units(self, readings: Readings, p: Known) -> Known:
+        """Return the units that follow from the hints."""
+        level = float(np.median(readings.y)) if readings.logarithmic else readings.range
+        units = {self.hints.baseline: level} if self.hints.baseline else {}
+        return units | self._named("units", self.hints.units(*self._given(readings), p))
 
     def _state(self) -> State | None:
         """Return plain data from which the model can be made again, if there are any."""
-        return None
+        return self.hints._state()
 
 
 def require_model(caller: str, model: object) -> None:

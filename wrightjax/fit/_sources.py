@@ -18,7 +18,7 @@ from wrightjax.fit.objectives.normal_steps import NormalSteps
 from wrightjax.fit.objectives.walk import Walk
 from wrightjax.fit.solver.problem import Problem, State
 
-_MODELS: dict[str, Any] = {x.kind: x for x in (Breakthrough, Profile, Relaxation, Sampled)}
+_CURVES: dict[str, Any] = {x.kind: x for x in (Breakthrough, Profile, Relaxation, Sampled)}
 
 
 def _made(makers: dict[str, Any], state: State) -> Any:
@@ -26,7 +26,8 @@ def _made(makers: dict[str, Any], state: State) -> Any:
 
 
 def _curve(model: State, readings: State) -> Problem:
-    return LeastSquares(_made(_MODELS, model), Readings(**readings))
+    curve = _made(_CURVES, model)
+    return LeastSquares(curve if isinstance(curve, Sampled) else curve.model, Readings(**readings))
 
 
 def _walk(detections: State, **rest: Any) -> Problem:

@@ -51,10 +51,11 @@ slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 )
 def test_jit_and_autodiff_agree_with_what_a_single_fit_uses(make, x):
     model = make()
-    p = {name: VALUES[name] for name in model.parameters} | model._held
-    direction = {name: 0.0 if name in model._held else 1 / (n + 2) for n, name in enumerate(p)}
+    assert type(model) is fit.Model
+    p = {name: VALUES[name] for name in model.parameters} | model.fixed
+    direction = {name: 0.0 if name in model.fixed else 1 / (n + 2) for n, name in enumerate(p)}
     value, change = jax.jit(lambda p: jax.jvp(lambda p: model(x, **p), (p,), (direction,)))(p)
-    want, slopes = model._response(x if isinstance(x, tuple) else (x,), p)
+    want, slopes = model.hints.slopes(x, p)
     assert_close(value, want, atol=1e-7)
     assert_close(change, sum(size * slopes[name] for name, size in direction.items()), atol=1e-6)
 
@@ -83,6 +84,7 @@ def test_a_tracer_curve_at_one_place():
         (lambda: models.profile("gauss"), "must be one of green"),
         (lambda: models.breakthrough(x=-1), "one positive number"),
         (lambda: models.relaxation(free=["centre"]), "can add background"),
+        (lambda: fit.fit_curve(models.profile(), X, T), r"function of \(x, t\), but got 1 array"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):

@@ -7,7 +7,9 @@ import numpy as np
 from wrightjax.fit._words import only_if
 from wrightjax.fit.comparison.contest import LEVEL, Contest
 from wrightjax.fit.comparison.verdict import Judge
+from wrightjax.fit.models.complex_parts import parts_of
 from wrightjax.fit.models.profiles import Profile, count_times
+from wrightjax.fit.models.scaled import ScaledShape
 from wrightjax.fit.models.solutions import SOLUTIONS
 from wrightjax.fit.models.transport import STAGNANT
 from wrightjax.fit.objectives.least_squares import LeastSquares
@@ -32,8 +34,9 @@ def _curve(fit: Fit) -> LeastSquares:
 def _widened(fit: Fit, progress: Progress | None, heavy: bool = False) -> Iterator[tuple[str, Fit]]:
     """Refit with each optional parameter: the one for heavy tails, or the others."""
     fixed, curve = {name: fit.result.params[name] for name in fit.result.fixed}, _curve(fit)
-    for name, model in curve.model._extensions().items():
-        problem = LeastSquares(model, curve.readings)
+    for name, model in curve.hints.extensions().items():
+        model = parts_of(model) if curve.readings.is_complex else model
+        problem = LeastSquares(model, curve.readings, effort=curve.effort)
         if (name == _HEAVY) == heavy and (wider := rival_fit(problem, fixed, progress)):
             yield name, wider
 
@@ -51,19 +54,19 @@ def _leaves_tails(fit: Fit) -> bool:
 def _advice(name: str, wider: Fit) -> str:
     cause = "Heavy tails" if name == _HEAVY else f"A free {name}"
     p = wider.result.params
-    order = "" if "alpha" in wider.result.fixed else f" and alpha = {p['alpha']:.3g}"
-    effect = f"{cause} would explain much of the misfit, with {name} = {p[name]:.4g}{order}."
-    return f'{effect} Try free=["{name}"], or --free {name}.'
+    free = [x for x in wider.problem.orders[:1] if x not in wider.result.fixed]
+    values = " and ".join([f"{name} = {p[name]:.4g}", *(f"{x} = {p[x]:.3g}" for x in free)])
+    effect = f"{cause} would explain much of the misfit, with {values}."
+    is_built_in = isinstance(_curve(wider).hints, ScaledShape)
+    return f'{effect} Try free=["{name}"], or --free {name}.' if is_built_in else effect
 
 
 def _best_extension(fit: Fit, progress: Progress | None) -> tuple[str, ...]:
     """Name the optional parameter that best explains a misfit, if one does."""
-    if not _curve(fit).model._extensions():
-        return ()
     tried = dict(_widened(fit, progress))
     # Heavy tails take long to compile, so they are tried only when something points to them.
     all_fail = all(wider.result.goodness < GOODNESS_LEVEL for wider in tried.values())
-    if all_fail and _leaves_tails(fit):
+    if all_fail and _HEAVY in _curve(fit).hints.extensions() and _leaves_tails(fit):
         tried |= _widened(fit, progress, heavy=True)
     found = [
         (wider.optimum.deviance, _advice(name, wider))
@@ -98,9 +101,7 @@ class CurveJudge(Judge):
     def remedies(self, best: str) -> tuple[str, ...]:
         fit, curve = self.fits[best], _curve(self.fits[best])
         found = _best_extension(fit, self.progress) if fit.result.goodness < GOODNESS_LEVEL else ()
-        return found or only_if(
-            not fit.diagnostics.is_adequate, curve.model._advice(curve.readings)
-        )
+        return found or only_if(not fit.diagnostics.is_adequate, curve.hints.advice)
 
     def _nearest_classical(self) -> str:
         return self.contest.preferred(self.contest.classical)
@@ -135,8 +136,8 @@ class ProfileJudge(CurveJudge):
     """An anomalous shape is no proof, unless the width grows anomalously too."""
 
     def remedies(self, best: str) -> tuple[str, ...]:
-        fit, model = self.fits[best], _curve(self.fits[best]).model
-        may_be_radial = isinstance(model, Profile) and model.solution is SOLUTIONS["green"]
+        fit, hints = self.fits[best], _curve(self.fits[best]).hints
+        may_be_radial = isinstance(hints, Profile) and hints.solution is SOLUTIONS["green"]
         radial = "If x is a distance from a source in a plane or in space, give dim=2 or 3 (--dim)."
         return super().remedies(best) + only_if(
             may_be_radial and fit.result.goodness < GOODNESS_LEVEL, radial
@@ -147,11 +148,11 @@ class ProfileJudge(CurveJudge):
             return reason
         own, curve = self.fits[best], _curve(self.fits[best])
         cause = "a diffusivity that varies gives such shapes too."
-        if count_times(curve.readings) == 1:
+        if count_times(curve.readings.variables[1]) == 1:
             return (f"{cause} A profile at a second time would decide it.",)
-        assert isinstance(curve.model, Profile)
+        assert isinstance(curve.hints, Profile)
         problem = LeastSquares(
-            curve.model.changed(root_growth_from=curve.typical_time), curve.readings
+            curve.hints.changed(root_growth_from=curve.typical_time).model, curve.readings
         )
         rival = rival_fit(
             problem, {name: own.result.params[name] for name in own.result.fixed}, self.progress

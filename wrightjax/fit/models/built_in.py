@@ -23,7 +23,7 @@ def profile(model: str = "green", *, dim: int = 1, free: Iterable[str] = ()) -> 
         >>> print(f"{green((0.0, 1.0), alpha=1.0, D=1.0, amplitude=1.0):.5f}")  # 1 / sqrt(4 pi)
         0.28209
     """
-    return checked_profile(model, dim, free)
+    return checked_profile(model, dim, free).model
 
 
 def breakthrough(
@@ -39,15 +39,15 @@ def breakthrough(
     """A tracer curve at the distance x, as a `Model` of t. Without x, it is one of (x, t).
 
     The arguments and the parameters are those of `fit_breakthrough`. A classical model has `alpha`
-    among its parameters, and every fit holds it at 1.
+    among its parameters, and is `fixed` at 1.
     """
     curve = checked_breakthrough(model, free, None, pulse, slug, washout, concentration)
     if x is None:
-        return curve
+        return curve.model
     distance = real_array("x", x)
     if not (distance.ndim == 0 and 0 < distance < np.inf):
         raise ValueError(f"x is {x}, but must be one positive number. For several, leave it out.")
-    return curve.changed(x=float(distance))
+    return curve.changed(x=float(distance)).model
 
 
 def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
@@ -72,5 +72,5 @@ def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
     Args:
         free: "background" is added to the curve.
     """
-    essential = Relaxation(choice("model", model, RELAXATIONS))._specs
-    return Relaxation(model, optional_names(free, None, Relaxation.optional, essential))
+    essential = Relaxation(choice("model", model, RELAXATIONS)).model._specs
+    return Relaxation(model, optional_names(free, None, Relaxation.optional, essential)).model

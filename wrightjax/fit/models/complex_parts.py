@@ -3,9 +3,11 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wrightjax.fit._model import Model
+from wrightjax.fit.data.readings import Readings
 
 PARTS = "real", "imaginary"
 
@@ -13,23 +15,29 @@ PARTS = "real", "imaginary"
 class ComplexParts(Model):
     """A complex model with a further first variable, which is 0 for its real part and else 1."""
 
-    _keys = 1
+    _keys, _has_slopes = 1, False
 
     def __init__(self, whole: Model) -> None:
         self.whole = whole
-        super().__init__(self._part, whole.parameters, classical=whole.classical, name=whole.name)
-        self.guess = whole.guess and self._guess
+        super().__init__(
+            self._part,
+            whole.parameters,
+            classical=whole.classical,
+            guess=whole.guess,
+            name=whole.name,
+            fixed=whole.fixed,
+            hints=whole.hints,
+        )
 
     def _part(self, variables: tuple[Array, ...], /, **p: Any) -> Array:
         part, *x = variables
         value = self.whole(tuple(x) if len(x) > 1 else x[0], **p)
         return jnp.where(part > 0, jnp.imag(value), jnp.real(value))
 
-    def _guess(self, variables: tuple[Any, ...], y: Any) -> Any:
-        assert self.whole.guess
-        is_real, *x = variables[0] == 0, *variables[1:]
-        own = tuple(v[is_real] for v in x)
-        return self.whole.guess(own if len(own) > 1 else own[0], y[is_real] + 1j * y[~is_real])
+    def _given(self, readings: Readings) -> tuple[Any, np.ndarray]:
+        is_real, y = readings.variables[0] == 0, readings.y
+        own = tuple(x[is_real] for x in readings.variables[1:])
+        return own if len(own) > 1 else own[0], y[is_real] + 1j * y[~is_real]
 
 
 def parts_of(model: Model) -> Model:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._model import Model, Response
+from wrightjax.fit._hints import Response
+from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import (
     ALPHA_TO_ONE,
     ALPHA_TO_TWO,
@@ -22,15 +23,13 @@ from wrightjax.fit._parameters import (
 )
 from wrightjax.fit._words import only_if
 from wrightjax.fit.data.inputs import choice, optional_names
-from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, ScaledShape
 from wrightjax.fit.models.solutions import RADIAL, SOLUTIONS, Solution
 from wrightjax.fit.solver.problem import geometric_mean
 
 
-def count_times(readings: Readings) -> int:
+def count_times(t: np.ndarray) -> int:
     """Return the number of distinct times after the start."""
-    t = readings.variables[1]
     return np.unique(t[t > 0]).size
 
 
@@ -40,7 +39,11 @@ class Profile(ScaledShape):
     With `root_growth_from`, its shape is anomalous, but from that time its width grows as a root.
     """
 
-    kind = "profile"
+    kind, variables = "profile", ("x", "t")
+    advice = (
+        "Look at the residuals in the plot. A wall, a flow, an exchange or a second population "
+        "would each change the profile, and another `model` may suit it."
+    )
     optional = BACKGROUND, Parameter("centre", kinked=True), positive("width"), SPACE_ORDER, SKEW
 
     def __init__(
@@ -53,7 +56,7 @@ class Profile(ScaledShape):
     ) -> None:
         self.solution = SOLUTIONS[name] if dim == 1 else RADIAL[dim]
         self._root_growth_from = root_growth_from
-        self._detail = "" if dim == 1 else f", in {dim} dimensions"
+        self.description = "" if dim == 1 else f"in {dim} dimensions"
         essential = ALPHA_TO_ONE if "space_order" in added else ALPHA_TO_TWO, DIFFUSIVITY, AMPLITUDE
         classical = classical_values([*essential, *(x for x in self.optional if x.name in added)])
         super().__init__(
@@ -78,55 +81,44 @@ class Profile(ScaledShape):
             "centre": -slopes["x"],
         }
 
-    def _shapes(self, readings: Readings, known: Known) -> Iterator[Known]:
+    def _shapes(self, x: np.ndarray, y: np.ndarray, known: Known) -> Iterator[Known]:
         """Yield the parameters other than D to start from."""
-        x = readings.variables[0]
         heavy = "space_order" in self.parameters and known.get("space_order") != 2
         tried = {"alpha": [0.8] if heavy else [0.4, 1.0, 1.6], "space_order": [1.4], "skew": [0.0]}
-        tried["centre"] = self.solution.centres(x, readings.y)
+        tried["centre"] = self.solution.centres(x, y)
         tried["width"] = [share * np.ptp(x) for share in (0.02, 0.15)]
         tried |= {name: [value] for name, value in known.items() if name in tried}
         tried = {name: values for name, values in tried.items() if name in self.parameters}
         for values in itertools.product(*tried.values()):
             yield dict(zip(tried, values, strict=True))
 
-    def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
-        x, t = readings.variables
-        for p in self._shapes(readings, known):
+    def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterator[Known]:
+        x, t = self.unpacked(x)
+        for p in self._shapes(x, y, known):
             distance, order = abs(x - p.get("centre", 0)), p.get("space_order", 2)
             rows = (distance > 0) & (t > 0)
             reach = distance[rows] ** order / t[rows] ** p["alpha"]
             low, high = (np.quantile(reach, 0.02) / 10, reach.max() * 10) if reach.size else (1, 1)
             count = min(2 + int((2 if order == 2 else 1) * math.log10(high / low)), 40)
             for D in [known["D"]] if "D" in known else np.geomspace(low, high, count):
-                yield p | {"D": D} | known
+                yield p | {"D": D}
 
-    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
-        time = geometric_mean(readings.variables[1])
-        length = (p["D"] * time ** p["alpha"]) ** (1 / p.get("space_order", 2))
-        return super()._units(readings, p, respond) | {
-            "centre": math.hypot(length, p.get("width", 0))
-        }
+    def units(self, x: Any, y: np.ndarray, p: Known) -> Known:
+        length = (p["D"] * geometric_mean(x[1]) ** p["alpha"]) ** (1 / p.get("space_order", 2))
+        return {"centre": math.hypot(length, p.get("width", 0))} if "centre" in p else {}
 
-    def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
-        extent = np.ptp(readings.variables[0])
-        return {"width": (1e-4 * extent, 10 * extent)}
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
+        return {"width": (1e-4 * np.ptp(x[0]), 10 * np.ptp(x[0]))} if "width" in p else {}
 
-    def _extensions(self) -> dict[str, Model]:
+    def extensions(self) -> dict[str, Model]:
         exclusive = {"width", "space_order"}
         allowed = {*self.solution.allows} - {"skew"}
         allowed -= exclusive if exclusive & {*self.parameters} else set()
-        return {name: x for name, x in super()._extensions().items() if name in allowed}
+        return {name: x for name, x in super().extensions().items() if name in allowed}
 
-    def _cautions(self, readings: Readings) -> tuple[str, ...]:
+    def cautions(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
         alone = "All data are from one time, so alpha rests on the shape alone."
-        return only_if(count_times(readings) == 1, alone)
-
-    def _advice(self, readings: Readings) -> str:
-        return (
-            "Look at the residuals in the plot. A wall, a flow, an exchange or a second population "
-            "would each change the profile, and another `model` may suit it."
-        )
+        return only_if(count_times(x[1]) == 1, alone)
 
 
 def _solution(model: str, dim: int) -> Solution:

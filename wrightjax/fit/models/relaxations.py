@@ -12,9 +12,8 @@ from jax.scipy.special import gammaln
 
 from wrightjax import diffusion
 from wrightjax.fit._compiled import value_and_slopes
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import ALPHA_TO_ONE, Known, Parameter, bounded, order, positive
-from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
 from wrightjax.special import mittag_leffler
 
@@ -96,12 +95,16 @@ RELAXATIONS = {
 class Relaxation(ScaledShape):
     """One of the `RELAXATIONS`, as a function of t."""
 
-    kind, optional, _has_tail = "relaxation", (BACKGROUND,), True
+    kind, variables, optional, has_tail = "relaxation", ("t",), (BACKGROUND,), True
+    advice = (
+        "Look at the residuals in the plot. A slow start of the load, or several processes, "
+        "would each change the curve. `fit_curve` takes a model of your own."
+    )
 
     def __init__(self, name: str, added: Sequence[str] = ()) -> None:
         self._shape, self._own, alpha, _, rival = RELAXATIONS[name]
         classical = {} if alpha is None else {"alpha": alpha}
-        self._held = {} if rival else classical
+        self.fixed = {} if rival else classical
         super().__init__(name, added, (*self._own, AMPLITUDE), classical)
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
@@ -114,28 +117,29 @@ class Relaxation(ScaledShape):
         )
         return value, dict(zip(names, slopes, strict=True))
 
-    def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
-        (t,) = readings.variables
+    def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterator[Known]:
+        (t,) = self.unpacked(x)
         times = np.geomspace(t[t > 0].min(), 3 * t.max(), 8).tolist()
         if self.name == "burgers":  # the flow may be far slower than the readings
             for tau in (0.1 * times[-1], 3 * times[-1]):
-                yield from ({"tau": tau, "tau2": x, "share": 0.5} | known for x in times)
+                yield from ({"tau": tau, "tau2": tau2, "share": 0.5} for tau2 in times)
         elif "tau2" in self.parameters:
             for tau, tau2 in itertools.combinations(times, 2):
-                yield {"tau": tau, "tau2": tau2, "share": 0.5} | known
+                yield {"tau": tau, "tau2": tau2, "share": 0.5}
         elif "alpha" in self.parameters:
             orders = (0.4, 0.8) if self.classical["alpha"] else (0.15, 0.5)
             for tau, alpha in itertools.product(times, orders):
-                yield {"alpha": alpha, "tau": tau} | known
+                yield {"alpha": alpha, "tau": tau}
         else:
-            yield from ({"tau": tau} | known for tau in times)
+            yield from ({"tau": tau} for tau in times)
 
-    def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
-        (t,) = readings.variables
-        return dict.fromkeys(("tau", "tau2"), (t[t > 0].min() / _REACH, t.max() * _REACH))
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
+        return dict.fromkeys(
+            p.keys() & {"tau", "tau2"}, (x[x > 0].min() / _REACH, x.max() * _REACH)
+        )
 
-    def _limit(self, readings: Readings, p: Known) -> str | None:
-        if abs(p["amplitude"]) > _LARGEST * abs(readings.y).max():
+    def limit(self, x: Any, y: np.ndarray, p: Known) -> str | None:
+        if abs(p["amplitude"]) > _LARGEST * abs(y).max():
             return OFF_SCALE
         if self.name == "burgers":  # without its flow it is still a classical solid
             return None if p["share"] > _LEAST_SHARE else "linear"
@@ -144,11 +148,5 @@ class Relaxation(ScaledShape):
             return (
                 "exponential" if same or not _LEAST_SHARE < p["share"] < 1 - _LEAST_SHARE else None
             )
-        low, high = self._box(readings, p)["tau"]
+        low, high = self.bounds(x, y, p)["tau"]
         return None if 2 * low < p["tau"] < high / 2 else "power-law"
-
-    def _advice(self, readings: Readings) -> str:
-        return (
-            "Look at the residuals in the plot. A slow start of the load, or several processes, "
-            "would each change the curve. `fit_curve` takes a model of your own."
-        )

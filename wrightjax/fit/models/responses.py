@@ -12,7 +12,7 @@ from wrightjax import diffusion
 from wrightjax._backend import FEW, aligned
 from wrightjax.diffusion import _tracers
 from wrightjax.fit._compiled import value_and_slopes
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.stats import levy_stable
 
 _BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste

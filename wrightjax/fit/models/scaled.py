@@ -6,31 +6,32 @@ seconds to compile.
 """
 
 import abc
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jax import Array
 
 from wrightjax._backend import lenient_promotion
-from wrightjax.fit._model import Model, Response
+from wrightjax.fit._hints import Hints, Response
+from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Known, Parameter
-from wrightjax.fit.data.readings import Readings, Variables
-from wrightjax.fit.solver.problem import Effort, State
+from wrightjax.fit.solver.problem import State
 
 AMPLITUDE, BACKGROUND = Parameter("amplitude", by_factors=True), Parameter("background")
 OFF_SCALE = "off-scale"
 """The limit in which the readings see only a sliver of a far larger curve."""
 
-_FEW_ROWS, _THINNING = 240, 12  # the search runs on this few, and is refined by this factor
 
+class ScaledShape(Hints, abc.ABC):
+    """A curve with the `essential` parameters, and those of its `optional` ones that are added."""
 
-class ScaledShape(Model, abc.ABC):
-    """A model with the `essential` parameters, and those of its `optional` ones that are added."""
-
-    _effort, _trusts_initial = Effort(), False
+    has_complete_starts = True
     kind: str
+    variables: tuple[str, ...]
     optional: tuple[Parameter, ...]
+    fixed: Known = {}  # noqa: RUF012
 
     def __init__(
         self,
@@ -41,12 +42,21 @@ class ScaledShape(Model, abc.ABC):
         **options: Any,
     ) -> None:
         extra = [x for x in self.optional if x.name in added and x not in essential]
-        self.added, self.options = tuple(added), options
-        super().__init__(
-            self._function,
-            {x.name: x for x in (*essential, *extra)},
-            classical=classical,
-            name=name,
+        self.name, self.added, self.options, self.classical = name, tuple(added), options, classical
+        self.parameters = {x.name: x for x in (*essential, *extra)}
+        self.linear = [name for name in ("amplitude", "background") if name in self.parameters]
+        self.baseline = "background" if "background" in self.parameters else None
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The curve as a plain `Model`."""
+        return Model(
+            self.function,
+            self.parameters,
+            classical=self.classical,
+            fixed=self.fixed,
+            name=self.name,
+            hints=self,
         )
 
     @abc.abstractmethod
@@ -57,52 +67,37 @@ class ScaledShape(Model, abc.ABC):
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
         """Return `curve` and its slopes by name, from the programs that all single fits share."""
 
-    def changed(self, **changes: Any) -> Any:
-        """Return the model with another name, other added parameters, or other options."""
+    def changed(self, **changes: Any) -> Self:
+        """Return the curve with another name, other added parameters, or other options."""
         own: dict[str, Any] = {"name": self.name, "added": self.added}
         return type(self)(**own | self.options | changes)
 
-    def _function(self, x: Any, **p: Any) -> Array:
+    def unpacked(self, x: Any) -> tuple[Any, ...]:
+        """Return the variables, if x has the right number of them."""
+        given = x if isinstance(x, tuple) else (x,)
+        if len(given) != len(self.variables):
+            raise ValueError(
+                f"The {self.name} model is a function of ({', '.join(self.variables)}), but got "
+                f"{len(given)} {'array' if len(given) == 1 else 'arrays in a tuple'}."
+            )
+        return given
+
+    def function(self, x: Any, **p: Any) -> Array:
+        """Return the whole curve."""
         with lenient_promotion():
-            shape = self.curve(p, *(x if isinstance(x, tuple) else (x,)))
+            shape = self.curve(p, *self.unpacked(x))
             return p.get("background", 0) + p.get("amplitude", 1) * shape
 
-    def _refresh(self, variables: tuple[Any, ...]) -> None:
-        """A built-in function reads nothing that could have changed."""
-
-    def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
-        return True
-
-    def _baseline(self, p: Known) -> float:
-        return p.get("background", 0.0)
-
-    def _response(self, variables: Variables, p: Known, padded: bool = False) -> Response:
+    def slopes(self, x: Any, p: Known) -> Response:
         p = {"amplitude": 1.0, "background": 0.0} | p
-        shape, slopes = self.shape(p, *variables)
+        shape, slopes = self.shape(p, *self.unpacked(x))
         slopes = {name: p["amplitude"] * slope for name, slope in slopes.items()}
         slopes |= {"amplitude": shape, "background": np.ones_like(shape)}
         return p["background"] + p["amplitude"] * shape, slopes
 
-    def _values(self, variables: Variables, p: Known) -> np.ndarray:
-        return self._response(variables, p)[0]
-
-    def _linear(self, variables: tuple[Any, ...]) -> list[str]:
-        return [name for name in ("amplitude", "background") if name in self.parameters]
-
-    def _searched(self, readings: Readings) -> Readings | None:
-        if readings.y.size <= _FEW_ROWS:
-            return None
-        part = readings.thinned(max(readings.y.size // _THINNING, _FEW_ROWS))
-        return part if part and part.variables[-1].max() > 0 else None
-
-    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
-        return {
-            "background": float(np.median(readings.y)) if readings.logarithmic else readings.range
-        }
-
-    def _extensions(self) -> dict[str, Model]:
+    def extensions(self) -> dict[str, Model]:
         absent = (x.name for x in self.optional if x.name not in self.parameters)
-        return {name: self.changed(added=(*self.added, name)) for name in absent}
+        return {name: self.changed(added=(*self.added, name)).model for name in absent}
 
     def _state(self) -> State:
         return {"kind": self.kind, "name": self.name, "added": self.added} | self.options

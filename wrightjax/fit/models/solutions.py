@@ -18,7 +18,7 @@ from wrightjax import diffusion
 from wrightjax._driver import floats
 from wrightjax.diffusion._line_of_sight import tail_start
 from wrightjax.fit._compiled import space_time_slopes, value_and_slopes
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.models.splines import spline
 

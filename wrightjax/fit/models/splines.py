@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 
 _KNOTS = 959  # odd, so that every second one includes both ends
 _TOLERANCE = 1e-7  # for half the knots; all of them do about 16 times better

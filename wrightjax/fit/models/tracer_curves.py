@@ -8,19 +8,22 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.data.inputs import choice, optional_names, real_array
-from wrightjax.fit.data.readings import Readings
 from wrightjax.fit.models.responses import Injection
 from wrightjax.fit.models.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
 from wrightjax.fit.models.splines import through_knots
 from wrightjax.fit.models.transport import MODELS, Front
-from wrightjax.fit.solver.problem import Effort, geometric_mean
+from wrightjax.fit.solver.problem import geometric_mean
 
-_RIVAL_EFFORT = Effort(steps=30)  # from a fitted front, a rival that needs more is running off
 _FLOOR = 0.01  # of the peak: with absolute residuals, lower values need no relative accuracy
 _LARGEST = 1e5  # times the range of the readings: an amplitude beyond it is off their scale
+_ADVICE = (
+    "Look at the residuals in the plot. A third flow path, a changing flow or a wrong time "
+    "of injection would each change the curve."
+)
+_ADVICE_FOR_THE_TAIL = ' To weigh the tail, try residuals="log" (--residuals).'
 
 
 class Breakthrough(ScaledShape):
@@ -29,7 +32,7 @@ class Breakthrough(ScaledShape):
     It is a function of x and t, or of t alone if it is given its `x`.
     """
 
-    kind, optional, _has_tail = "breakthrough", (AMPLITUDE, BACKGROUND), True
+    kind, optional, has_tail = "breakthrough", (AMPLITUDE, BACKGROUND), True
 
     def __init__(
         self,
@@ -44,13 +47,13 @@ class Breakthrough(ScaledShape):
         front: Sequence[float] | None = None,
         x: float | None = None,
     ) -> None:
-        self.x = x
+        self.x, self.variables = x, ("t",) if x else ("x", "t")
         self.transport, self.injection = MODELS[name], Injection(slug, pulse, resident)
         self.washout, self.front = washout, Front(*front) if front else None
-        self._floor, self._held = 0 if logarithmic else _FLOOR, self.transport.held
-        self._effort = _RIVAL_EFFORT if front else Effort()
+        self._floor, self.fixed = 0 if logarithmic else _FLOOR, self.transport.held
+        self.advice = _ADVICE if logarithmic else _ADVICE + _ADVICE_FOR_THE_TAIL
         flags = {"slug": slug, "resident": resident, "washout": washout}
-        self._detail = "".join(f", {word}" for word, on in flags.items() if on)
+        self.description = ", ".join(word for word, on in flags.items() if on)
         essential = (*self.transport.parameters, AMPLITUDE) if slug else self.transport.parameters
         options = {"pulse": pulse, "logarithmic": logarithmic, "front": front and tuple(front)}
         options |= {"x": x} if x else {}
@@ -60,9 +63,9 @@ class Breakthrough(ScaledShape):
         """Return x and t."""
         return (self.x + 0 * variables[0], *variables) if self.x else variables
 
-    def _typical(self, readings: Readings) -> tuple[float, float]:
+    def _typical(self, x: Any) -> tuple[float, float]:
         """Return the typical time and distance."""
-        x, t = self._placed(readings.variables)
+        x, t = self._placed(self.unpacked(x))
         return geometric_mean(t), float(x.mean())
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
@@ -84,9 +87,10 @@ class Breakthrough(ScaledShape):
             return 1 - value, {name: -slope for name, slope in slopes.items()}
         return value, slopes
 
-    def _fronts_read_off(self, readings: Readings) -> Iterator[Front]:
-        (places, times), y, slug = self._placed(readings.variables), readings.y, self.injection.slug
-        running = times > 0
+    def _fronts_read_off(
+        self, places: np.ndarray, times: np.ndarray, y: np.ndarray
+    ) -> Iterator[Front]:
+        running, slug = times > 0, self.injection.slug
         x = places[running][np.argmax(abs(y - np.median(y))[running])]
         rows = np.flatnonzero(running & (places == x))
         rows = rows[np.argsort(times[rows])]
@@ -99,49 +103,42 @@ class Breakthrough(ScaledShape):
             for factor in (1, 0.2):
                 yield Front(x, top if slug else half, max(peclet * factor, 0.3))
 
-    def _fronts(self, readings: Readings) -> list[Front]:
+    def _fronts(self, x: np.ndarray, t: np.ndarray, y: np.ndarray) -> list[Front]:
+        read_off = [*self._fronts_read_off(x, t, y)]
         if self.front:
-            return [self.front, *itertools.islice(self._fronts_read_off(readings), 2)]
-        x, t = self._placed(readings.variables)
+            return [self.front, *read_off[:2]]
         times = np.geomspace(t[t > 0].min() / 2, t.max() * 2, 10)
         grid = itertools.product([float(x.mean())], times, (1, 20))
-        return [*self._fronts_read_off(readings), *itertools.starmap(Front, grid)]
+        return [*read_off, *itertools.starmap(Front, grid)]
 
-    def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
-        starts = (
-            p | known for x in self._fronts(readings) for p in self.transport.starts(known, x)
-        )
-        yield from {tuple(p.values()): p for p in starts}.values()
+    def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterable[Known]:
+        x, t = self._placed(self.unpacked(x))
+        fronts = self._fronts(x, t, y)
+        starts = (p | known for front in fronts for p in self.transport.starts(known, front))
+        return {tuple(p.values()): p for p in starts}.values()
 
-    def _equivalents(self, readings: Readings, p: Known) -> list[Known]:
-        return self.transport.equivalents(p, self._typical(readings)[0])
+    def equivalents(self, x: Any, y: np.ndarray, p: Known) -> list[Known]:
+        return self.transport.equivalents(p, self._typical(x)[0])
 
-    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
-        time, x = self._typical(readings)
-        speed, rate = abs(p["v"]) + p["D"] / x, time ** (p["alpha"] - 1)
-        small = {"v": 1e-2 * speed, "D": 1e-4 * speed * x, "capacity": 1e-3 * rate}
+    def units(self, x: Any, y: np.ndarray, p: Known) -> Known:
+        time, distance = self._typical(x)
+        speed, rate = abs(p["v"]) + p["D"] / distance, time ** (p["alpha"] - 1)
+        small = {"v": 1e-2 * speed, "D": 1e-4 * speed * distance, "capacity": 1e-3 * rate}
         if "space_order" in p or "v2" in p:  # their D may not vanish
-            small = dict.fromkeys(("v", "v2"), 1e-2 * x / time)
-        return super()._units(readings, p, respond) | small
+            small = dict.fromkeys(("v", "v2"), 1e-2 * distance / time)
+        return {name: unit for name, unit in small.items() if name in p}
 
-    def _box(self, readings: Readings, p: Known) -> dict[str, tuple[float, float]]:
-        return self.transport.box(p, self._typical(readings)[0])
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
+        return self.transport.box(p, self._typical(x)[0])
 
-    def _limit(self, readings: Readings, p: Known) -> str | None:
-        duration = readings.variables[-1].max() if self.injection.slug else 1
+    def limit(self, x: Any, y: np.ndarray, p: Known) -> str | None:
+        end = self.unpacked(x)[-1].max()
+        duration = end if self.injection.slug else 1
         if self.injection.pulse:
-            duration = max(readings.variables[-1].max() / self.injection.pulse, 1)
-        if abs(p.get("amplitude", 0)) > _LARGEST * readings.range * duration:
+            duration = max(end / self.injection.pulse, 1)
+        if abs(p.get("amplitude", 0)) > _LARGEST * (np.ptp(y) or abs(y).max()) * duration:
             return OFF_SCALE
-        return self.transport.limit(p, *self._typical(readings))
-
-    def _advice(self, readings: Readings) -> str:
-        advice = (
-            "Look at the residuals in the plot. A third flow path, a changing flow or a wrong time "
-            "of injection would each change the curve."
-        )
-        tail = ' To weigh the tail, try residuals="log" (--residuals).'
-        return advice if readings.logarithmic else advice + tail
+        return self.transport.limit(p, *self._typical(x))
 
 
 def _pulse_length(pulse: float | None, slug: bool) -> float | None:

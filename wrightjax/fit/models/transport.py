@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import (
     ALPHA_TO_ONE,
     SKEW,

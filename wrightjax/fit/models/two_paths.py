@@ -7,7 +7,7 @@ slopes by complex steps, since compiling them would add 2 s to every comparison.
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._model import Response
+from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.models.responses import Injection
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wrightjax.fit._model import Model, Response
+from wrightjax.fit._hints import Hints, Response
+from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.data.readings import Readings, Variables
 from wrightjax.fit.objectives.least_squares import LeastSquares
@@ -26,11 +27,11 @@ def _quiet(_: str) -> None:
 class Grouped(Model):
     """The first variable numbers the group. A parameter that is not shared is `name[label]`."""
 
-    _effort, _trusts_initial = Effort(restarts=2), False
+    _effort = Effort(restarts=2)
 
     def __init__(self, base: Model, labels: Sequence[str], shared: Collection[str]) -> None:
-        self.base, self._keys, self._held = base, base._keys + 1, base._held
-        self._shared = [name for name in base.parameters if name in shared or name in base._held]
+        self.base, self._keys = base, base._keys + 1
+        self._shared = [name for name in base.parameters if name in shared or name in base.fixed]
         self._names = [
             {name: name if name in self._shared else f"{name}[{label}]" for name in base.parameters}
             for label in labels
@@ -38,10 +39,22 @@ class Grouped(Model):
         ranges = {
             own[x.name]: x._replace(name=own[x.name]) for x in base._specs for own in self._names
         }
+        hints = Hints()
+        hints.has_complete_starts, hints.linear = True, ()  # each group's start solves for its own
+        hints.description = f"{base.hints.description}, in {len(labels)} groups".removeprefix(", ")
+        classical = self.spread(base.classical)
         super().__init__(
-            base.function, ranges, classical=self.spread(base.classical), name=base.name
+            base.function,
+            ranges,
+            classical=classical,
+            name=base.name,
+            fixed=base.fixed,
+            hints=hints,
         )
-        self._detail = f"{base._detail}, in {len(labels)} groups"
+
+    @property
+    def _has_slopes(self) -> bool:
+        return self.base._has_slopes
 
     def spread(self, given: Mapping[str, float] | None) -> Known:
         """Give a value under a plain name to each group that has none of its own."""
@@ -84,26 +97,19 @@ class Grouped(Model):
     def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
         return self.base._is_elementwise(variables[1:], [self._of_group(0, p) for p in trials])
 
-    def _linear(self, variables: tuple[Any, ...]) -> list[str]:
-        return []  # each group's start has solved for its own
-
-    def _searched(self, readings: Readings) -> None:
-        return None
-
-    def _units(self, readings: Readings, p: Known, respond: Any) -> Known:
-        units = super()._units(readings, p, respond)
-        if not self.base._trusts_initial:  # a built-in model knows its own
-            for number, names in enumerate(self._names):
-                own = self.base._units(readings.group(number), self._of_group(number, p), None)  # type: ignore[arg-type]
-                units |= {names[name]: x for name, x in own.items() if name in names}
-        return units
+    def _stated_units(self, readings: Readings, p: Known) -> Known:
+        return {
+            names[name]: x
+            for n, names in enumerate(self._names)
+            for name, x in self.base._stated_units(readings.group(n), self._of_group(n, p)).items()
+        }
 
     def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
         """Search a few groups alone. Then fit the others, with the shared values held at theirs."""
         groups = [LeastSquares(self.base, readings.group(n)) for n in range(len(self._names))]
-        if groups[0].padded:
+        if groups[0].padded or self._has_slopes:
             for group in groups:
-                vars(group).update(padded=True, linear=groups[0].linear)
+                vars(group).update(padded=groups[0].padded, linear=groups[0].linear)
         pilots = self._pilots(groups, known)
         found = [x.coordinates.problem.named(x.values) for x in pilots]
         shared = {name: float(np.median([p[name] for p in found])) for name in self._shared}

@@ -7,17 +7,27 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
 from wrightjax._backend import bucket_for
 from wrightjax.fit._compiled import in_float64
-from wrightjax.fit._model import Model, Response
+from wrightjax.fit._hints import Response
+from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.checks.curves import Residuals, diagnose, misfit_of
 from wrightjax.fit.data.readings import Readings, Variables
 from wrightjax.fit.models.sampled import Sampled
+from wrightjax.fit.solver.coordinates import unit_of
 from wrightjax.fit.solver.intervals import Estimates, half_widths
-from wrightjax.fit.solver.problem import Diagnostics, Evaluation, Problem, State, geometric_mean
+from wrightjax.fit.solver.problem import (
+    Diagnostics,
+    Effort,
+    Evaluation,
+    Problem,
+    State,
+    geometric_mean,
+)
 from wrightjax.fit.solver.search import NoStartError
 from wrightjax.fit.solver.starts import (
     are_smooth,
@@ -33,21 +43,30 @@ _LOG_FLOOR = 1e-9  # of the least reading: added to the model, so that its logar
 _EXTREME = 1e40  # beyond this size of a parameter, the squares of its slopes could leave the floats
 _TRIALS = 6  # sets of parameters at which the padded model must agree with the plain one
 _NEAR_BEST = 4.0  # times the least cost: only such starts are worth a test for an alias
+# Of more than the first number of rows, a search runs on the second. With complete starts, it runs
+# on few rows, and is refined by a factor at a time.
+_MANY_ROWS, _SEARCHED_ROWS, _FEW_ROWS, _THINNING = 4000, 500, 240, 12
 
 
 class LeastSquares(Problem):
     """A model and the readings of its curve."""
 
-    def __init__(self, model: Model, readings: Readings, name: str = "") -> None:
-        self.model, self.readings = model, readings
+    def __init__(
+        self, model: Model, readings: Readings, name: str = "", effort: Effort | None = None
+    ) -> None:
+        self.model, self.hints, self.readings = model, model.hints, readings
         self.name, self.parameters, self.size = name or model.name, model._specs, readings.y.size
-        self.classical, self.held, self.left_out = model.classical, model._held, readings.left_out
-        self.effort, self.trusts_initial = model._effort, model._trusts_initial
+        self.classical, self.held, self.left_out = model.classical, model.fixed, readings.left_out
+        self.effort, self.trusts_initial = (
+            effort or model._effort,
+            not self.hints.has_complete_starts,
+        )
         self.typical_time = geometric_mean(readings.variables[-1])
         self.logarithmic = readings.logarithmic
-        named = "" if self.name == "model" else f", model {self.name}"
-        residuals = ", log residuals" if readings.logarithmic else ""
-        self.description = f"{self.size} points{named}{residuals}{model._detail}"
+        named = "" if self.name == "model" else f"model {self.name}"
+        residuals = "log residuals" if readings.logarithmic else ""
+        words = f"{self.size} points", named, residuals, self.hints.description
+        self.description = ", ".join(filter(None, words))
         self._least_faults: np.ndarray | None = None  # the rows that are not finite, at any start
         self._least_cost = math.inf  # of any start that is no alias
         self._searching = False  # a start that the user gave is never refused as an alias
@@ -56,6 +75,8 @@ class LeastSquares(Problem):
     def padded(self) -> bool:
         """Whether the model runs on readings that are padded to a standard number."""
         model, variables = self.model, self.readings.variables
+        if model._has_slopes:
+            return False
         with np.errstate(all="ignore"):
             drawn = candidates(
                 np, self.parameters, _TRIALS, self.readings.measured, self.readings.y
@@ -67,6 +88,10 @@ class LeastSquares(Problem):
                 return True
         in_float64(model._refresh, variables)
         return False
+
+    @functools.cached_property
+    def _given(self) -> tuple[Any, np.ndarray]:
+        return self.model._given(self.readings)
 
     def respond(self, p: Known, variables: Variables | None = None) -> Response:
         """Return the curve and its slopes, at the readings or at other points."""
@@ -91,8 +116,8 @@ class LeastSquares(Problem):
         residuals, factors = self.misses(fitted)
         jacobian = np.stack([slopes[name] for name in self.names], axis=-1) * self.scales(values)
         jacobian *= factors[:, None]
-        signal = fitted if self.readings.logarithmic else fitted - self.model._baseline(p)
-        return Residuals(residuals, jacobian, signal)
+        level = p[self.hints.baseline] if self.hints.baseline and not self.logarithmic else 0
+        return Residuals(residuals, jacobian, fitted - level)
 
     def evaluate(self, values: np.ndarray) -> Evaluation:
         residuals, jacobian, _ = self._residuals(values)
@@ -101,8 +126,8 @@ class LeastSquares(Problem):
     def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         found = diagnose(self.readings, self._residuals(values), varied)
         order_varied = self.order is not None and varied[self.order]
-        cautions = self.model._cautions(self.readings) if order_varied else ()
-        return found._replace(warnings=found.warnings + cautions)
+        cautions = self.hints.cautions(*self._given) if order_varied else ()
+        return found._replace(warnings=(*found.warnings, *cautions))
 
     @functools.cached_property
     def linear(self) -> list[str]:
@@ -210,25 +235,45 @@ class LeastSquares(Problem):
         )
 
     def units(self, values: np.ndarray) -> Known:
-        return self.model._units(self.readings, self.named(values), self.respond)
+        p = self.named(values)
+        units = self.model._stated_units(self.readings, p)
+        real = [x for x in self.parameters if not (x.by_factors or x.unit or x.name in units)]
+        slopes, extent = self.respond(p)[1] if real else {}, self.readings.range
+        with np.errstate(all="ignore"):
+            read = {x.name: float(unit_of(np, x, p[x.name], slopes[x.name], extent)) for x in real}
+        return units | read
 
     def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
-        return self.model._box(self.readings, self.named(values))
+        return self.model._named("bounds", self.hints.bounds(*self._given, self.named(values)))
 
     def limit(self, values: np.ndarray) -> str | None:
-        return self.model._limit(self.readings, self.named(values))
+        return self.hints.limit(*self._given, self.named(values))
 
     def equivalents(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         if self.order is not None and self.names[self.order] in known:
             return []
         p = self.named(values)
-        return [
-            self.ordered(p | twin | known) for twin in self.model._equivalents(self.readings, p)
-        ]
+        twins = self.hints.equivalents(*self._given, p)
+        return [self.ordered(p | self.model._named("equivalents", x) | known) for x in twins]
 
     def coarser(self) -> "LeastSquares | None":
-        part = self.model._searched(self.readings)
-        return LeastSquares(self.model, part, self.name) if part else None
+        readings, most, wanted = self.readings, _MANY_ROWS, _SEARCHED_ROWS
+        if self.hints.has_complete_starts:
+            most, wanted = _FEW_ROWS, max(self.size // _THINNING, _FEW_ROWS)
+        part = readings.thinned(wanted) if self.size > most and not readings.keys else None
+        if not (part and self._can_be_searched(part)):
+            return None
+        return LeastSquares(self.model, part, self.name, self.effort)
+
+    def _can_be_searched(self, part: Readings) -> bool:
+        if part.variables[-1].max() <= 0 < self.readings.variables[-1].max():
+            return False  # it has only the times before an experiment began
+        try:
+            if not self.model._has_slopes:
+                jax.eval_shape(self.model._curve, part.variables, *[1.0] * len(self.names))
+        except (TypeError, ValueError):  # the model holds arrays of the length of the whole
+            return False
+        return True
 
     def variance(self, cost: float, free: int) -> float:
         return 2 * cost / (self.size - free) if self.readings.sigma is None else 1.0

@@ -20,7 +20,9 @@ from wrightjax.fit.objectives.least_squares import LeastSquares
 from wrightjax.fit.presets.curve import readings_of, still_fixed
 from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.solver.estimate import checked, estimate
-from wrightjax.fit.solver.problem import Progress
+from wrightjax.fit.solver.problem import Effort, Progress
+
+_RIVAL_EFFORT = Effort(steps=30)  # from a fitted front, a rival that needs more is running off
 
 
 def _front_of(classical: Fit | None, x: float) -> Front | None:
@@ -39,12 +41,13 @@ def _rivals(
     shared = {name: x for name, x in fixed.items() if name in ("amplitude", "background", "v", "D")}
     for name, transport in MODELS.items():
         if name != own.name and (transport.has_inlet or not own.injection.resident):
-            quick, thorough = (
-                LeastSquares(own.changed(name=name, front=x), readings) for x in (front, None)
-            )
-            yield Rival(
-                quick, still_fixed(shared, own, quick.model), (), thorough if front else None
-            )
+            thorough = LeastSquares(own.changed(name=name).model, readings)
+            kept = still_fixed(shared, own.model, thorough.model)
+            if front:
+                model = own.changed(name=name, front=front).model
+                yield Rival(LeastSquares(model, readings, effort=_RIVAL_EFFORT), kept, (), thorough)
+            else:
+                yield Rival(thorough, kept)
 
 
 def _washout_note(model: Breakthrough, readings: Readings) -> tuple[str, ...]:
@@ -110,7 +113,7 @@ def fit_breakthrough(
     if readings.logarithmic and not (washout or "background" in curve.added):
         readings = readings.without({"readings at t <= 0, where the model is zero": t <= 0})
     curve = curve.changed(logarithmic=readings.logarithmic)
-    problem = LeastSquares(curve, readings)
+    problem = LeastSquares(curve.model, readings)
     initial, fixed = checked(problem, initial, fixed)
     notes = _washout_note(curve, readings)
     own, plain = estimate(problem, initial, fixed, progress)

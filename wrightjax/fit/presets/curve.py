@@ -61,7 +61,7 @@ def fitted_with_rivals(
     initial, fixed = checked(problem, initial, fixed)
     own, plain = estimate(problem, initial, fixed, progress)
     models = {model.name: model} | dict(rivals)
-    anomalous = tuple(name for name, x in models.items() if x.classical and not x._held)
+    anomalous = tuple(name for name, x in models.items() if x._is_anomalous)
     if not (compare and (rivals or anomalous)):
         return concluded(own, NOT_COMPARED if anomalous else NO_QUESTION)
 
@@ -86,7 +86,7 @@ def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[
         require_model("fit_curve", x)
     unnamed = (f"rival_{n}" if x.name == "model" else x.name for n, x in enumerate(models, 1))
     names = list(given) if isinstance(given, Mapping) else list(unnamed)
-    taken = [*names, model.name, *(["classical"] if model.classical and not model._held else [])]
+    taken = [*names, model.name, *(["classical"] if model._is_anomalous else [])]
     if repeated := [name for name in taken if taken.count(name) > 1]:
         raise ValueError(f"Two of the models are called {repeated[0]!r}. Give each its own name.")
     return dict(zip(names, models, strict=True))

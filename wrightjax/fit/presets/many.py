@@ -186,7 +186,7 @@ def fit_many(
         model, (y, x, sigma) = parts_of(model), _as_parts(y, x, sigma)
     y, given = (
         _real("y", y),
-        {"initial": dict(initial or {}), "fixed": model._held | dict(fixed or {})},
+        {"initial": dict(initial or {}), "fixed": model.fixed | dict(fixed or {})},
     )
     if (
         y.dtype != np.float64

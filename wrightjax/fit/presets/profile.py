@@ -69,5 +69,5 @@ def fit_profile(
         }
     )
     return fitted_with_rivals(
-        profile, readings, {}, compare, initial, fixed, progress, ProfileJudge
+        profile.model, readings, {}, compare, initial, fixed, progress, ProfileJudge
     )

@@ -57,7 +57,7 @@ def fit_relaxation(
         ValueError: for NaN, mismatched lengths or too few points.
     """
     name = "fractional" if model is None else choice("model", model, MODELS)
-    added = optional_names(free, fixed, Relaxation.optional, Relaxation(name)._specs)
+    added = optional_names(free, fixed, Relaxation.optional, Relaxation(name).model._specs)
     readings = readings_of({"t": t, "y": y}, sigma, residuals)
     (times,) = readings.variables
     if times.size and not (times > 0).any():
@@ -71,10 +71,12 @@ def fit_relaxation(
     form = RELAXATIONS[name]
     # Burgers's model has a constant of its own, and so cannot tell a free background from it.
     rivals = {
-        x: Relaxation(x, () if x == "burgers" and "background" not in (fixed or {}) else added)
+        x: Relaxation(
+            x, () if x == "burgers" and "background" not in (fixed or {}) else added
+        ).model
         for x in [form.rival, *(_default_rivals(readings) if model is None else [])]
     }
-    own = Relaxation(name, added)
+    own = Relaxation(name, added).model
     return fitted_with_rivals(
         own, readings, rivals, compare, initial, fixed, progress, simplest=form.simplest
     )

@@ -89,7 +89,7 @@ def _draw_tail(axes: "Axes", fits: list[Shown], lines: list[np.ndarray]) -> None
 def draw_curve(figure: "Figure", fits: list[Shown]) -> None:
     """Draw the data and the fits above the residuals, and a tail beside them."""
     problem, lines = fits[0].problem, [fit.problem.lines(fit.values) for fit in fits]
-    left, *right = figure.subfigures(1, 2 if problem.model._has_tail else 1, squeeze=False)[0]
+    left, *right = figure.subfigures(1, 2 if problem.hints.has_tail else 1, squeeze=False)[0]
     top, bottom = above_residuals(left)
     _draw_series(top, fits, lines, 0)
     _draw_residuals(bottom, fits[0])

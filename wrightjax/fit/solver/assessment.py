@@ -150,7 +150,8 @@ def assess(optima: list[Optimum]) -> Fit:
     warnings = [*_failures(optimum, diagnostics), *diagnostics.warnings]
     order, limit = problem.order, problem.limit(values)
     if limit and (order is None or free[order] or problem.held):
-        warnings.append(f"The {problem.name} model has run into its limit, the {limit} model.")
+        called = "model" if problem.name == "model" else f"{problem.name} model"
+        warnings.append(f"The {called} has run into its limit, the {limit} model.")
     else:
         warnings += _vagueness(optimum, spread, unknown)
     if second := _second_optimum(optima, covariance, inflation):
