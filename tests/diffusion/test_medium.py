@@ -72,10 +72,15 @@ def test_drift_gives_the_breakthrough_curve():
     assert 1.8 < order_of_convergence(error) < 2.2
 
 
+def drifted(u, v):
+    return solve(u, 0.05, 1.0, spacing=1 / 64, velocity=(v, 0)[: u.ndim], boundary="reflecting")
+
+
 @pytest.mark.slow
-def test_a_strong_drift_is_right_or_nan():
+@pytest.mark.parametrize("shape", [(64,), (64, 1)])
+def test_a_strong_drift_is_right_or_nan(shape):
     u = np.exp(-100 * (centres(64) - 0.2) ** 2)
-    run = jax.jit(lambda v: solve(u, 0.05, 1.0, spacing=1 / 64, velocity=v, boundary="reflecting"))
+    run = jax.jit(lambda v: drifted(u.reshape(shape), v).ravel())
     for v in (1.0, 10.0, 20.0, 25.0, 30.0, 40.0, 60.0, 200.0):
         forward, backward = (64 * x / np.expm1(x / 64) for x in (-v, v))
         steps = np.diff(np.eye(64), axis=0)
@@ -135,11 +140,11 @@ def test_a_gradient_that_a_strong_drift_would_spoil_is_nan():
     """An empty medium stays empty at any drift, but its slopes are those of a full one."""
 
     def mass(u, v):
-        return solve(u, 0.05, 1.0, spacing=1 / 64, velocity=v, boundary="reflecting")[32:].sum()
+        return drifted(u, v)[32:].sum()
 
     both = jax.jit(jax.value_and_grad(mass))
-    assert ((both(np.zeros(64), 10.0)[1] - 0.5) ** 2 < 0.25).all()
-    value, slopes = both(np.zeros(64), 150.0)
+    assert ((both(np.zeros((64, 1)), 10.0)[1] - 0.5) ** 2 < 0.25).all()
+    value, slopes = both(np.zeros((64, 1)), 150.0)
     assert value == 0 and np.isnan(slopes).all()
 
 

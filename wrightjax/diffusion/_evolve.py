@@ -100,6 +100,11 @@ def _expansions(nodes: int, drive: Drive, t: Array, alpha: Array, bound: Array) 
     return [_expanded(x) for x in _responses(drive, t, alpha, rates)]
 
 
+def tolerance_for(x: Array) -> float:
+    """Return the error that a solution may have in this precision, as a share of its size."""
+    return _TOLERANCE_DOUBLE if is_double(x) else _TOLERANCE_SINGLE
+
+
 def _doubled(operator: Operator) -> Operator:
     """Return 2 - scale * operator. The scale is its first parameter, and is taken as a constant."""
 
@@ -122,9 +127,7 @@ def _applied(
     A term that grows shows a spectrum outside the bound, or an operator that is far from symmetric.
     It magnifies both the rounding errors and the terms that were dropped.
     """
-
-    eps = jnp.finfo(bound.dtype).eps
-    tolerance = _TOLERANCE_DOUBLE if is_double(bound) else _TOLERANCE_SINGLE
+    eps, tolerance = jnp.finfo(bound.dtype).eps, tolerance_for(bound)
     useful = [jnp.where(x.cut <= tolerance * x.size, x.terms, 1).max() for x in series]
     count, coefficients = jnp.stack(useful).max(), [x.coefficients for x in series]
     found = chebyshev_sum(_doubled(operator), (4 / bound, parameters), coefficients, fields, count)

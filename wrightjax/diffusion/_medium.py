@@ -116,7 +116,8 @@ def _with_previous(box: Box, stencil: Stencil) -> Iterator[tuple[_Face, _Face]]:
         yield jax.tree.map(functools.partial(_shifted, box, axis=axis, step=-1), face), face
 
 
-def _apply(box: Box, stencil: Stencil, u: Array) -> Array:
+def applied(box: Box, stencil: Stencil, u: Array) -> Array:
+    """Return the rate at which each cell loses its content."""
     total = stencil.loss * u
     for faces, (behind, beyond) in zip(
         _with_previous(box, stencil), _neighbours(box, u), strict=True
@@ -126,7 +127,7 @@ def _apply(box: Box, stencil: Stencil, u: Array) -> Array:
 
 
 def _pull_back(box: Box, stencil: Stencil, u: Array, y: Array) -> tuple[Stencil, Array]:
-    """Written out, this needs far fewer kernels than what JAX would derive from `_apply`."""
+    """Written out, this needs far fewer kernels than what JAX would derive from `applied`."""
     in_u, in_faces = stencil.loss * y, []
     for (before, after), (_, beyond), (y_behind, y_beyond) in zip(
         _with_previous(box, stencil), _neighbours(box, u), _neighbours(box, y), strict=True
@@ -140,7 +141,7 @@ def _pull_back(box: Box, stencil: Stencil, u: Array, y: Array) -> tuple[Stencil,
 @functools.cache
 def summation_in(box: Box, has_drift: bool) -> Callable[..., tuple[Array, Array]]:
     """Return the `summation` of the operator whose parameters are a `Stencil`."""
-    apply, pull_back = functools.partial(_apply, box), functools.partial(_pull_back, box)
+    apply, pull_back = functools.partial(applied, box), functools.partial(_pull_back, box)
     return summation(Operator(apply, pull_back, not has_drift))
 
 

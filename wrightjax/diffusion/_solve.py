@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, lenient_promotion, on_own_mesh
 from wrightjax._driver import broadcasts_to, number, promoted
+from wrightjax.diffusion import _line
 from wrightjax.diffusion._evolve import MAX_TERMS, check_shapes, drive_of, evolved
 from wrightjax.diffusion._medium import Wall, box_of, discretised, summation_in
 from wrightjax.diffusion._modes import Boundary
@@ -122,8 +123,12 @@ def _in_medium(
             value = _over_wall("value", p[f"wall{at}[{n}]"], initial.shape, at[0])
             parts.append((gains[at] * value, g))
     drive = drive_of(initial, p.get("initial_rate"), parts, p["t"])
-    summed = summation_in(box, any(name.startswith("velocity") for name in p))
-    return evolved(summed, stencil, drive, p["t"], p["alpha"], bound, max_terms)
+    has_drift, t, alpha = any(name.startswith("velocity") for name in p), p["t"], p["alpha"]
+    series = functools.partial(evolved, summation_in(box, has_drift), stencil, drive)
+    if not (has_drift and t.size and _line.suits(box, drive)):
+        return series(t, alpha, bound, max_terms)
+    u, used = _line.along_a_line(box, stencil, drive, t, alpha, bound)
+    return jnp.where(used[..., None], u, series(jnp.where(used, 0, t), alpha, bound, max_terms))
 
 
 def _named(name: str, source: Any) -> tuple[dict[str, Any], _Functions]:
@@ -158,8 +163,9 @@ def solve(
       resolves. `jax.linear_transpose` gives the adjoint.
     - Any other is solved by finite volumes and `evolve`. The error is of second order in the
       spacing, and there are first derivatives only. With drift the result is NaN unless the Peclet
-      number of the box, velocity * length / D, is below about 20, or the time is short. Then take
-      a shorter box, or use `breakthrough` or `subordinate`.
+      number of the box, velocity * length / D, is below about 20, or the time is short. A line
+      with two ends, constant sources and alpha <= 1 has no such limit, except while a sharp front
+      crosses it. Otherwise take a shorter box, or use `breakthrough` or `subordinate`.
 
     Args:
         initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.
