@@ -146,6 +146,7 @@ def test_limits_and_the_domain():
     assert_close(
         E([0.5, 0.5, 2, 2, 0.3], [1, 1, 2, 1, 1], [inf, -inf, -inf, -inf, 1e9]),
         [inf, 0, 0, nan, inf],
+        equal_nan=True,
     )
     assert np.isnan(gradient([0, 10.5, 1, nan, 1], [1, 1, -50, 1, 1], [1, 1, 1, 1, nan])).all()
     alpha = jnp.array([1.0, -1.0])

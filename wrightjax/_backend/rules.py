@@ -89,11 +89,11 @@ ad.primitive_jvps[_no_derivative] = _refuse_derivative
 batching.defvectorized(_no_derivative)
 
 
-def without_derivative(f: Callable[[Array], T]) -> Callable[[Array], T]:
+def without_derivative(f: Callable[..., T]) -> Callable[..., T]:
     """Make f raise if it is differentiated. JAX would give 0 for whatever f does with bits."""
 
     @functools.wraps(f)
-    def guarded(x: Array) -> T:
-        return f(_no_derivative.bind(x, name=f.__name__))
+    def guarded(x: Array, *whole_numbers: Any) -> T:
+        return f(_no_derivative.bind(x, name=f.__name__), *whole_numbers)
 
     return guarded

@@ -237,12 +237,12 @@ quick_log.defjvp(lambda x, change: (quick_log(x[0]), change[0] / x[0]))
 
 @jax.jit
 @without_derivative
-def primal_log1p(x: Array) -> Array:
-    """Return log(1 + x) for -1/2 <= x < a quarter of the largest float."""
+def primal_log1p(x: Array, halvings: Array | int = 0) -> Array:
+    """Return log((1 + x) / 2**halvings) for -1/2 <= x < a quarter of the largest float."""
     nmant, root = int(jnp.finfo(x.dtype).nmant), _bits_of_constant(math.sqrt(0.5), x)
     rounded = bits_of(1 + x) + (_bits_of_constant(1.0, x) - root)
     scale = lax.bitcast_convert_type(rounded & -(1 << nmant), x.dtype)  # the nearest power of 2
-    return _log_from(binary_exponent(scale), (x + (1 - scale)) / (x + (1 + scale)))
+    return _log_from(binary_exponent(scale) - halvings, (x + (1 - scale)) / (x + (1 + scale)))
 
 
 @custom_jvp

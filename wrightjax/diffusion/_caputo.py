@@ -103,21 +103,20 @@ def _after_start(g: _Function, count: int, t: Array, b: Array) -> tuple[Array, .
     rule, blank = _rule(count, t.dtype), jnp.stack([jnp.zeros_like(middle)] * 15)
     *sums, early_rise, late_rise, left_out = sum_over_times(term, rule, blank, [middle, b])
     by_parts, direct, late = (_Sums(*sums[n : n + 4]) for n in (0, 4, 8))
-    by_parts = by_parts._replace(
-        value=by_parts.value + middle - first, size=by_parts.size + abs(middle - first)
-    )
+    by_parts = by_parts._replace(value=by_parts.value + middle - first)
 
     # A jump or a pulse shows only in that the slopes do not add up to the change in g.
     noise = _ROUNDINGS * (rounding + eps_of(t) * abs(last))
     is_direct = cancels & (abs(left_out) < rounding) & (abs(early_rise - (middle - first)) <= noise)
     is_direct &= direct.error <= by_parts.error + rounding
-    early = _Sums(*(jnp.where(is_direct, *pair) for pair in zip(direct, by_parts, strict=True)))
-    error = early.error + late.error + abs(late_rise - (last - middle))
+    parts = zip(direct, by_parts, late, strict=True)
+    whole = _Sums(*(jnp.where(is_direct, x, y) + z for x, y, z in parts))
+    error = whole.error + abs(late_rise - (last - middle))
     error = jnp.maximum(error - noise, 0) + jnp.where(is_direct, abs(left_out), rounding)
 
     factor, tangent = h**-b * jnp.exp(-gammaln(2 - b)), h * last_slope
-    value = (1 - b) * (early.value + late.value) + tangent
-    size = (1 - b) * abs(early.size + late.size) + abs(tangent)
+    value = (1 - b) * whole.value + tangent
+    size = (1 - b) * abs(whole.size) + abs(middle - first) + abs(tangent)
     return factor * value, factor * (1 - b) * error, factor * size
 
 

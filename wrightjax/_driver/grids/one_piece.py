@@ -4,11 +4,13 @@ For points of one sign, with sizes s = |z| from `least` on, the variable is
 
     u = log(1 + (s - least) / (least + bend)),
 
-scaled to -1 <= t <= 1. The rows that are fitted are the logarithm of the function and each
-derivative over the function. Each grows about as a power of s, which the factor exp(slope t) takes
-out, so that the error of its series is a small part of it throughout.
+scaled to -1 <= t <= 1. It is measured from its upper end, where the function changes fastest, so
+that its rounding is least there. The rows that are fitted are the logarithm of the function and
+each derivative over the function. Each grows about as a power of s, which the factor exp(slope t)
+takes out, so that the error of its series is a small part of it throughout.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -23,6 +25,9 @@ from wrightjax._mathematics import as_powers, long_horner, primal_log, primal_lo
 
 # In sweeps no function passes with a longer range of u. A shorter one has too few floats in it.
 _LONGEST, _SHORTEST = 16.0, 1e-5
+# The logarithm has about six roundings. Below this share of the first value they come to 2e-13 of
+# the function, and the table is more accurate.
+_LEAST_SHARE = 1e-60
 _LEVEL_OF_SLOPES = 8.0  # a derivative over the function has the rounding of this many times 1
 
 
@@ -32,6 +37,7 @@ class Span(NamedTuple):
     sign: Array
     least: Array
     unit: Array  # of s in u
+    reach: Array  # the range of s in that unit
     length: Array  # of the range of u; NaN if no piece can cover the call
 
 
@@ -47,9 +53,10 @@ def span_of(request: Request, low: Array, high: Array) -> Span:
     """Return the span of points between these ends, which are NaN if any point is."""
     sign, least = jnp.where(high > 0, 1, -1).astype(low.dtype), jnp.minimum(abs(low), abs(high))
     unit = least + request.traits.bend
-    length = jnp.log1p((high - low) / unit)
+    reach = (high - low) / unit
+    length = jnp.log1p(reach)
     covered = ((low >= 0) | (high <= 0)) & (length > _SHORTEST) & (length < _LONGEST)
-    return Span(sign, least, unit, jnp.where(covered, length, jnp.nan))
+    return Span(sign, least, unit, reach, jnp.where(covered, length, jnp.nan))
 
 
 def _degree(request: Request, like: Array) -> Degree:
@@ -58,10 +65,11 @@ def _degree(request: Request, like: Array) -> Degree:
 
 def nodes(request: Request, span: Span) -> Array:
     """Return the points at which the function is wanted."""
-    shares = ((places(_degree(request, span.unit), span.unit.dtype) + 1) / 2).astype(
-        span.unit.dtype
-    )
-    return span.sign * (span.least + span.unit * jnp.expm1(span.length * shares))
+    t = places(_degree(request, span.unit), span.unit.dtype)
+    below_end = span.length * ((t - 1) / 2).astype(span.unit.dtype)
+    short = span.reach + (1 + span.reach) * jnp.expm1(below_end)
+    rise = jnp.where(span.length < 1, short, (1 + span.reach) * jnp.exp(below_end) - 1)
+    return span.sign * (span.least + span.unit * jnp.where(t == -1, 0, rise))
 
 
 def blank(request: Request, like: Array) -> Piece:
@@ -77,7 +85,8 @@ def _as_logarithm(request: Request, outputs: Array) -> tuple[Array, Array, Array
         return jnp.delete(outputs, 1, axis=0), sign[0], (sign == sign[0]).all()
     if request.traits.is_logarithm:
         return outputs, jnp.ones((), outputs.dtype), jnp.bool(True)
-    share, tiny = outputs[:1] / outputs[0, 0], 4 * jnp.finfo(outputs.dtype).tiny
+    share = outputs[:1] / outputs[0, 0]
+    tiny = max(4 * float(jnp.finfo(outputs.dtype).tiny), _LEAST_SHARE)
     rows = jnp.concatenate([primal_log(share), outputs[1:] / outputs[:1]])
     return rows, outputs[0, 0], ((share > tiny) & (share < 1 / tiny)).all()
 
@@ -98,10 +107,17 @@ def fitted(request: Request, span: Span, z: Array, outputs: Array) -> Piece:
     return Piece(factor, list(jnp.concatenate([slopes, as_powers(fit.terms)], 1)[..., 0]), passed)
 
 
+def _mapped(span: Span, z: Array) -> Array:
+    """Return t. A power of 2 is taken out of both logarithms, before they are rounded."""
+    halvings = jnp.round(span.length / math.log(2))
+    u = primal_log1p((abs(z) - span.least) * (1 / span.unit), halvings)
+    return 1 + (u - primal_log1p(span.reach, halvings)) * (2 / span.length)
+
+
 def values(request: Request, span: Span, piece: Piece, z: Array) -> list[Array]:
     """Return the rows of outputs, for points within the span."""
     # A CPU runs a few short kernels faster than one long one, in which each step awaits the last.
-    t = reused(primal_log1p((abs(z) - span.least) * (1 / span.unit)) * (2 / span.length) - 1)
+    t = reused(_mapped(span, z))
     log, *ratios = (long_horner(t, powers) * jnp.exp(slope * t) for slope, *powers in piece.rows)
     if request.logarithmic:
         return [log, jnp.full_like(z, piece.factor), *ratios]
