@@ -43,7 +43,8 @@ def test_known_and_traced_values_agree_in_every_regime():
     _, places = on_host(Request(((0, 0, 0),), REGIMES), *np.tile(points, FEW // 8))
     assert [REGIMES[n].name for n in places[: len(POINTS)]] == [x.name for x in REGIMES]
     traced = np.array(jax.jit(value_and_slopes)(*points))
-    assert_close(value_and_slopes(*points), traced, rtol=1e-11)
+    assert np.argwhere(np.isnan(traced)).tolist() == [[1, 6], [2, 6]]  # a polynomial's, in a and b
+    assert_close(value_and_slopes(*points), traced, rtol=1e-11, equal_nan=True)
     assert_close([W(*point) for point in points.T], traced[0], rtol=1e-11)
 
 
