@@ -56,12 +56,14 @@ def expected_block(values: Sequence[Any] = ()) -> int:
     return int(_block.value or (CPU_BLOCK if platform == "cpu" else ACCELERATOR_BLOCK))
 
 
-def nodes_at_once(size: int) -> int:
+def nodes_at_once(size: int, is_plain_arithmetic: bool = False) -> int:
     """Return how many nodes of a sum to compute together, if each has this many terms.
 
-    Inside the driver, a CPU already has a block of points that fills its cache.
+    A CPU gains by that only if a term has a fixed cost, as a user's function may. It loses a
+    quarter on plain arithmetic, and inside the driver it already has a block that fills its cache.
     """
-    if _block.value == CPU_BLOCK or jax.export.is_symbolic_dim(size):
+    is_cpu = (expected_block() if is_plain_arithmetic else _block.value) == CPU_BLOCK
+    if is_cpu or jax.export.is_symbolic_dim(size):
         return 1
     return max(_TERMS_AT_ONCE[expected_block()] // max(size, 1), 1)
 

@@ -47,14 +47,18 @@ def gauss_legendre(count: int, dtype: DTypeLike) -> Rule:
 
 
 def _in_groups(
-    f: Callable[[Any], T], nodes: Any, like: T, merged: Callable[[T, Array], T]
+    f: Callable[[Any], T],
+    nodes: Any,
+    like: T,
+    merged: Callable[[T, Array], T],
+    is_plain: bool = True,
 ) -> tuple[Callable[[Any], T], Any]:
     """Return a term and nodes with the same sum, in which a node is a group that goes at once.
 
     merged(terms, counted) joins a group's terms, of which the last group may have some to spare.
     """
     count = len(jax.tree.leaves(nodes)[0])
-    most = nodes_at_once(sum(x.size for x in jax.tree.leaves(like)))
+    most = nodes_at_once(sum(x.size for x in jax.tree.leaves(like)), is_plain)
     if most == 1:
         return f, nodes
     groups = -(-count // most)
@@ -75,7 +79,7 @@ def _added(f: Callable[[Any], T], nodes: Any, like: T, checkpoint: bool = False)
     def merged(terms: T, counted: Array) -> T:
         return jax.tree.map(lambda x: _only(counted, x).sum(axis=0), terms)
 
-    f, nodes = _in_groups(f, nodes, like, merged)
+    f, nodes = _in_groups(f, nodes, like, merged, is_plain=not checkpoint)
     f = jax.checkpoint(f) if checkpoint else f
 
     def add(total: T, node: Any) -> tuple[T, None]:
