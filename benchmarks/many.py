@@ -82,7 +82,7 @@ def measure(name, count):
         f"| {theirs / ours:.0f} | {megabytes:.0f} MB | {converged:.2%} "
         f"| {min(covered):.1%} to {max(covered):.1%} |"
     )
-    fast = theirs / ours >= RATIO or function is not decay
+    fast = theirs / ours >= RATIO
     covers = COVERAGE[0] <= min(covered) and max(covered) <= COVERAGE[1]
     return fast and covers and megabytes < MEGABYTES and converged >= CONVERGED
 

@@ -27,7 +27,7 @@ from wrightjax._mathematics import as_powers, long_horner, primal_log, primal_lo
 _LONGEST, _SHORTEST = 16.0, 1e-5
 # The logarithm has about six roundings. Below this share of the first value they come to 2e-13 of
 # the function, and the table is more accurate.
-_LEAST_SHARE = 1e-60
+_LEAST_SHARE = 1e-70
 _LEVEL_OF_SLOPES = 8.0  # a derivative over the function has the rounding of this many times 1
 
 

@@ -24,6 +24,7 @@ _READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks
 _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
 # A doubtful curve is left after so many rounds without a gain: the more, the fewer such curves.
 _PATIENCE, _SPARE_FITS, _MOST_ROUNDS = (3, 10), 3000, 20
+_STEPS_TO_GAIN = 12  # a further start that has not beaten the curve's best by then is dropped
 _SAMPLED, _LENDERS = 16, 32  # curves that are searched again anyway, and that lend their optima
 _OUTSTANDING = 2.5  # times the usual misfit
 
@@ -110,8 +111,8 @@ def _no_ends(batch: Batch) -> steps.End:
     )
 
 
-def _fitted_once(batch: Batch, wanted: Array, now: starts.Round) -> steps.End:
-    """Fit each of the wanted curves from one start. The others get NaN."""
+def _fitted_once(batch: Batch, wanted: Array, now: starts.Round, to_beat: Array) -> steps.End:
+    """Fit each of the wanted curves from one start, given its best cost. The others get NaN."""
     y = batch.own["y", ""]
     total, slots, count = len(y), min(slot_count(y.shape[1], batch.block), len(y)), wanted.sum()
     (queue,) = jnp.nonzero(wanted, size=total, fill_value=total)
@@ -126,6 +127,7 @@ def _fitted_once(batch: Batch, wanted: Array, now: starts.Round) -> steps.End:
         # A slot with no curve left repeats the last one, and its outcome is dropped.
         rows = queue[jnp.minimum(state.places, count - 1)]
         searches, ends, ended = batch.mapped(step, rows, state.searches)
+        ended |= (searches.state.steps >= _STEPS_TO_GAIN) & (ends.cost > to_beat[rows])
         targets = jnp.where(ended & (state.places < count), rows, total)
         ends = jax.tree.map(lambda x, end: x.at[targets].set(end, mode="drop"), state.ends, ends)
         places = jnp.where(ended, state.places.max() + jnp.cumsum(ended), state.places)
@@ -163,7 +165,7 @@ def _next_round(batch: Batch, usable: Array, state: _Rounds) -> _Rounds:
     now = starts.Round(
         state.number, {x.name: optima[:, n] for n, x in enumerate(batch.free)}, sure.any()
     )
-    new = _fitted_once(batch, state.wanted, now)
+    new = _fitted_once(batch, state.wanted, now, old.cost)
     better = _is_better(new, old)
     best = jax.tree.map(functools.partial(jax.vmap(jnp.where), better), new, old)
     idle = jnp.where(better, 0, state.idle + state.wanted)

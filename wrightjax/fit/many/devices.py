@@ -24,7 +24,7 @@ from wrightjax.fit.many.curves import Inputs
 from wrightjax.fit.many.steps import Outcome
 from wrightjax.fit.solver.problem import Progress
 
-_ROUNDS, _ACCELERATOR_ROUNDS = 64, 8  # curves for each slot of a device, in one block
+_ROUNDS, _ACCELERATOR_ROUNDS = 128, 8  # curves for each slot of a device, in one block
 
 
 def _local(model: Model, block: int, own: Inputs, shared: Inputs) -> Outcome:
