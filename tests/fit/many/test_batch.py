@@ -43,3 +43,12 @@ def test_unix_times_in_float32():
         fits = fit.fit_many(model, t, y)
         assert fits.converged and abs(fits.params["tau"] - 90) < 0.3
         assert not fit.fit_many(model, np.float32(t), y).converged
+
+
+@pytest.mark.slow
+def test_no_unit_of_time_leads_to_a_far_alias():
+    wave = optima.CASES["damped wave"]
+    model, (y, _) = optima.model_of(wave), optima.simulated(wave, 100)
+    for unit in 10.0 ** np.arange(-12, 13, 3):
+        fits = fit.fit_many(model, wave.x * unit, y.astype(float))
+        assert (abs(fits.params["w"] * unit - 5) < 1.1).all() and fits.converged.all(), unit

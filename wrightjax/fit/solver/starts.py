@@ -17,7 +17,7 @@ from wrightjax.fit._parameters import Known, Parameter
 _POWERS, _ODDS = (1, -1, 2, -2, 0, 0.5, -0.5), (0.32, 0.28, 0.08, 0.08, 0.16, 0.04, 0.04)
 _COUNTS = 1, 80, 300, 600, 1000  # of candidates, by the number of parameters sought
 _ROUNDS, _PARENTS, _KEPT = 3, 4, 5
-_BETWEEN = 0.382  # of the way to the next reading, which is in step with no period
+_GOLDEN = 0.382  # its multiples give shares of the way to the next reading, in step with no period
 _MOST_DETOUR = 1.5  # in the total variation. A wave with three readings a period has about 1.1.
 _SMOOTH = 2.0  # standard errors of the correlation: one right fit in a hundred is searched again
 
@@ -83,7 +83,8 @@ def between_readings(xp: Any, x: Any) -> tuple[Any, Any]:
     order = xp.argsort(x)
     gaps = xp.concatenate([x[order][1:], x[order][-1:]])[xp.argsort(order)] - x
     counts = gaps / xp.where(gaps > 0, gaps, xp.inf).min()
-    return x + _BETWEEN * gaps * (abs(counts - xp.round(counts)) < 0.02).all(), order
+    shares = (0.2 + 0.6 * (_GOLDEN * np.arange(x.size) % 1)).astype(x.dtype)
+    return x + shares * gaps * (abs(counts - xp.round(counts)) < 0.02).all(), order
 
 
 def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
