@@ -12,7 +12,7 @@ from tests.helpers import assert_close
 from wrightjax import W, diffusion, stats
 from wrightjax._backend import accelerator_code
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compile")]
 
 
 @pytest.fixture(autouse=True)

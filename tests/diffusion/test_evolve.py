@@ -10,6 +10,7 @@ from tests.helpers import assert_close
 from wrightjax._backend import accelerator_code
 from wrightjax.diffusion import Varying, evolve
 
+pytestmark = pytest.mark.usefixtures("quick_compile")
 RANDOM = np.random.default_rng(0)
 BASIS = np.linalg.qr(RANDOM.normal(size=(24, 24)))[0]
 RATES = np.geomspace(0.01, 300, 24)

@@ -11,6 +11,8 @@ from tests.helpers import assert_close
 from wrightjax import diffusion
 from wrightjax.diffusion import Varying, Wall, solve
 
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
 
 def centres(count):
     return (np.arange(count) + 0.5) / count

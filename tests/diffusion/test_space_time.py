@@ -102,3 +102,15 @@ def test_slopes_of_green_in_a_light_tail_that_only_a_closed_form_reaches():
         expected = mpmath.diff(log_mainardi, 1.03, h=1e-15)
     assert_close(in_order, float(expected), rtol=1e-10)
     assert np.isnan(in_skew)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dtype, rtol", [(np.float64, 1e-10), (np.float32, 1e-4)])
+def test_a_light_tail_short_of_a_mode_that_underflows(dtype, rtol):
+    """The saddle point of exp(x s - k s**mu) gives this one-sided law."""
+    x, t, mu = 4.0, 2.0 ** np.array([25, 45, 80]), 2.0**-9
+    s = (t / np.cos(np.pi * mu / 2) * mu / x) ** (1 / (1 - mu))
+    want = -(1 - mu) / mu * x * s - np.log(2 * np.pi * (1 - mu) * x / s) / 2
+    for side in (-1, 1):
+        got = diffusion.log_green(side * x, t.astype(dtype), 1, space_order=mu, skew=side)
+        assert_close(got, want, rtol=rtol)

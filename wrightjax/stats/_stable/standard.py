@@ -62,12 +62,14 @@ def _exponent(alpha: Array, beta: Array, x0: Array, x1: Array) -> Exponent:
     )
 
 
-def _side(power: int, alpha: Array, beta: Array, x0: Array, x1: Array) -> Array:
+def _side(power: int, alpha: Array, beta: Array, x0: Array, x1: Array, excess: Array) -> Array:
     """Return 1 to the right of the bulk, and -1 to its left."""
     shift = abs(skew_shift(alpha, beta))
-    # At a small alpha the mode is far nearer to x1 = 0 than the median is.
-    mode = jnp.sign(beta) * jnp.minimum(shift, (alpha * jnp.hypot(1, shift)) ** (1 / alpha))
-    offset = jnp.where(alpha < 1 - NEAR_ONE, x1 - mode, x0) if power else x0
+    # At a small alpha the mode is far nearer to x1 = 0 than the median is, and may underflow too.
+    log_mode = jnp.minimum(jnp.log(shift), jnp.log(alpha * jnp.hypot(1, shift)) / alpha)
+    is_short = (excess < 0) & (excess - math.log(compression_limit(x1)) < log_mode) & (beta != 0)
+    offset = jnp.where(is_short, -beta, x1 - jnp.sign(beta) * jnp.exp(log_mode))
+    offset = jnp.where(alpha < 1 - NEAR_ONE, offset, x0) if power else x0
     return lax.stop_gradient(
         jnp.where((offset > 0) | ((offset == 0) & (beta <= 0)), 1, -1).astype(x0.dtype)
     )
@@ -102,7 +104,7 @@ def outward(
     matters = (excess > 0) | ((s1 | (shift == 0)) & (alpha < 1 - NEAR_ONE))
     x, excess = x * jnp.exp(jnp.where(matters, 0, excess)), jnp.where(matters, excess, 0)
     x0, x1 = jnp.where(s1, x - shift, x), jnp.where(s1, x, x + shift)
-    side = _side(power, alpha, beta, x0, x1)
+    side = _side(power, alpha, beta, x0, x1, excess)
     x0, x1, beta = side * x0, side * x1, side * beta
 
     # So far out that the sine's angle would underflow, the power law continues from a nearer point.
