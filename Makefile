@@ -16,8 +16,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 
 test: $(VENV)/dev.stamp
 	$(PYTEST) -m "not slow" $(PYTEST_ARGS)
 
-test-all: test
-	$(PYTEST) -m slow $(PYTEST_ARGS)
+test-all: $(VENV)/dev.stamp
+	$(PYTEST) $(PYTEST_ARGS)
 
 test-derivatives: $(VENV)/dev.stamp
 	$(PYTEST) -m slow tests/sweeps/test_derivatives.py $(PYTEST_ARGS)

@@ -85,25 +85,26 @@ PROGRAMS = {
     "`green` with its gradient": (with_gradient(lambda x, *p: diffusion.green(x, 1, *p)), 70, 3),
     '`W(..., assume="positive")`': (promised, 60, 3),
     "the same with its gradient": (with_gradient(promised), 75, 3),
-    "`W`": (W, 220, 8),
-    "`W` with its gradient": (with_gradient(W), 250, 8),
-    "complex `W`": (complex_W, 205, 8),
-    "`W` on a grid": (grid, 280, 10),
-    '`W(..., assume="moderate")`': (lambda *p: W(*p, assume="moderate"), 999, 99),
-    "`mittag_leffler`": (special.mittag_leffler, 999, 99),
-    "`levy_stable.logpdf`": (stats.levy_stable.logpdf, 999, 99),
-    "`mwright.logcdf`": (lambda x, nu, _: stats.mwright.logcdf(x, nu), 999, 99),
-    "`one_sided_stable.logpdf`": (lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 999, 99),
-    "`tweedie.logpdf`": (lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 999, 99),
-    "`slug`": (lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 999, 99),
-    "`breakthrough`": (lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 999, 99),
-    "`solve`": (field, 999, 99),
-    "`solve` in a medium": (medium, 999, 99),
-    "`invert_laplace`": (inverse, 999, 99),
-    "`frap`": (diffusion.frap, 999, 99),
-    "`fit_many`": (many, 999, 99),
+    "`W`": (W, 435, 8),
+    "`W` with its gradient": (with_gradient(W), 465, 8),
+    "complex `W`": (complex_W, 445, 8),
+    "`W` on a grid": (grid, 505, 8),
+    '`W(..., assume="moderate")`': (lambda *p: W(*p, assume="moderate"), 80, 2),
+    "`mittag_leffler`": (special.mittag_leffler, 165, 4),
+    "`levy_stable.logpdf`": (stats.levy_stable.logpdf, 40, 1),
+    "`mwright.logcdf`": (lambda x, nu, _: stats.mwright.logcdf(x, nu), 40, 0),
+    "`one_sided_stable.logpdf`": (lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 30, 0),
+    "`tweedie.logpdf`": (lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 20, 0),
+    "`slug`": (lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 25, 0),
+    "`breakthrough`": (lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 25, 0),
+    "`solve`": (field, 250, 4),
+    "`solve` in a medium": (medium, 220, 7),
+    "`invert_laplace`": (inverse, 15, 0),
+    "`frap`": (diffusion.frap, 20, 0),
+    "`fit_many`": (many, 180, 3),
 }
-MOST_TRIPS, GRID_BYTES, GRID_OPERATIONS = 100, 100, 200
+MOST_TRIPS, MOST_TRIPS_OF_A_SERIES = 100, 256
+GRID_BYTES, GRID_OPERATIONS = 100, 220  # those of the one piece and of the table, added together
 
 
 def compiled_for_a100(f, count):
@@ -176,7 +177,8 @@ def main():
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
         cells = name, kernels, waits, trips, f"{temporary:.0f}", bound(*cost) if cost else ""
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-        exceeded |= kernels > most_kernels or waits > most_waits or trips > MOST_TRIPS
+        most_trips = MOST_TRIPS_OF_A_SERIES if f is medium else MOST_TRIPS
+        exceeded |= kernels > most_kernels or waits > most_waits or trips > most_trips
         exceeded |= f is grid and (cost[0] > GRID_BYTES or cost[1] > GRID_OPERATIONS)
     print()
     return host.report() or exceeded

@@ -104,7 +104,7 @@ def cases():
             few[:100],
             0.7,
         ),
-        "`solve` in a medium": (20, 400, in_medium, rng.uniform(1, 9, (64, 64))),
+        "`solve` in a medium": (10, 120, in_medium, rng.uniform(1, 9, (64, 64))),
         "`fit_many` on 1e5 curves": (100, 0, decays, t, curves),
     }
 

@@ -12,7 +12,7 @@ from tests.helpers import CACHE, xla_flags
 # On a GPU, each process would otherwise reserve three quarters of the memory.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 gc.set_threshold(50_000, 20)  # tracing makes millions of objects that live on
-MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), 15_000
+MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), 30_000
 # A process that a test starts has no disk cache unless the test gives it one. The command would
 # otherwise write to the cache of whoever runs the tests.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"

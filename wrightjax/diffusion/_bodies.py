@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, fold, lenient_promotion, nan_unless, on_own_mesh
+from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double, sum_over_nodes
 from wrightjax.diffusion._laplace import contour, default_nodes
@@ -34,9 +34,12 @@ def _polynomial(coefficients: list[float], x: Array) -> Array:
 
 
 def _fraction(level: Callable[[Array, Array], Array], like: Array) -> Array:
-    """Evaluate a continued fraction from its deepest level up to level 1."""
+    """Evaluate a continued fraction from its deepest level up to level 1.
+
+    Unrolled, its complex divisions would take a GPU's compiler many minutes.
+    """
     depths = jnp.arange(_LEVELS, 0, -1, dtype=like.real.dtype)
-    return fold(level, jnp.zeros_like(like), depths)
+    return lax.scan(lambda below, n: (level(below, n), None), jnp.zeros_like(like), depths)[0]
 
 
 @functools.cache

@@ -35,11 +35,11 @@ def _inverted(
 ) -> Array:
     """Return u by time and cell. A second solve restores what the diagonal has lost to rounding."""
     (forward, backward), dtype = stencil.faces[0], np.result_type(t.dtype, np.complex64)
-    z, weights = contour(count)
-    z, weights = jnp.asarray([z, weights / weights.imag.sum()], dtype)  # so that mass is kept
+    nodes, plain = contour(count)
+    z, weights = jnp.asarray([nodes, plain / plain.imag.sum()], dtype)  # so that mass is kept
     shift, power = (z**alpha)[:, None], power_of_time(t, alpha)[:, None, None]
     diagonal = stencil.loss + forward + jnp.roll(backward, 1)
-    *bands, given = jnp.broadcast_arrays(
+    below, middle, above, given = jnp.broadcast_arrays(
         (-power * jnp.roll(forward, 1)).astype(dtype),
         shift + power * diagonal,
         (-power * backward).astype(dtype),
@@ -47,7 +47,7 @@ def _inverted(
     )
 
     def solved(right: Array) -> Array:
-        return lax.linalg.tridiagonal_solve(*bands, right[..., None])[..., 0]  # type: ignore[call-arg]
+        return lax.linalg.tridiagonal_solve(below, middle, above, right[..., None])[..., 0]
 
     u = solved(given)
     image = jax.vmap(jax.vmap(functools.partial(applied, box, stencil)))(u)
