@@ -44,3 +44,18 @@ def test_a_wave_is_not_taken_for_its_alias(w):
     assert_recovers(fit.fit_curve(WAVE, t, y), tau=5, w=w)
     fast = w + 2 * np.pi / t[1]
     assert_recovers(fit.fit_curve(WAVE, t, y, initial={"tau": 4, "w": fast}), tau=5, w=fast)
+
+
+def test_a_start_on_a_plateau_is_given_up():
+    """Both rates start so high that the terms have died away at the second reading."""
+    t = np.arange(0.0, 330, 10)
+    truth = {"level": 0.4, "a": 2.0, "b": -1.5, "slow": 0.01, "fast": 0.03}
+
+    def curve(t, level, a, b, slow, fast):
+        return level + a * jnp.exp(-slow * t) + b * jnp.exp(-fast * t)
+
+    model, y = fit.Model(curve, dict.fromkeys(truth, fit.Real())), curve(t, **truth)
+    result = fit.fit_curve(
+        model, t, y, initial=dict(zip(truth, (50, 150, -100, 1, 2), strict=True))
+    )
+    assert_close(sorted(result.params.values()), sorted(truth.values()), rtol=1e-6)

@@ -1,5 +1,6 @@
 """The search for the best optima, from several starts."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -54,13 +55,13 @@ def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
     return kept[:_MOST_REFINED]
 
 
-def _is_in_doubt(optimum: Optimum) -> bool:
-    """Tell whether an optimum leaves a parameter open, or has smooth residuals."""
+def _faults(optimum: Optimum) -> int:
+    """Count the signs of a wrong optimum: a parameter that is left open, and smooth residuals."""
     problem, free = optimum.coordinates.problem, optimum.coordinates.free
     inverse, unknown = partial_inverse(optimum.evaluation.information)
     variances = np.diag(inverse) * problem.variance(optimum.evaluation.cost, int(free.sum()))
-    is_open = (free & (unknown | (variances > 1))).any()
-    return bool(not optimum.converged or is_open or problem.has_smooth_residuals(optimum.values))
+    is_open = not optimum.converged or (free & (unknown | (variances > 1))).any()
+    return int(is_open) + int(problem.has_smooth_residuals(optimum.values))
 
 
 def _searched_further(
@@ -69,7 +70,7 @@ def _searched_further(
     """Try other starts for as long as the best optimum is in doubt, and they improve on it."""
     for _ in range(_MOST_FURTHER):
         best, problem = optima[0], optima[0].coordinates.problem
-        if not (problem.trusts_initial and _is_in_doubt(best)):
+        if not (problem.trusts_initial and _faults(best)):
             break
         bar = best.deviance - (CLEARLY_BETTER if best.converged else 0)
         better = [x for x in follow(problem.further_starts(best.values, known)) if x.deviance < bar]
@@ -105,4 +106,10 @@ def search(
         bar = optima[0].deviance - CLEARLY_BETTER
         optima = _ranked(optima + [x for x in others if x.deviance < bar])
     optima = _searched_further(optima, initial | fixed, follow)
+    if initial and problem.trusts_initial and _faults(optima[0]) == 2:  # the start has misled
+        with contextlib.suppress(NoStartError):
+            bar = optima[0].deviance - _WORTH_REFINING
+            optima = _ranked(
+                optima + [x for x in search(problem, fixed, {}, report) if x.deviance < bar]
+            )
     return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))
