@@ -1,15 +1,12 @@
 """What a model may tell a single fit, beyond its function and its ranges."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wrightjax.fit._parameters import Known
 from wrightjax.fit.solver.problem import State
-
-if TYPE_CHECKING:
-    from wrightjax.fit._model import Model
 
 Response = tuple[np.ndarray, dict[str, np.ndarray]]
 """A curve, and its slopes by name."""
@@ -84,8 +81,8 @@ class Hints:
         """Return warnings for a fit to these readings in which the model's order is free."""
         return []
 
-    def extensions(self) -> Mapping[str, "Model"]:
-        """Return the model with each parameter that it could add, by the name of that.
+    def extensions(self) -> Mapping[str, Any]:
+        """Return a `Model` with each parameter that this one could add, by the name of that.
 
         A comparison tries them, to explain a misfit and before it calls the readings anomalous.
         """
