@@ -4,7 +4,8 @@
 
 `fit_many` gets that many curves of each, in both precisions, and `fit_curve` gets the first few. A
 fit is wrong if it has converged, but SciPy, started from the truth, finds a sum of squares that is
-lower by the variance of a reading. Exits 1 if over 1% are wrong, or under 98% converge.
+lower by the variance of a reading, or if it is an alias.
+Exits 1 if over 1% are wrong, or under 98% converge.
 """
 
 import sys
@@ -119,7 +120,10 @@ def is_wrong(case, unit, params, y, least):
         name: np.asarray(params[name], float)[..., None] / unit**power
         for name, (*_, power) in case.parameters.items()
     }
-    return ~(np.sum((case.f(np, case.x, **plain) - y) ** 2, axis=-1) < least + case.noise**2)
+    is_alias = plain.get("w", np.zeros(1))[..., 0] > np.pi / np.diff(case.x).min()
+    return is_alias | ~(
+        np.sum((case.f(np, case.x, **plain) - y) ** 2, axis=-1) < least + case.noise**2
+    )
 
 
 def shares(case, count):

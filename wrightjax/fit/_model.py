@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -196,6 +197,13 @@ class Model:
             if not parameter.unit and self._is_linear_in([*names, parameter.name], variables):
                 names.append(parameter.name)
         return names
+
+    def _may_oscillate(self, x: Any) -> bool:
+        """Tell whether a model of one variable has a sine or a cosine, and is not built in."""
+        if self.hints._state():
+            return False
+        values = [jax.ShapeDtypeStruct((), x.dtype)] * len(self._specs)
+        return bool(re.search(r"= (sin|cos) ", str(jax.make_jaxpr(self._curve)((x,), *values))))
 
     def _with_slopes(
         self, variables: tuple[Any, ...], p: Mapping[str, Array], names: Sequence[str]

@@ -19,6 +19,7 @@ from wrightjax.fit._model import Model
 from wrightjax.fit._parameters import Parameter
 from wrightjax.fit.many import starts, steps
 from wrightjax.fit.many.curves import Curve, Inputs, curve_of, given_in, rows_used, variables_in
+from wrightjax.fit.solver.starts import between_readings, is_aliased
 
 _READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks of readings at once
 _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
@@ -26,6 +27,7 @@ _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
 _PATIENCE, _SPARE_FITS, _MOST_ROUNDS = (3, 10), 3000, 20
 _STEPS_TO_GAIN = 12  # a further start that has not beaten the curve's best by then is dropped
 _SAMPLED, _LENDERS = 16, 32  # curves that are searched again anyway, and that lend their optima
+_ALIAS_COST = 2.0  # times its own
 _OUTSTANDING = 2.5  # times the usual misfit
 
 
@@ -140,6 +142,29 @@ def _fitted_once(batch: Batch, wanted: Array, now: starts.Round, to_beat: Array)
     return lax.while_loop(lambda state: state.places.min() < count, advance, state).ends
 
 
+def _without_aliases(batch: Batch, ends: steps.End) -> steps.End:
+    """Steps can lead from any candidate to an alias, which then counts as a poorer, failed fit."""
+    inputs, y = batch.own | batch.shared, batch.own["y", ""]
+    variables, names = variables_in(inputs), [x.name for x in batch.free]
+    if len(variables) > 1 or given_in(inputs, "initial"):
+        return ends
+    if not batch.model._may_oscillate(jax.ShapeDtypeStruct(y.shape[1:], y.dtype)):
+        return ends
+
+    def test(curve: Curve, values: Array) -> Array:
+        p = curve.given | dict(zip(names, values, strict=True))
+        between, order = between_readings(jnp, *curve.variables)
+        both = (batch.model._with_slopes((x,), p, [])[0] for x in (*curve.variables, between))
+        return is_aliased(jnp, next(both), next(both), order)
+
+    is_alias = batch.mapped(test, jnp.arange(len(y)), ends.outcome.values)
+    return ends._replace(
+        outcome=ends.outcome._replace(converged=ends.outcome.converged & ~is_alias),
+        cost=jnp.where(is_alias, _ALIAS_COST * ends.cost, ends.cost),
+        doubtful=ends.doubtful | is_alias,
+    )
+
+
 def _evenly_chosen(among: Array, count: int) -> Array:
     """Return the places of this many curves, spread evenly among those given."""
     ranks = (jnp.arange(count) + 0.5) / count * among.sum()
@@ -165,7 +190,7 @@ def _next_round(batch: Batch, usable: Array, state: _Rounds) -> _Rounds:
     now = starts.Round(
         state.number, {x.name: optima[:, n] for n, x in enumerate(batch.free)}, sure.any()
     )
-    new = _fitted_once(batch, state.wanted, now, old.cost)
+    new = _without_aliases(batch, _fitted_once(batch, state.wanted, now, old.cost))
     better = _is_better(new, old)
     best = jax.tree.map(functools.partial(jax.vmap(jnp.where), better), new, old)
     idle = jnp.where(better, 0, state.idle + state.wanted)

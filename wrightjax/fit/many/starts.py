@@ -60,7 +60,7 @@ def _drawn(
     """Return the candidates of this round, and which of them take part.
 
     All do at first. Later rounds take turns: the optima of other curves, some of them moved a
-    little; and a part of the first candidates, whose best lies elsewhere than the best of all.
+    little; and a part of the first candidates, moved too, whose best lies elsewhere.
     """
     borrows, index = now.has_optima & (now.number % 2 == 1), np.arange(count)
     rng, values = np.random.default_rng(1), {}
@@ -72,7 +72,9 @@ def _drawn(
         borrowed = jnp.resize(jnp.roll(optima, now.number), (count,)) * np.exp(spread).astype(
             height.dtype
         )
-        values[x.name] = jnp.where(borrows, borrowed, drawn.astype(height.dtype))
+        factors = jnp.roll(np.exp(spread).astype(height.dtype), now.number)
+        moved = drawn.astype(height.dtype) * jnp.where(now.number > 0, factors, 1)
+        values[x.name] = jnp.where(borrows, borrowed, moved)
     part = jnp.where(now.has_optima, now.number // 2, now.number)
     return values, borrows | (now.number == 0) | ((index - part) % min(_PARTS, count) == 0)
 

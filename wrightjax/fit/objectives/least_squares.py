@@ -192,6 +192,11 @@ class LeastSquares(Problem):
         points, order = self._between
         return bool(is_aliased(np, fitted, self.respond(p, (points,))[0], order))
 
+    def is_alias(self, values: np.ndarray) -> bool:
+        p = self.named(values)
+        is_rough = self._is_alias(p, self.respond(p)[0])
+        return is_rough and bool(in_float64(self.model._may_oscillate, self.readings.variables[0]))
+
     def has_smooth_residuals(self, values: np.ndarray) -> bool:
         misses = self._residuals(values).values[self.readings.order]
         is_exact = np.allclose(misses / self.readings.weights, 0, atol=1e-9 * self.readings.range)

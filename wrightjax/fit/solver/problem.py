@@ -149,6 +149,10 @@ class Problem(abc.ABC):
         """Tell whether the residuals look like those of a wrong optimum, at a glance."""
         return False
 
+    def is_alias(self, values: np.ndarray) -> bool:
+        """Tell whether a search has ended on a wave that is too fast for the readings."""
+        return False
+
     def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         """Return other starts, from a costlier search, given an optimum that is in doubt."""
         return []

@@ -80,6 +80,19 @@ def _searched_further(
     return optima
 
 
+def _without_alias(
+    optima: list[Optimum], known: Known, follow: Callable[[list[np.ndarray]], list[Optimum]]
+) -> list[Optimum]:
+    """Steps can lead from any start to an alias. Find its slow twin, or say that there is none."""
+    best, problem = optima[0], optima[0].coordinates.problem
+    if not problem.is_alias(best.values):
+        return optima
+    others = optima + follow(problem.further_starts(best.values, known))
+    bar = best.deviance + CLEARLY_BETTER
+    twins = [x for x in others if x.deviance < bar and not problem.is_alias(x.values)]
+    return _ranked(twins) if twins else [best._replace(converged=False)]
+
+
 def search(
     problem: Problem, fixed: Known, initial: Known, report: Progress, *more: np.ndarray
 ) -> list[Optimum]:
@@ -112,4 +125,6 @@ def search(
             optima = _ranked(
                 optima + [x for x in search(problem, fixed, {}, report) if x.deviance < bar]
             )
+    if problem.trusts_initial and not initial:
+        optima = _without_alias(optima, fixed, follow)
     return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))
