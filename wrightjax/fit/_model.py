@@ -23,7 +23,8 @@ from wrightjax.fit.solver.problem import FULL_PRECISION, Effort, State
 _DIFFERENCE_STEP = 1e-6
 
 
-def _packed(variables: tuple[Any, ...]) -> Any:
+def packed(variables: tuple[Any, ...]) -> Any:
+    """Return x as a model takes it: one array, or a tuple of several."""
     return variables if len(variables) > 1 else variables[0]
 
 
@@ -152,14 +153,14 @@ class Model:
 
     def _given(self, readings: Readings) -> tuple[Any, np.ndarray]:
         """Return x and y as a guess and the hints get them."""
-        return _packed(readings.variables), readings.y
+        return packed(readings.variables), readings.y
 
     def _curve(self, variables: tuple[Any, ...], *values: Any) -> Array:
         """Return the curve in the shape of the variables, for values in the model's order."""
         shape = jnp.shape(variables[0])
         with lenient_promotion():
             p = dict(zip(self.parameters, values, strict=True))
-            curve = jnp.asarray(self(_packed(variables), **p))
+            curve = jnp.asarray(self(packed(variables), **p))
         if jnp.iscomplexobj(curve) or curve.shape not in (shape, ()):
             raise ValueError(
                 f"The model must return one real number for each reading, in the shape {shape}, "
@@ -267,7 +268,7 @@ class Model:
         return varies
 
     def _own_response(self, variables: Variables, p: Known) -> Response:
-        value, slopes = self.hints.slopes(_packed(variables), p)
+        value, slopes = self.hints.slopes(packed(variables), p)
         if missing := [name for name in self.parameters if name not in slopes]:
             raise ValueError(f"The hint slopes returns no slope in {missing[0]}.")
         rows = [slopes[name] for name in self.parameters]

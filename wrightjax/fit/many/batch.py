@@ -154,8 +154,8 @@ def _without_aliases(batch: Batch, ends: steps.End) -> steps.End:
     def test(curve: Curve, values: Array) -> Array:
         p = curve.given | dict(zip(names, values, strict=True))
         between, order = between_readings(jnp, *curve.variables)
-        both = (batch.model._with_slopes((x,), p, [])[0] for x in (*curve.variables, between))
-        return is_aliased(jnp, next(both), next(both), order)
+        at_readings = batch.model._with_slopes(curve.variables, p, [])[0]
+        return is_aliased(jnp, at_readings, batch.model._with_slopes((between,), p, [])[0], order)
 
     is_alias = batch.mapped(test, jnp.arange(len(y)), ends.outcome.values)
     return ends._replace(

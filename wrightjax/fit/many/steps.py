@@ -120,9 +120,16 @@ def _errors(point: Point, curve: Curve, has_sigma: bool) -> Array:
     return jnp.where(jnp.isfinite(point.cost), errors, jnp.nan)
 
 
-def _end(best: Point, axes: Axes, step: iteration.Step, curve: Curve, has_sigma: bool) -> End:
+def _end(
+    best: Point,
+    axes: Axes,
+    step: iteration.Step,
+    tolerance: iteration.Tolerance,
+    curve: Curve,
+    has_sigma: bool,
+) -> End:
     """Doubt a fit that leaves a parameter open, or whose residuals are smooth."""
-    errors, tolerance = _errors(best, curve, has_sigma), _tolerance(best, curve)
+    errors = _errors(best, curve, has_sigma)
     converged = step.has_converged & jnp.isfinite(step.theta).all() & is_resolved(curve)
     is_trusted = converged & (abs(step.theta) < _TRUSTED_STEP).all()
     values = jnp.where(is_trusted, axes.values(step.theta), best.values)
@@ -145,4 +152,4 @@ def step(
     axes, tolerance = Axes(jnp, free, best.values, best.units), _tolerance(best, curve)
     ahead = iteration.next_step(jnp, state, origin, False, tolerance, axes.lower, axes.upper)
     search = Search(state, axes.values(ahead.theta), ahead.promised)
-    return search, _end(best, axes, ahead, curve, has_sigma), ahead.has_ended
+    return search, _end(best, axes, ahead, tolerance, curve, has_sigma), ahead.has_ended

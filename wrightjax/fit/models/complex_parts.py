@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._model import Model
+from wrightjax.fit._model import Model, packed
 from wrightjax.fit.data.readings import Readings
 
 PARTS = "real", "imaginary"
@@ -31,13 +31,13 @@ class ComplexParts(Model):
 
     def _part(self, variables: tuple[Array, ...], /, **p: Any) -> Array:
         part, *x = variables
-        value = self.whole(tuple(x) if len(x) > 1 else x[0], **p)
+        value = self.whole(packed(tuple(x)), **p)
         return jnp.where(part > 0, jnp.imag(value), jnp.real(value))
 
     def _given(self, readings: Readings) -> tuple[Any, np.ndarray]:
         is_real, y = readings.variables[0] == 0, readings.y
         own = tuple(x[is_real] for x in readings.variables[1:])
-        return own if len(own) > 1 else own[0], y[is_real] + 1j * y[~is_real]
+        return packed(own), y[is_real] + 1j * y[~is_real]
 
 
 def parts_of(model: Model) -> Model:
