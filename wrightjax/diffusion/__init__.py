@@ -5,16 +5,18 @@ broadcasts and is differentiable in each continuous argument. At t = 0 and in th
 gives the limit; for t < 0, D <= 0 or an alpha out of range it gives NaN.
 """
 
-from wrightjax.diffusion._bodies import frap, release
-from wrightjax.diffusion._caputo import caputo
-from wrightjax.diffusion._evolve import evolve
-from wrightjax.diffusion._green import green, log_green, signalling, step_response
-from wrightjax.diffusion._laplace import invert_laplace
-from wrightjax.diffusion._medium import Wall
-from wrightjax.diffusion._solve import solve
-from wrightjax.diffusion._sources import Varying
-from wrightjax.diffusion._subordination import subordinate
-from wrightjax.diffusion._tracers import breakthrough, slug
+import sys
+
+from wrightjax.diffusion._fields.evolve import evolve
+from wrightjax.diffusion._fields.medium import Wall
+from wrightjax.diffusion._fields.solve import solve
+from wrightjax.diffusion._fields.sources import Varying
+from wrightjax.diffusion._green.solutions import green, log_green, signalling, step_response
+from wrightjax.diffusion._laplace.bodies import frap, release
+from wrightjax.diffusion._laplace.inversion import invert_laplace
+from wrightjax.diffusion._laplace.tracers import breakthrough, slug
+from wrightjax.diffusion._time.caputo import caputo
+from wrightjax.diffusion._time.subordination import subordinate
 
 __all__ = [
     "Varying",
@@ -33,3 +35,6 @@ __all__ = [
     "step_response",
     "subordinate",
 ]
+
+# Pickles of version 0.5 look for `Wall` and `Varying` in these modules.
+sys.modules.update({f"{__name__}.{x}": sys.modules[__name__] for x in ("_medium", "_sources")})

@@ -14,7 +14,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from wrightjax import _backend
-from wrightjax.diffusion._space_time import log_space_time_slopes
+from wrightjax.diffusion._green.space_time import log_space_time_slopes
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from jax import Array
 
 from wrightjax import diffusion
 from wrightjax._backend import FEW, aligned
-from wrightjax.diffusion import _tracers
+from wrightjax.diffusion._laplace import tracers
 from wrightjax.fit._compiled import value_and_slopes
 from wrightjax.fit._hints import Response
 from wrightjax.stats import levy_stable
@@ -55,10 +55,10 @@ def _inverted(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
     def curve(*arguments: Array) -> Array:
         x, t, pulse, linear, v, D, alpha, capacity, rate = aligned(*arguments)
         weight = jnp.where(alpha < 0, -capacity * rate**2, capacity)
-        p = _tracers.Transport(x, t, alpha, v, D, linear, weight, rate)
+        p = tracers.Transport(x, t, alpha, v, D, linear, weight, rate)
         if slug:
-            return _tracers.slug_response(p, resident)
-        return _tracers.step_response(p, pulse if pulsed else None, resident)
+            return tracers.slug_response(p, resident)
+        return tracers.step_response(p, pulse if pulsed else None, resident)
 
     return curve
 

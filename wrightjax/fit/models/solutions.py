@@ -16,7 +16,7 @@ from scipy.interpolate import BSpline
 
 from wrightjax import diffusion
 from wrightjax._driver import floats
-from wrightjax.diffusion._line_of_sight import tail_start
+from wrightjax.diffusion._green.line_of_sight import tail_start
 from wrightjax.fit._compiled import space_time_slopes, value_and_slopes
 from wrightjax.fit._hints import Response
 from wrightjax.fit._parameters import Known

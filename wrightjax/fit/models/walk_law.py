@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from wrightjax.diffusion._subordination import random_times
+from wrightjax.diffusion._time.subordination import random_times
 from wrightjax.fit._compiled import in_float64
 
 _NODES = 320  # enough for the slope in alpha, which cancels as 1 / (1 - alpha)

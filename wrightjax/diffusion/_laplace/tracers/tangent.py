@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc
 
 from wrightjax._mathematics import eps_of, horner
-from wrightjax.diffusion._tracers.transform import Memory, Transport
+from wrightjax.diffusion._laplace.tracers.transform import Memory, Transport
 
 # The series of y erfcx(y) in 1 / y**2, which has 13 digits from y = _ASYMPTOTIC.
 _ASYMPTOTIC = 8.0

@@ -20,7 +20,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double, sum_over_nodes
-from wrightjax.diffusion._laplace import contour, default_nodes
+from wrightjax.diffusion._laplace.inversion import contour, default_nodes
 
 Shape = Literal["slab", "cylinder", "sphere"]
 DIMENSIONS = {"slab": 1, "cylinder": 2, "sphere": 3}

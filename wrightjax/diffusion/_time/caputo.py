@@ -27,7 +27,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import eps_of, tanh_sinh
-from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
+from wrightjax.diffusion._time.integrals import check_options, default_tolerance, sum_over_times
 
 _NODES, _FEWEST_NODES = 258, 16
 _ROUNDINGS = 100  # of g, which the error of the rule may amount to

@@ -23,7 +23,7 @@ from wrightjax._backend import (
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double
 from wrightjax._wright import decaying_W
-from wrightjax.diffusion._time_integrals import (
+from wrightjax.diffusion._time.integrals import (
     check_options,
     default_tolerance,
     power_of_time,

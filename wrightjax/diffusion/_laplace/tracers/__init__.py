@@ -11,8 +11,8 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import nan_unless
 from wrightjax._driver import Traits, floats, interpolated, public
-from wrightjax.diffusion._tracers.inversion import density, distribution
-from wrightjax.diffusion._tracers.transform import Transport
+from wrightjax.diffusion._laplace.tracers.inversion import density, distribution
+from wrightjax.diffusion._laplace.tracers.transform import Transport
 
 _Memory = Literal["power", "exponential"]
 _Concentration = Literal["flux", "resident"]

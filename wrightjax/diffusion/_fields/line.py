@@ -14,11 +14,11 @@ from jax import Array, lax
 
 from wrightjax._backend import lenient_promotion
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._chebyshev import random_like
-from wrightjax.diffusion._evolve import Drive, tolerance_for
-from wrightjax.diffusion._laplace import contour
-from wrightjax.diffusion._medium import Box, Stencil, applied
-from wrightjax.diffusion._time_integrals import power_of_time
+from wrightjax.diffusion._fields.chebyshev import random_like
+from wrightjax.diffusion._fields.evolve import Drive, tolerance_for
+from wrightjax.diffusion._fields.medium import Box, Stencil, applied
+from wrightjax.diffusion._laplace.inversion import contour
+from wrightjax.diffusion._time.integrals import power_of_time
 
 _NODES_DOUBLE, _NODES_SINGLE = (24, 21), (12, 10)  # of the rule, and of the one that checks it
 _LEAST_PECLET = 15.0  # below it, the series is the more accurate

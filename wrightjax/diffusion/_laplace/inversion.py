@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._time_integrals import check_options, default_tolerance, sum_over_times
+from wrightjax.diffusion._time.integrals import check_options, default_tolerance, sum_over_times
 
 _NODES_DOUBLE, _NODES_SINGLE, _FEWEST_NODES = 14, 8, 4
 _COARSER = 0.78  # the share of the nodes in the rule that estimates the error

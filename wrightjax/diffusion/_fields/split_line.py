@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from wrightjax._backend import MeshAxes, devices_along, own_part, with_whole_axis
-from wrightjax.diffusion._modes import Boundary
+from wrightjax.diffusion._fields.transforms import Boundary
 
 
 def _turned(angle: Array) -> Array:

@@ -12,12 +12,12 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, lenient_promotion, on_own_mesh
 from wrightjax._driver import broadcasts_to, number, promoted
-from wrightjax.diffusion import _line
-from wrightjax.diffusion._evolve import MAX_TERMS, check_shapes, drive_of, evolved
-from wrightjax.diffusion._medium import Wall, box_of, discretised, summation_in
-from wrightjax.diffusion._modes import Boundary
-from wrightjax.diffusion._sources import Source, history_of, parts_of
-from wrightjax.diffusion._spectral import by_modes
+from wrightjax.diffusion._fields import line
+from wrightjax.diffusion._fields.evolve import MAX_TERMS, check_shapes, drive_of, evolved
+from wrightjax.diffusion._fields.medium import Wall, box_of, discretised, summation_in
+from wrightjax.diffusion._fields.modes import by_modes
+from wrightjax.diffusion._fields.sources import Source, history_of, parts_of
+from wrightjax.diffusion._fields.transforms import Boundary
 
 _Side = Boundary | Wall
 _Arrays = dict[str, Array]
@@ -125,9 +125,9 @@ def _in_medium(
     drive = drive_of(initial, p.get("initial_rate"), parts, p["t"])
     has_drift, t, alpha = any(name.startswith("velocity") for name in p), p["t"], p["alpha"]
     series = functools.partial(evolved, summation_in(box, has_drift), stencil, drive)
-    if not (has_drift and t.size and _line.suits(box, drive)):
+    if not (has_drift and t.size and line.suits(box, drive)):
         return series(t, alpha, bound, max_terms)
-    u, used = _line.along_a_line(box, stencil, drive, t, alpha, bound)
+    u, used = line.along_a_line(box, stencil, drive, t, alpha, bound)
     return jnp.where(used[..., None], u, series(jnp.where(used, 0, t), alpha, bound, max_terms))
 
 

@@ -31,7 +31,7 @@ from wrightjax._mathematics import (
     is_double,
     quick_log,
 )
-from wrightjax.diffusion._space_time.closed_forms import log_light
+from wrightjax.diffusion._green.space_time.closed_forms import log_light
 from wrightjax.stats import _stable
 
 _LEFT_LINE, _CLEARANCE = -1.5, 0.2  # the right line passes its pole at the second figure

@@ -9,8 +9,8 @@ from jax import Array, lax
 from wrightjax._backend import chain
 from wrightjax._driver import Traits, interpolated
 from wrightjax._wright import decaying_log_W, decaying_W, signed_decaying_log_W
-from wrightjax.diffusion._line_of_sight import line_of_sight, tail_start
-from wrightjax.diffusion._origin import RADIUS, planar_series, spatial_series
+from wrightjax.diffusion._green.line_of_sight import line_of_sight, tail_start
+from wrightjax.diffusion._green.origin import RADIUS, planar_series, spatial_series
 
 _PLANAR = Traits(cost=50, bend=0.25)  # the pole at the origin is near
 

@@ -17,9 +17,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import Split, aligned, devices_along, lenient_promotion, split_of
-from wrightjax.diffusion._chebyshev import Operator
-from wrightjax.diffusion._evolve import summation
-from wrightjax.diffusion._sources import Source
+from wrightjax.diffusion._fields.chebyshev import Operator
+from wrightjax.diffusion._fields.evolve import summation
+from wrightjax.diffusion._fields.sources import Source
 
 
 @jax.tree_util.register_dataclass

@@ -18,9 +18,9 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import broadcasts_to, promoted
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._chebyshev import GRANULE, Operator, chebyshev_sum, random_like
-from wrightjax.diffusion._sources import Source, history_of, parts_of, varying_response
-from wrightjax.diffusion._time_integrals import power_of_time
+from wrightjax.diffusion._fields.chebyshev import GRANULE, Operator, chebyshev_sum, random_like
+from wrightjax.diffusion._fields.sources import Source, history_of, parts_of, varying_response
+from wrightjax.diffusion._time.integrals import power_of_time
 from wrightjax.special import mittag_leffler
 
 MAX_TERMS = 2**15

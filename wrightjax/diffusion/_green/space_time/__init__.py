@@ -16,7 +16,7 @@ from wrightjax._driver import (
     public_eager,
     with_first_slopes,
 )
-from wrightjax.diffusion._space_time import closed_forms, mellin, scaling, subordination
+from wrightjax.diffusion._green.space_time import closed_forms, mellin, scaling, subordination
 
 
 def _is_ordinary(alpha: Array, mu: Array, skew: Array, x: Array) -> Array:

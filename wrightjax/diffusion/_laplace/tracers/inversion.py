@@ -20,8 +20,8 @@ from jax import Array, lax
 
 from wrightjax._backend import fold
 from wrightjax._mathematics import as_complex, is_double, sum_with_slopes, times_real
-from wrightjax.diffusion._tracers.tangent import Tangent
-from wrightjax.diffusion._tracers.transform import Memory, Origin, Transport
+from wrightjax.diffusion._laplace.tracers.tangent import Tangent
+from wrightjax.diffusion._laplace.tracers.transform import Memory, Origin, Transport
 
 _ANGLE = math.pi / 8  # of the asymptotes from the vertical, and so the strip's half-width
 _NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 32, 4.5  # the ends are at exp(-36)

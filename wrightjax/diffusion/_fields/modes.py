@@ -30,7 +30,9 @@ from wrightjax._backend import (
     split_of,
     with_whole_axis,
 )
-from wrightjax.diffusion._modes import (
+from wrightjax.diffusion._fields.sources import varying_response
+from wrightjax.diffusion._fields.split_line import SplitLine
+from wrightjax.diffusion._fields.transforms import (
     Boundary,
     from_modes,
     mirrored,
@@ -38,9 +40,7 @@ from wrightjax.diffusion._modes import (
     to_modes,
     wave_numbers,
 )
-from wrightjax.diffusion._sources import varying_response
-from wrightjax.diffusion._split_modes import SplitLine
-from wrightjax.diffusion._time_integrals import power_of_time
+from wrightjax.diffusion._time.integrals import power_of_time
 from wrightjax.special import mittag_leffler
 
 _Arrays = dict[str, Array]

@@ -14,9 +14,9 @@ from wrightjax._backend import nan_unless
 from wrightjax._driver import floats, public
 from wrightjax._mathematics import quick_log
 from wrightjax._wright import decaying_W
-from wrightjax.diffusion import _space_time
-from wrightjax.diffusion._line_of_sight import tail_start
-from wrightjax.diffusion._profiles import log_profile, profile
+from wrightjax.diffusion._green import space_time
+from wrightjax.diffusion._green.line_of_sight import tail_start
+from wrightjax.diffusion._green.profiles import log_profile, profile
 
 
 class Scaling(NamedTuple):
@@ -149,7 +149,7 @@ def green(
     """
     if space_order is None:
         return _green(x, t, alpha, D, dim, _if_given(skew))
-    return _space_time.green(x, t, alpha, D, dim, space_order, skew)
+    return space_time.green(x, t, alpha, D, dim, space_order, skew)
 
 
 def log_green(
@@ -165,7 +165,7 @@ def log_green(
     """The logarithm of `green`, finite where that underflows and NaN where it is negative."""
     if space_order is None:
         return _log_green(x, t, alpha, D, dim, _if_given(skew))
-    return _space_time.log_green(x, t, alpha, D, dim, space_order, skew)
+    return space_time.log_green(x, t, alpha, D, dim, space_order, skew)
 
 
 def _half_line_scaling(

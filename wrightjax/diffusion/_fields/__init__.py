@@ -1,0 +1,1 @@
+"""Solutions from any initial field: `solve` and `evolve`."""

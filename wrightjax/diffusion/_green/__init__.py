@@ -1,0 +1,1 @@
+"""Point sources and half-spaces."""

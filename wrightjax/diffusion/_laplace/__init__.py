@@ -1,0 +1,1 @@
+"""What is known by its Laplace transform."""

@@ -1,0 +1,1 @@
+"""Derivatives and averages of a function of time."""
