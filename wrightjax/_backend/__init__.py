@@ -18,8 +18,10 @@ from wrightjax._backend.buckets import (
     committed_device,
     in_buckets,
     in_padded_call,
+    known_value,
     where_the_data_are,
 )
+from wrightjax._backend.closures import Closure, closure_of, compiled_for
 from wrightjax._backend.devices import (
     aligned,
     elementwise,
@@ -27,7 +29,9 @@ from wrightjax._backend.devices import (
     lenient_promotion,
     on_own_mesh,
     shared_axes,
+    varying_axes,
     varying_like,
+    varying_over,
 )
 from wrightjax._backend.fields import (
     MeshAxes,
@@ -73,13 +77,20 @@ from wrightjax._backend.platforms import (
 )
 from wrightjax._backend.queues import Queue, running_sum
 from wrightjax._backend.rounding import settled
-from wrightjax._backend.rules import change_of, custom_jvp, with_others_held, without_derivative
+from wrightjax._backend.rules import (
+    change_of,
+    custom_jvp,
+    refusing_derivative,
+    with_others_held,
+    without_derivative,
+)
 
 __all__ = [
     "ACCELERATOR_BLOCK",
     "CPU_BLOCK",
     "FEW",
     "GRAIN",
+    "Closure",
     "MeshAxes",
     "Queue",
     "Split",
@@ -93,7 +104,9 @@ __all__ = [
     "can_use_numpy",
     "chain",
     "change_of",
+    "closure_of",
     "committed_device",
+    "compiled_for",
     "custom_jvp",
     "devices_along",
     "elementwise",
@@ -111,6 +124,7 @@ __all__ = [
     "inlined_late",
     "is_for_accelerator",
     "iterate",
+    "known_value",
     "lenient_promotion",
     "maskable",
     "moved_only",
@@ -121,6 +135,7 @@ __all__ = [
     "on_own_mesh",
     "own_part",
     "put",
+    "refusing_derivative",
     "repeat",
     "repeat_while",
     "reused",
@@ -133,7 +148,9 @@ __all__ = [
     "take",
     "total_change",
     "updated_if",
+    "varying_axes",
     "varying_like",
+    "varying_over",
     "where_the_data_are",
     "with_block",
     "with_others_held",

@@ -23,6 +23,12 @@ def are_known(values: Sequence[Any]) -> bool:
     return not traced and not isinstance(jax.device_put(False), jax.core.Tracer)
 
 
+def known_value(x: Any) -> Any:
+    """Return x without its derivatives, or None if it is traced, as under `jit` or `vmap`."""
+    value = jax.lax.stop_gradient(x) if isinstance(x, jax.core.Tracer) else x
+    return None if isinstance(value, jax.core.Tracer) else value
+
+
 def _devices_of(values: Sequence[Any]) -> set[Any]:
     own = set().union(*(x.sharding.device_set for x in values if isinstance(x, jax.Array)))
     return own or jax.device_put(False).devices()

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.experimental.custom_partitioning import custom_partitioning
+from jax.lax import pcast
 from jax.sharding import NamedSharding, PartitionSpec
 
 T = TypeVar("T")
@@ -165,6 +166,17 @@ def varying_like(like: Array, tree: T) -> T:
     """Let a loop's starting state vary over the `shard_map` axes that `like` does."""
     never = (like != like).ravel()[0] & False
     return jax.tree.map(lambda x: jnp.where(never, x, x), tree)
+
+
+def varying_axes(tree: Any) -> frozenset[str]:
+    """Return the `shard_map` axes over which any of these arrays varies."""
+    types = map(jax.typeof, jax.tree.leaves(tree))
+    return frozenset().union(*(x.manual_axis_type.varying for x in types))
+
+
+def varying_over(axes: frozenset[str], tree: T) -> T:
+    """Let every array vary over these `shard_map` axes, as its cotangent or a loop's state will."""
+    return jax.tree.map(lambda x: pcast(x, tuple(axes - varying_axes(x)), to="varying"), tree)
 
 
 def flushed(x: Array) -> Array:

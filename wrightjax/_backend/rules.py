@@ -77,23 +77,29 @@ def change_of(x: Array) -> Array:
 change_of.defjvp(lambda x, change: (change_of(*x), change[0]))
 
 
-def _refuse_derivative(*_: Any, name: str) -> Any:
-    raise TypeError(f"{name} has no derivative. Stop the gradient of its argument.")
+def _refuse_derivative(*_: Any, message: str) -> Any:
+    raise TypeError(message)
 
 
 _no_derivative = Primitive("wrightjax_no_derivative")
-_no_derivative.def_impl(lambda x, name: x)
-_no_derivative.def_abstract_eval(lambda x, name: x)
-mlir.register_lowering(_no_derivative, lambda _, x, name: [x])
+_no_derivative.def_impl(lambda x, message: x)
+_no_derivative.def_abstract_eval(lambda x, message: x)
+mlir.register_lowering(_no_derivative, lambda _, x, message: [x])
 ad.primitive_jvps[_no_derivative] = _refuse_derivative
 batching.defvectorized(_no_derivative)
 
 
+def refusing_derivative(message: str, x: Array) -> Array:
+    """Return x. Differentiating it raises a TypeError with this message."""
+    return _no_derivative.bind(x, message=message)
+
+
 def without_derivative(f: Callable[..., T]) -> Callable[..., T]:
     """Make f raise if it is differentiated. JAX would give 0 for whatever f does with bits."""
+    message = f"{f.__name__} has no derivative. Stop the gradient of its argument."
 
     @functools.wraps(f)
     def guarded(x: Array, *whole_numbers: Any) -> T:
-        return f(_no_derivative.bind(x, name=f.__name__), *whole_numbers)
+        return f(refusing_derivative(message, x), *whole_numbers)
 
     return guarded

@@ -16,7 +16,7 @@ def number(function: str, value: Any) -> Any:
     """Refuse lists and text. Take integers of any size, and whatever has `__array__`."""
     if isinstance(value, int) and not isinstance(value, bool):
         return float(value)  # an integer may be too large for int32
-    if isinstance(value, list | tuple | str):
+    if isinstance(value, list | tuple | str | Mapping):
         raise TypeError(
             f"{function} takes numbers and arrays, not a {type(value).__name__}. "
             "Convert it with jnp.asarray."

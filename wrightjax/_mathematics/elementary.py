@@ -66,6 +66,14 @@ def magnitude(x: Array) -> Array:
     return abs(x.real) + abs(x.imag) if jnp.iscomplexobj(x) else abs(x)
 
 
+def reciprocal(x: Array) -> Array:
+    """Return 1 / x for a finite complex x. XLA's division is several times as slow to compile."""
+    unit = lax.stop_gradient(1 / magnitude(x))
+    real, imag = x.real * unit, x.imag * unit
+    size = unit / (real * real + imag * imag)
+    return lax.complex(real * size, -imag * size)
+
+
 def horner(x: Array, coefficients: Sequence[float | Array]) -> Array:
     """Evaluate the polynomial whose coefficients rise in degree."""
     total = x * coefficients[-1] + coefficients[-2]

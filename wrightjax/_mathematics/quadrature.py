@@ -75,12 +75,14 @@ def _scanned(add: Callable[[T, Any], tuple[T, None]], start: T, nodes: Any) -> T
     return lax.scan(add, start, nodes, unroll=len(jax.tree.leaves(nodes)[0]) == 1)[0]
 
 
-def _added(f: Callable[[Any], T], nodes: Any, like: T, checkpoint: bool = False) -> T:
+def _added(
+    f: Callable[[Any], T], nodes: Any, like: T, is_plain: bool = True, checkpoint: bool = False
+) -> T:
     def merged(terms: T, counted: Array) -> T:
         return jax.tree.map(lambda x: _only(counted, x).sum(axis=0), terms)
 
-    f, nodes = _in_groups(f, nodes, like, merged, is_plain=not checkpoint)
-    f = jax.checkpoint(f) if checkpoint else f
+    f, nodes = _in_groups(f, nodes, like, merged, is_plain)
+    f = jax.checkpoint(f) if checkpoint and len(jax.tree.leaves(nodes)[0]) > 1 else f
 
     def add(total: T, node: Any) -> tuple[T, None]:
         return jax.tree.map(jnp.add, total, f(node)), None
@@ -88,9 +90,14 @@ def _added(f: Callable[[Any], T], nodes: Any, like: T, checkpoint: bool = False)
     return _scanned(add, jax.tree.map(jnp.zeros_like, like), nodes)
 
 
-def sum_over_nodes(term: Callable[..., Array], rule: Sequence[Array], like: Array) -> Array:
-    """Add up term(node, weight), shaped as `like`, in a memory that no number of nodes exceeds."""
-    return _added(lambda node: term(*node), rule, like, checkpoint=True)
+def sum_over_nodes(
+    term: Callable[..., T], rule: Sequence[Any], like: T, is_plain: bool = False
+) -> T:
+    """Add up term(node, weight), shaped as `like`, in a memory that no number of nodes exceeds.
+
+    A term `is_plain` if it is only a little arithmetic; see `nodes_at_once`.
+    """
+    return _added(lambda node: term(*node), rule, like, is_plain, checkpoint=True)
 
 
 def _log_merged(terms: tuple[Array, list[Array]], counted: Array) -> tuple[Array, list[Array]]:

@@ -1,65 +1,114 @@
 """A Chebyshev series of a linear operator, applied to fields, with a length that follows the data.
 
-For an operator X with a spectrum in [-1, 1], the terms obey v[k + 1] = 2 X v[k] - v[k - 1]. That
-recurrence is as stable backwards as forwards, so the adjoint recomputes the terms from the last
-two, and keeps no history.
+If A has its spectrum in [0, 4 / scale], then X = 1 - scale A / 2 has it in [-1, 1], and the terms
+v[k] = T_k(X) v[0] obey a discrete wave equation. With a force, it is
+
+    d[k + 1] = d[k] - scale (A v[k] - force),    v[k + 1] = v[k] + d[k + 1].
+
+Carrying the differences d (Reinsch's form) keeps the digits of the slow modes. From rest at 0, a
+force gives v[k] = (1 - T_k(X)) A**-1 force. Beside a wall that is as large as the wall's value,
+however large the force that stands for the wall.
+
+The recurrence is as stable backwards as forwards, so the adjoint recomputes the terms from the last
+one, and keeps no history.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from wrightjax._backend import by_platform, lenient_promotion, without_derivative
+from wrightjax._backend import (
+    by_platform,
+    chain,
+    lenient_promotion,
+    no_slope,
+    refusing_derivative,
+    varying_axes,
+    varying_over,
+)
 
 T = TypeVar("T")
-
-
-class Operator(NamedTuple):
-    """A linear function of a field v, which depends on parameters p."""
-
-    apply: Callable[[Any, Array], Array]  # given p and v
-    pull_back: Callable[[Any, Array, Array], tuple[Any, Array]]  # a cotangent, to those of p and v
-    is_symmetric: bool = False  # whether that is known
-
 
 # The terms between two tests of the loop. An accelerator's host waits at each test, and so it takes
 # long runs first.
 _CPU_RUNS, _ACCELERATOR_RUNS = (16,), (4096, 1024, 256, 64)
-GRANULE = _ACCELERATOR_RUNS[-1]
-"""The number of coefficients must be a multiple of this."""
+RUN, GRANULE = _CPU_RUNS[0], _ACCELERATOR_RUNS[-1]
+"""The terms between two samples of their size, and what the coefficients are a multiple of."""
 
-_Pair = tuple[Array, Array]
+_FIRST_ONLY = (
+    "evolve, and solve in a medium, have first derivatives only. A uniform box has any, and so has "
+    "a line with two ends if alpha <= 1. For a Hessian, take J.T @ J, or differences of gradients."
+)
+
+
+class Operator(Protocol):
+    """A linear function of a field, and a pytree of its parameters."""
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether that is known."""
+
+    def __call__(self, v: Array) -> Array: ...
+
+    def pull_back(self, v: Array, cotangent: Array) -> tuple[list[Array], Array]:
+        """Return the cotangents of the inexact leaves, and that of v."""
+
+
+class Wave(NamedTuple):
+    """One series."""
+
+    v: Array
+    d: Array
+    force: Array | None
+    coefficients: Array  # by term and time
 
 
 class _Series(NamedTuple):
-    """All that the sum depends on smoothly. The lists have an entry for each field."""
+    """All that the sum depends on."""
 
-    parameters: Any
-    coefficients: list[Array]  # by term, and then by result
-    starts: list[_Pair]  # v[-1] and v[0]
-
-
-class Sum(NamedTuple):
-    """The sum, and what tells whether its terms stayed bounded."""
-
-    total: Array  # by result, and then by cell
-    steps: Array  # that were taken
-    ends: list[_Pair]  # the last two terms
-    peaks: list[Array]  # the largest size of a term in each cell, as far as it was sampled
+    operator: Any
+    waves: list[Wave]
+    scale: Array  # is taken as a constant
+    counts: Array  # of the terms, by time
 
 
-def _in_runs(run: Callable[[T, int], T], left: Callable[[T], Array], start: T) -> T:
-    """Repeat run(state, length) until no term is `left`."""
+_State = tuple[Array, Array]  # v and d
+
+
+class _Sum(NamedTuple):
+    total: Array  # by time and cell
+    steps: Array
+    states: list[_State]
+    peaks: Array  # the largest |v| after each run, by run and wave
+    kept: Any  # the steps and states at which the adjoint starts, if not the last
+
+
+def at_rest(operator: Operator, scale: Array, v: Array, force: Array | None, c: Array) -> Wave:
+    """Return the series whose first term is v."""
+    return Wave(v, scale / 2 * (operator(v) - (0 if force is None else force)), force, c)
+
+
+def random_like(field: Array) -> Array:
+    """Return a fixed field that has a part in every mode. JAX's generator is slow to compile."""
+    place = jnp.arange(1, field.size + 1, dtype=jnp.uint32).reshape(field.shape)
+    for multiplier in (0x7FEB352D, 0x846CA68B, 0x7FEB352D):
+        place = (place ^ (place >> 15)) * jnp.uint32(multiplier)
+    return jnp.zeros_like(field) + (place >> 8).astype(field.dtype) / 2**23 - 1
+
+
+def _in_runs(run: Callable[[T], T], left: Callable[[T], Array], start: T) -> T:
+    """Repeat a `run` of terms until none is `left`."""
+    run = jax.jit(run)  # so that it is traced once
 
     def with_lengths(lengths: tuple[int, ...], state: T) -> T:
         for n in lengths:
             proceed = functools.partial(lambda least, s: left(s) > least, n - lengths[-1])
-            state = lax.while_loop(proceed, functools.partial(lambda n, s: run(s, n), n), state)
+            state = lax.while_loop(proceed, functools.partial(_repeated, run, n // RUN), state)
         return state
 
     return by_platform(
@@ -69,91 +118,118 @@ def _in_runs(run: Callable[[T, int], T], left: Callable[[T], Array], start: T) -
     )
 
 
+def _longest(counts: Array) -> Array:
+    """Return the steps that serve these counts. The devices of a `shard_map` must take the same."""
+    run = by_platform(cpu=lambda: jnp.int32(RUN), accelerator=lambda: jnp.int32(GRANULE))
+    axes = tuple(varying_axes(counts))
+    return -(-(lax.pmax(counts.max(), axes) if axes else counts.max()) // run) * run
+
+
 def _repeated(step: Callable[[T], T], count: int, state: T) -> T:
-    """Two steps a trip leave each term of a pair in its own buffer, so that none is copied."""
-    return lax.scan(lambda s, _: (step(step(s)), None), state, length=count // 2)[0]
+    return (
+        lax.scan(lambda s, _: (step(s), None), state, length=count)[0] if count > 1 else step(state)
+    )
 
 
-def _row(coefficients: Array, k: Array, like: Array) -> Array:
-    return lax.dynamic_index_in_dim(coefficients, k, keepdims=False).reshape(-1, *[1] * like.ndim)
+def _by_time(x: Array, like: Array) -> Array:
+    return x.reshape(-1, *[1] * like.ndim)
+
+
+def _row(wave: Wave, k: Array) -> Array:
+    return _by_time(lax.dynamic_index_in_dim(wave.coefficients, k, keepdims=False), wave.v)
+
+
+def _pushed(series: _Series, wave: Wave, v: Array) -> Array:
+    """Return the change of d in one step."""
+    return series.scale * ((0 if wave.force is None else wave.force) - series.operator(v))
 
 
 @lenient_promotion()
-def _forward(doubled: Operator, series: _Series, count: Array) -> Sum:
-    def terms(k: Array, pairs: list[_Pair]) -> Any:
-        return sum(_row(c, k, v) * v for c, (_, v) in zip(series.coefficients, pairs, strict=True))
+def _forward(series: _Series, keep: Array | None = None) -> _Sum:
+    """Sum the series. Terms beyond a time's count do not touch it, even if they overflow."""
 
-    def step(s: Sum) -> Sum:
-        ends = [(v, doubled.apply(series.parameters, v) - before) for before, v in s.ends]
-        return Sum(s.total + terms(s.steps + 1, ends), s.steps + 1, ends, s.peaks)
+    def step(s: _Sum) -> _Sum:
+        terms, states = 0, []
+        for wave, (v, d) in zip(series.waves, s.states, strict=True):
+            terms += _row(wave, s.steps) * v
+            d += _pushed(series, wave, v)
+            states.append((v + d, d))
+        total = s.total + jnp.where(_by_time(s.steps < series.counts, v), terms, 0)
+        return s._replace(total=total, steps=s.steps + 1, states=states)
 
-    def shortest_run(s: Sum, _: None) -> tuple[Sum, None]:
-        s = _repeated(step, _CPU_RUNS[0], s)
-        sizes = [abs(lax.stop_gradient(v)) for _, v in s.ends]
-        return s._replace(peaks=list(map(jnp.maximum, s.peaks, sizes))), None
+    def run(s: _Sum) -> _Sum:
+        s = _repeated(step, RUN, s)
+        peaks = jnp.stack([abs(lax.stop_gradient(v)).max() for v, _ in s.states])
+        s = s._replace(peaks=lax.dynamic_update_index_in_dim(s.peaks, peaks, s.steps // RUN - 1, 0))
+        if keep is None:
+            return s
+        is_kept = functools.partial(jnp.where, s.steps <= keep)
+        return s._replace(kept=jax.tree.map(is_kept, (s.steps, s.states), s.kept))
 
-    def run(s: Sum, length: int) -> Sum:
-        return lax.scan(shortest_run, s, length=length // _CPU_RUNS[0])[0]
-
-    zero, peaks = jnp.zeros_like(count), [jnp.zeros_like(v) for _, v in series.starts]
-    start = Sum(terms(zero, series.starts), zero, series.starts, peaks)
-    return _in_runs(run, lambda s: count - s.steps, start)
+    first, count, states = series.waves[0], _longest(series.counts), [x[:2] for x in series.waves]
+    peaks = jnp.zeros((len(first.coefficients) // RUN, len(states)), first.v.dtype)
+    total, zero = jnp.zeros_like(_row(first, 0 * count) * first.v), jnp.zeros_like(count)
+    peaks, kept = varying_over(varying_axes(total), peaks), None if keep is None else (zero, states)
+    return _in_runs(run, lambda s: count - s.steps, _Sum(total, zero, states, peaks, kept))
 
 
 class _Adjoint(NamedTuple):
     steps: Array
-    terms: list[_Pair]  # v[steps - 1] and v[steps]
-    cotangents: list[_Pair]  # of those, the first with its sign changed
-    coefficients: list[Array]  # their cotangents
-    parameters: Any  # their cotangents
+    states: list[_State]
+    parameters: list[Array]  # their cotangents, like those below
+    waves: list[Wave]
+
+
+def _inexact(tree: Any) -> list[Array]:
+    return [x for x in jax.tree.leaves(tree) if jnp.issubdtype(x.dtype, jnp.inexact)]
 
 
 @lenient_promotion()
-def _backward(doubled: Operator, series: _Series, end: Sum, cotangent: Array) -> _Series:
-    """Return the cotangent of the series. XLA drops the parts that the caller does not use.
-
-    The last term is below the rounding of the sum, and is left out.
-    """
+def _backward(series: _Series, steps: Array, states: list[_State], cotangent: Array) -> _Adjoint:
+    """Undo the steps of `_forward`. XLA drops the cotangents that the caller does not use."""
 
     def step(s: _Adjoint) -> _Adjoint:
-        k, parameters, parts = s.steps - 1, s.parameters, []
-        for c, (v, after), (own, later), slopes in zip(
-            series.coefficients, s.terms, s.cotangents, s.coefficients, strict=True
-        ):
-            image = doubled.apply(series.parameters, v)
-            in_parameters, in_v = doubled.pull_back(series.parameters, v, later)
-            parameters = jax.tree.map(jnp.add, parameters, in_parameters)
-            own = in_v - own + (_row(c, k, v) * cotangent).sum(axis=0)
-            slope = (cotangent * v).sum(axis=range(1, cotangent.ndim))
-            slopes = lax.dynamic_update_index_in_dim(slopes, slope, k, 0)
-            parts.append(((image - after, v), (later, own), slopes))
-        terms, cotangents, coefficients = map(list, zip(*parts, strict=True))
-        return _Adjoint(k, terms, cotangents, coefficients, parameters)
+        k, parameters, states, waves = s.steps - 1, s.parameters, [], []
+        of_total = jnp.where(_by_time(k < series.counts, s.states[0][0]), cotangent, 0)
+        for wave, (v, d), of in zip(series.waves, s.states, s.waves, strict=True):
+            v, of_d = v - d, of.d + of.v
+            states.append((v, d - _pushed(series, wave, v)))
+            in_parameters, in_v = series.operator.pull_back(v, -series.scale * of_d)
+            parameters = list(map(jnp.add, parameters, in_parameters))
+            of_v = of.v + in_v + (_row(wave, k) * of_total).sum(axis=0)
+            of_force = None if of.force is None else of.force + series.scale * of_d
+            of_row = (of_total * v).sum(axis=range(1, cotangent.ndim))
+            of_c = lax.dynamic_update_index_in_dim(of.coefficients, of_row, k, 0)
+            waves.append(Wave(of_v, of_d, of_force, of_c))
+        return _Adjoint(k, states, parameters, waves)
 
-    zeros = jax.tree.map(jnp.zeros_like, series)
-    start = _Adjoint(end.steps, end.ends, zeros.starts, zeros.coefficients, zeros.parameters)
-    s = _in_runs(lambda s, length: _repeated(step, length, s), lambda s: s.steps, start)
-    return _Series(s.parameters, s.coefficients, [(-x, y) for x, y in s.cotangents])
-
-
-def _starts(doubled: Operator, parameters: Any, v: Array) -> _Pair:
-    return doubled.apply(parameters, v) / 2, v
+    zeros = jax.tree.map(jnp.zeros_like, (_inexact(series.operator), series.waves))
+    start = _Adjoint(steps, states, *zeros)
+    return _in_runs(functools.partial(_repeated, step, RUN), lambda s: s.steps, start)
 
 
-def random_like(field: Array) -> Array:
-    """Return a fixed field that has a part in every mode."""
-    return jnp.zeros_like(field) + jax.random.normal(jax.random.key(0), field.shape, field.dtype)
-
-
-def _is_stable(doubled: Operator, series: _Series, count: Array) -> Array:
-    """Tell whether the terms of any field keep half their digits.
+def _stable_steps(series: _Series) -> Array:
+    """Return how many terms of any field keep half their digits.
 
     With a strong drift, those of a derivative may grow although those of the value do not.
     """
-    probe = random_like(series.starts[0][1])
-    starts = [_starts(doubled, series.parameters, probe)]
-    run = _forward(doubled, _Series(series.parameters, series.coefficients[:1], starts), count)
-    return run.peaks[0].max() * jnp.finfo(probe.dtype).eps ** 0.5 < 1
+    first = series.waves[0]
+    probe = at_rest(series.operator, series.scale, random_like(first.v), None, first.coefficients)
+    peaks = _forward(series._replace(waves=[probe])).peaks[:, 0]
+    is_stable = peaks * jnp.finfo(peaks.dtype).eps ** 0.5 < 1
+    return RUN * jnp.where(is_stable, len(peaks), jnp.arange(len(peaks), dtype=jnp.int32)).min()
+
+
+def _has_returned(series: _Series, end: _Adjoint) -> Array:
+    """Tell whether the adjoint came back to the first terms. A complex spectrum prevents that."""
+    pairs = zip(series.waves, end.states, strict=True)
+    return jnp.stack(
+        [
+            abs(v - x.v).max() <= jnp.finfo(v.dtype).eps ** 0.3 * (abs(x.v) + abs(x.d)).max()
+            for x, (v, _) in pairs
+            if x.force is None
+        ]
+    ).all()
 
 
 def _linear(apply: Callable[[T], Array], transpose: Callable[[Array], T], x: T, like: Array) -> Any:
@@ -166,53 +242,62 @@ def _linear(apply: Callable[[T], Array], transpose: Callable[[Array], T], x: T, 
     def zeros(tree: Any) -> Any:
         return jax.tree.map(jnp.zeros_like, tree)
 
+    any_of_x = jax.tree.leaves(x)[0].sum().real.astype(like.dtype)
     return lax.custom_linear_solve(
         lambda pair: pair,
-        (x, zeros(like) * jax.tree.leaves(x)[0].sum()),  # every part must be linear in x
+        (x, zeros(like) * any_of_x),  # every part must be linear in x
         lambda _, pair: (zeros(pair[0]), apply(pair[0])),
         lambda _, pair: (transpose(pair[1]), zeros(pair[1])),
     )[1]
 
 
-@without_derivative
-def gradient_of_evolve(x: Array) -> Array:
-    """Pass x on. A second derivative would miss how the linear solve depends on it."""
-    return x
-
-
 @lenient_promotion()
-def _change(doubled: Operator, primals: tuple[_Series, Array], changes: Any) -> tuple[Sum, Sum]:
-    series, count = jax.tree.map(gradient_of_evolve, primals[0]), primals[1]
-    (leaves, structure), given = jax.tree.flatten(series), jax.tree.leaves(changes[0])
+def _change(raises: bool, primals: tuple[_Series], changes: tuple[_Series]) -> Any:
+    """A second derivative would miss how the linear solve depends on the series."""
+    guard = functools.partial(refusing_derivative, _FIRST_ONLY) if raises else lax.stop_gradient
+    series = jax.tree.map(guard, *primals)
+    (leaves, structure), given = jax.tree.flatten(series), jax.tree.leaves(changes)
     moved = {n: x for n, x in enumerate(given) if not isinstance(x, SymbolicZero)}
-    end = _forward(doubled, series, count)
+    places = [n for n, x in enumerate(leaves) if _inexact(x)]
+
+    is_stable, keep = True, None
+    if not series.operator.is_symmetric:
+        is_stable = series.counts <= _stable_steps(series)
+        keep = _longest(jnp.where(is_stable, series.counts, 0))
+    end = _forward(series, keep)
 
     def total(own: dict[int, Array]) -> Array:
         changed = jax.tree.unflatten(structure, [own.get(n, x) for n, x in enumerate(leaves)])
-        return _forward(doubled, changed, count).total
+        return _forward(changed).total
 
     def apply(change: dict[int, Array]) -> Array:
         return jax.jvp(total, ({n: leaves[n] for n in moved},), (change,))[1]
 
     def transpose(cotangent: Array) -> dict[int, Array]:
-        found = jax.tree.leaves(_backward(doubled, series, end, cotangent))
-        return {n: found[n] for n in moved}
+        back = _backward(series, *(end.kept or (end.steps, end.states)), cotangent)
+        found = dict(zip(places, jax.tree.leaves((back.parameters, back.waves)), strict=False))
+        is_right = keep is None or _has_returned(series, back)
+        return {n: jnp.where(is_right, found[n], jnp.nan) for n in moved}
 
-    still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), end)
-    change = _linear(apply, transpose, moved, end.total)
-    if not doubled.is_symmetric:
-        change *= jnp.where(_is_stable(doubled, series, count), 1, jnp.nan).astype(change.dtype)
-    return end, still._replace(total=change)
+    mask = _by_time(jnp.where(is_stable, 1, jnp.nan), series.waves[0].v).astype(end.total.dtype)
+    mask += 0 if raises else no_slope(True, sum(x.sum() for x in _inexact(primals)))
+    change = chain(mask, _linear(apply, transpose, moved, end.total))
+    return (end.total, end.peaks), (change, SymbolicZero(jax.typeof(end.peaks).to_tangent_aval()))
 
 
 def chebyshev_sum(
-    doubled: Operator, parameters: Any, coefficients: list[Array], fields: list[Array], count: Array
-) -> Sum:
-    """Return the sum of coefficients[j][k] T_k(X) fields[j], over j and at least `count` of k.
+    operator: Operator, scale: Array, waves: list[Wave], counts: Array, raises: bool
+) -> tuple[Array, Array]:
+    """Return the sum of all the series by time, and the largest |v| by run and wave.
 
-    `doubled` is 2 X. The total has first derivatives, in both modes, in all the arrays but `count`.
+    The sum has first derivatives, in both modes. A second one `raises`, or else is NaN.
     """
-    summed = jax.custom_jvp(functools.partial(_forward, doubled))
-    summed.defjvp(functools.partial(_change, doubled), symbolic_zeros=True)
-    starts = [_starts(doubled, parameters, v) for v in fields]
-    return summed(_Series(parameters, coefficients, starts), count)
+
+    @jax.custom_jvp
+    def summed(series: _Series) -> tuple[Array, Array]:
+        end = _forward(series)
+        return end.total, end.peaks
+
+    summed.defjvp(functools.partial(_change, raises), symbolic_zeros=True)
+    waves = varying_over(varying_axes((operator, waves, counts)), waves)
+    return summed(_Series(operator, waves, lax.stop_gradient(scale), counts))

@@ -1,4 +1,4 @@
-"""Finite volumes for diffusion and drift in an uneven medium, as an operator for `evolve`.
+"""Finite volumes for diffusion and drift in an uneven medium, as an operator.
 
 The flux through a face is forward * u - backward * (u in the next cell). With drift those two
 conductances are Scharfetter and Gummel's, which are exact for a steady flux. What leaves a cell
@@ -8,7 +8,7 @@ enters its neighbour, so mass is conserved to rounding.
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -16,10 +16,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import Split, aligned, devices_along, lenient_promotion, split_of
-from wrightjax.diffusion._fields.chebyshev import Operator
-from wrightjax.diffusion._fields.evolve import summation
-from wrightjax.diffusion._fields.sources import Source
+from wrightjax._backend import (
+    Split,
+    aligned,
+    devices_along,
+    split_of,
+    varying_axes,
+    varying_over,
+)
+from wrightjax.diffusion._fields.sources import Source, Term
 
 
 @jax.tree_util.register_dataclass
@@ -38,18 +43,33 @@ class Wall:
     transfer: ArrayLike = math.inf
 
 
+Wall.__module__ = "wrightjax.diffusion"  # pickles then name nothing private
+
+
+class Medium(NamedTuple):
+    """The arguments of `solve` that make its operator."""
+
+    D: Array
+    decay: Array
+    spacing: list[Array]  # by axis
+    velocity: list[Array | None]  # by axis
+    space_order: Array | None
+    walls: dict[tuple[int, int], Any]  # by axis and end: a `Wall`, whose value is a list of terms
+
+
 class Box(NamedTuple):
     """What is known of a medium when tracing."""
 
     periodic: tuple[bool, ...]  # by axis
-    is_whole: bool  # whether the fields are on no mesh
+    is_whole: bool  # whether the fields are known to lie on one device
     split: Split | None  # of the fields, on a mesh with explicit axes
 
 
 def box_of(periodic: tuple[bool, ...], field: Array) -> Box:
     """On an automatic mesh, XLA exchanges the halos itself."""
     sharding = jax.typeof(field).sharding
-    return Box(periodic, sharding.mesh.empty, split_of(field) if any(sharding.spec) else None)
+    is_whole = not (any(sharding.spec) or sharding.mesh.auto_axes)
+    return Box(periodic, is_whole, split_of(field) if any(sharding.spec) else None)
 
 
 def _shifted(box: Box, u: Array, axis: int, step: int) -> Array:
@@ -80,13 +100,6 @@ def _shifted(box: Box, u: Array, axis: int, step: int) -> Array:
 _Face = tuple[Array, Any]  # the forward rate, and the backward one or None if that is the same
 
 
-class Stencil(NamedTuple):
-    """The rates at which cells exchange and lose their content."""
-
-    faces: list[_Face]  # after each cell, by axis
-    loss: Array  # to decay and to walls: a number or a whole field
-
-
 def _neighbours(box: Box, u: Array) -> Iterator[tuple[Array, Array]]:
     """Yield, by axis, u in the previous and the next cell.
 
@@ -110,51 +123,76 @@ def _flux(face: _Face, u: Array, beyond: Array) -> Array:
     return forward * (u - beyond) if backward is None else forward * u - backward * beyond
 
 
-def _with_previous(box: Box, stencil: Stencil) -> Iterator[tuple[_Face, _Face]]:
-    """Yield, by axis, the faces before and after each cell."""
-    for axis, face in enumerate(stencil.faces):
-        yield jax.tree.map(functools.partial(_shifted, box, axis=axis, step=-1), face), face
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Stencil:
+    """The rates at which cells exchange and lose their content, as an operator."""
+
+    box: Box = dataclasses.field(metadata={"static": True})
+    faces: list[_Face]  # after each cell, by axis
+    loss: Array  # to decay and to walls: a number or a whole field
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether there is no drift."""
+        return all(backward is None for _, backward in self.faces)
+
+    def _both_faces(self) -> Iterator[tuple[_Face, _Face]]:
+        """Yield, by axis, the faces before and after each cell."""
+        for axis, face in enumerate(self.faces):
+            yield (
+                jax.tree.map(functools.partial(_shifted, self.box, axis=axis, step=-1), face),
+                face,
+            )
+
+    def __call__(self, u: Array) -> Array:
+        """Return the rate at which each cell loses its content."""
+        total = self.loss * u
+        for faces, (behind, beyond) in zip(
+            self._both_faces(), _neighbours(self.box, u), strict=True
+        ):
+            total += _flux(faces[1], u, beyond) - _flux(faces[0], behind, u)
+        return total
+
+    def pull_back(self, u: Array, y: Array) -> tuple[list[Array], Array]:
+        """Written out, this needs far fewer kernels than what JAX would derive."""
+        in_u, in_rates = self.loss * y, []
+        for (before, after), (_, beyond), (y_behind, y_beyond) in zip(
+            self._both_faces(), _neighbours(self.box, u), _neighbours(self.box, y), strict=True
+        ):
+            drop, is_symmetric = y - y_beyond, after[1] is None
+            in_u += after[0] * drop - before[0 if is_symmetric else 1] * (y_behind - y)
+            in_rates += [(u - beyond) * drop] if is_symmetric else [u * drop, -beyond * drop]
+        return [*in_rates, u * y if self.loss.ndim else (u * y).sum()], in_u
 
 
-def applied(box: Box, stencil: Stencil, u: Array) -> Array:
-    """Return the rate at which each cell loses its content."""
-    total = stencil.loss * u
-    for faces, (behind, beyond) in zip(
-        _with_previous(box, stencil), _neighbours(box, u), strict=True
-    ):
-        total += _flux(faces[1], u, beyond) - _flux(faces[0], behind, u)
-    return total
-
-
-def _pull_back(box: Box, stencil: Stencil, u: Array, y: Array) -> tuple[Stencil, Array]:
-    """Written out, this needs far fewer kernels than what JAX would derive from `applied`."""
-    in_u, in_faces = stencil.loss * y, []
-    for (before, after), (_, beyond), (y_behind, y_beyond) in zip(
-        _with_previous(box, stencil), _neighbours(box, u), _neighbours(box, y), strict=True
-    ):
-        drop, is_symmetric = y - y_beyond, after[1] is None
-        in_u += after[0] * drop - before[0 if is_symmetric else 1] * (y_behind - y)
-        in_faces.append(((u - beyond) * drop, None) if is_symmetric else (u * drop, -beyond * drop))
-    return Stencil(in_faces, u * y if stencil.loss.ndim else (u * y).sum()), in_u
-
-
-@functools.cache
-def summation_in(box: Box, has_drift: bool) -> Callable[..., tuple[Array, Array]]:
-    """Return the `summation` of the operator whose parameters are a `Stencil`."""
-    apply, pull_back = functools.partial(applied, box), functools.partial(_pull_back, box)
-    return summation(Operator(apply, pull_back, not has_drift))
+def _ratio(x: Array, y: Array) -> Array:
+    """Return x / y, or 0 unless y > 0. The square of a tiny y does not enter its slopes."""
+    unit = lax.stop_gradient(jnp.where(y > 0, y, 1))
+    return jnp.where(y > 0, x / unit, 0) / jnp.where(y > 0, y / unit, 1)
 
 
 def _conductances(diffusive: Array, v: Array | None) -> tuple[Array, Array]:
-    """Return the conductances along the drift and against it, given D over the distance."""
+    """Return the conductances in the direction of v and back, given D over the distance.
+
+    With the cell's Peclet number P, the one against the drift is |v| / (exp(P) - 1), and the other
+    is greater by |v|. A closed face has no drift, and so opens with the slope of diffusion alone.
+    """
     if v is None:
         return diffusive, diffusive
-    half = jnp.where(diffusive > 0, v / jnp.where(diffusive > 0, 2 * diffusive, 1), 0)
-    is_small = abs(half) < 0.01
-    safe, square = jnp.where(is_small, 1, half), jnp.where(is_small, half, 0) ** 2
-    series = 1 + square * (1 / 3 - square * (1 / 45 - square * (2 / 945)))
-    mean = diffusive * jnp.where(is_small, series, safe / jnp.tanh(safe))
-    return mean + diffusive * half, mean - diffusive * half
+    v = jnp.where(diffusive > 0, v, 0)
+    is_large = abs(v) > -math.log(jnp.finfo(v.dtype).tiny) / 2 * diffusive
+    peclet = _ratio(jnp.where(is_large, 0, v), diffusive)
+    is_small = (abs(peclet) < 0.02) & ~is_large
+    square = jnp.where(is_small, peclet, 0) ** 2
+    mean = diffusive * (1 + square * (1 / 12 - square * (1 / 720 - square / 30240)))
+    against = jnp.where(
+        is_large, 0, abs(v) / jnp.expm1(jnp.where(is_small | is_large, 1, abs(peclet)))
+    )
+    return (
+        jnp.where(is_small, mean + v / 2, against + jnp.maximum(v, 0)),
+        jnp.where(is_small, mean - v / 2, against - jnp.minimum(v, 0)),
+    )
 
 
 def _is_end(like: Array, axis: int, end: int) -> Array:
@@ -163,14 +201,16 @@ def _is_end(like: Array, axis: int, end: int) -> Array:
     return (jnp.arange(count) == end * (count - 1)).reshape(-1, *[1] * (like.ndim - 1 - axis))
 
 
-def _faces(box: Box, D: Array, v: Array | None, h: Array, axis: int) -> tuple[Array, Array]:
-    """Return the forward and backward rates of the face after each cell."""
-    beyond = _shifted(box, D, axis, 1)
-    is_open = (D > 0) & (beyond > 0) & (box.periodic[axis] | ~_is_end(D, axis, 1))
-    harmonic = jnp.where(is_open, 2 * D * (beyond / jnp.where(is_open, D + beyond, 1)), 0)
+def _faces(box: Box, D: Array, v: Array | None, h: Array, axis: int, like: Array) -> _Face:
+    """Return the rates of the face after each cell, whose D is a harmonic mean."""
+    if D.ndim:
+        own = aligned(D, like)[0]
+        beyond = _shifted(box, own, axis, 1)
+        D = 2 * jnp.minimum(own, beyond) * _ratio(jnp.maximum(own, beyond), own + beyond)
+    is_open = box.periodic[axis] | ~_is_end(like, axis, 1)
     mean = None if v is None else (v + _shifted(box, v, axis, 1)) / 2
-    forward, backward = _conductances(harmonic / h, mean)
-    return forward / h, backward / h
+    forward, backward = _conductances(aligned(jnp.where(is_open, D / h, 0), like)[0], mean)
+    return forward / h, None if v is None else backward / h
 
 
 def _exchange(D: Array, inward: Array | None, h: Array, transfer: Array) -> tuple[Array, Array]:
@@ -178,40 +218,43 @@ def _exchange(D: Array, inward: Array | None, h: Array, transfer: Array) -> tupl
     gain, loss = _conductances(2 * D / h, inward)
     is_held = transfer == jnp.inf
     finite = jnp.where(is_held, 1, transfer)
-    share = jnp.where(is_held, 1, finite / jnp.where(finite + gain > 0, finite + gain, 1))
+    share = jnp.where(is_held, 1, _ratio(finite, finite + gain))
     return share * gain / h, share * loss / h
 
 
-@functools.partial(jax.jit, static_argnums=0)
-@lenient_promotion()
-def discretised(
-    box: Box,
-    like: Array,
-    D: Array,
-    decay: Array,
-    spacing: list[Array],
-    velocity: list[Array | None],
-    transfers: dict[tuple[int, int], Array],
-) -> tuple[Stencil, dict[Any, Array], Array]:
-    """Return the stencil, the source for a value of 1 at each wall, and a bound of the spectrum.
-
-    A wall is named by its axis and its end. The bound is Gershgorin's, and NaN for invalid input.
-    """
-    D, faces, gains, loss = aligned(D, like)[0], [], {}, decay
-    outflow, drift = (
-        jnp.zeros_like(like),
-        [v if v is None else aligned(v, like)[0] for v in velocity],
-    )
-    for axis, (h, v) in enumerate(zip(spacing, drift, strict=True)):
-        forward, backward = _faces(box, D, v, h, axis)
-        faces.append((forward, None if v is None else backward))
-        outflow += forward + _shifted(box, backward, axis, -1)
-    for (axis, end), transfer in transfers.items():
-        v, beside = drift[axis], _is_end(like, axis, end)
-        rates = _exchange(D, v if v is None else (1 - 2 * end) * v, spacing[axis], transfer)
-        gains[axis, end], lost = (jnp.where(beside, x, 0) for x in rates)
+def discretised(box: Box, medium: Medium, like: Array) -> tuple[Stencil, list[Term]]:
+    """Return the operator, and the sources that stand for the values at its walls."""
+    drift = [v if v is None else aligned(v, like)[0] for v in medium.velocity]
+    faces = [
+        _faces(box, medium.D, v, h, axis, like)
+        for axis, (h, v) in enumerate(zip(medium.spacing, drift, strict=True))
+    ]
+    loss, sources = medium.decay, []
+    for (axis, end), wall in medium.walls.items():
+        inward = None if (v := drift[axis]) is None else (1 - 2 * end) * v
+        rates = _exchange(medium.D, inward, medium.spacing[axis], wall.transfer)
+        gain, lost = (jnp.where(_is_end(like, axis, end), x, 0) for x in rates)
+        sources += [dataclasses.replace(x, field=gain * x.field) for x in wall.value]
         loss += lost
-    valid = [(x >= 0).all() for x in (D, *transfers.values())] + [h > 0 for h in spacing]
-    bound = jnp.maximum((2 * outflow + loss).max(), 0)
-    loss = aligned(loss, like)[0] if loss.ndim else loss
-    return Stencil(faces, loss), gains, jnp.where(jnp.stack(valid).all(), bound, jnp.nan)
+    stencil = Stencil(box, faces, aligned(loss, like)[0] if loss.ndim else loss)
+    return varying_over(varying_axes((stencil, like)), stencil), sources
+
+
+def spectrum_of(stencil: Stencil) -> tuple[Array, Array]:
+    """Return Gershgorin's bounds of the real parts of the eigenvalues, with the lower at most 0."""
+    outflow = sum(
+        forward + _shifted(stencil.box, forward if backward is None else backward, axis, -1)
+        for axis, (forward, backward) in enumerate(stencil.faces)
+    )
+    ends = jnp.minimum(stencil.loss.min(), 0), (2 * outflow + stencil.loss).max()
+    return lax.stop_gradient(ends)
+
+
+def is_valid(medium: Medium) -> Array:
+    """Tell whether every number is in its range."""
+    finite = jax.tree.leaves((medium.D, medium.decay, medium.velocity))
+    tests = [jnp.isfinite(x) for x in finite] + [h > 0 for h in medium.spacing]
+    tests += [x >= 0 for x in (medium.D, *(wall.transfer for wall in medium.walls.values()))]
+    if medium.space_order is not None:
+        tests.append((medium.space_order > 0) & (medium.space_order <= 2))
+    return functools.reduce(jnp.logical_and, [x.all() for x in tests])

@@ -1,5 +1,8 @@
 """The arguments of `solve`, and the choice of its method."""
 
+from __future__ import annotations  # so that `help` shows the names of the types
+
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, get_args
@@ -7,22 +10,44 @@ from typing import Any, get_args
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, lenient_promotion, on_own_mesh
-from wrightjax._driver import broadcasts_to, number, promoted
-from wrightjax.diffusion._fields import line
-from wrightjax.diffusion._fields.evolve import MAX_TERMS, check_shapes, drive_of, evolved
-from wrightjax.diffusion._fields.medium import Wall, box_of, discretised, summation_in
+from wrightjax._backend import (
+    Split,
+    known_value,
+    lenient_promotion,
+    on_own_mesh,
+    split_of,
+    varying_axes,
+    varying_over,
+)
+from wrightjax._driver import broadcasts_to, number
+from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
+from wrightjax.diffusion._fields.line import along_a_line
+from wrightjax.diffusion._fields.medium import (
+    Medium,
+    Wall,
+    box_of,
+    discretised,
+    is_valid,
+    spectrum_of,
+)
 from wrightjax.diffusion._fields.modes import by_modes
-from wrightjax.diffusion._fields.sources import Source, history_of, parts_of
+from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
+from wrightjax.diffusion._fields.sources import (
+    Drive,
+    Source,
+    Term,
+    field_like,
+    one_number,
+    parts_of,
+    promoted_together,
+    terms_of,
+)
 from wrightjax.diffusion._fields.transforms import Boundary
 
 _Side = Boundary | Wall
-_Arrays = dict[str, Array]
-_Functions = dict[str, Any]  # of time, or None, by the name of the field that each multiplies
-_Walls = dict[tuple[int, int], Wall]  # by axis and end
 
 
 def _for_each_axis(name: str, value: Any, rank: int) -> list[Any]:
@@ -60,81 +85,108 @@ def _boundaries(boundary: Any, rank: int) -> list[tuple[_Side, _Side]]:
     return pairs
 
 
-def _walls(boundaries: list[tuple[_Side, _Side]]) -> _Walls:
-    """A value of 0 becomes None, and so needs no recurrence of its own."""
-
-    def wall(x: _Side) -> Wall:
-        own = x if isinstance(x, Wall) else Wall()
-        is_zero = isinstance(own.value, int | float) and own.value == 0
-        return Wall(None, own.transfer) if is_zero else own
-
-    return {
-        (axis, end): wall(x)
-        for axis, pair in enumerate(boundaries)
-        for end, x in enumerate(pair)
-        if isinstance(x, Wall) or x == "absorbing"
-    }
-
-
-def _over_wall(name: str, x: Array, shape: tuple[int, ...], axis: int) -> Array:
+def _over_wall(name: str, shape: tuple[int, ...], axis: int, x: Any) -> Any:
     """Give an array over a wall the axis that the wall lacks."""
-    face = shape[:axis] + shape[axis + 1 :]
-    if broadcasts_to(x.shape, face):
-        return jnp.expand_dims(x.reshape((1,) * (len(face) - x.ndim) + x.shape), axis)
-    if not (x.ndim == len(shape) and broadcasts_to(x.shape, shape)):
-        raise ValueError(
-            f"solve: a wall's {name} has the shape {x.shape}, but the wall has {face}."
-        )
+    face, own = shape[:axis] + shape[axis + 1 :], np.shape(x := number("solve", x))
+    if own and broadcasts_to(own, face):
+        own = (1,) * (len(face) - len(own)) + own
+        return x.reshape(*own[:axis], 1, *own[axis:])
+    if own and not (len(own) == len(shape) and broadcasts_to(own, shape)):
+        raise ValueError(f"solve: a wall's {name} has the shape {own}, but the wall has {face}.")
     return x
 
 
-def _spectral(boundaries: Any, p: _Arrays, sources: _Functions) -> Array:
-    """Each source that varies is solved for on its own."""
-    fields: _Arrays = {name: p.pop(name) for name in ("initial", "initial_rate") if name in p}
-    parts = [(p.pop(name), g) for name, g in sources.items()]
-    p["spacing"] = jnp.stack([p.pop(f"spacing[{n}]") for n in range(len(boundaries))])
-    if steady := [x for x, g in parts if g is None]:
-        fields["source"] = sum(steady[1:], steady[0])
-    total = by_modes(boundaries, fields, p)
-    for x, g in parts:
-        if g is not None:
-            source = {"source": aligned(x, fields["initial"])[0]}
-            total += by_modes(boundaries, source, p | {"history": history_of(g, p["t"])})
-    return total
+def _checked_wall(side: _Side, shape: tuple[int, ...], axis: int) -> Wall:
+    """Return a wall whose value is a list of parts. A value of 0 needs no source."""
+    wall = side if isinstance(side, Wall) else Wall()
+    value = None if isinstance(wall.value, int | float) and wall.value == 0 else wall.value
+    parts = parts_of(value, functools.partial(_over_wall, "value", shape, axis))
+    return Wall(parts, _over_wall("transfer", shape, axis, wall.transfer))
 
 
-def _in_medium(
-    periodic: tuple[bool, ...], walls: _Walls, sources: _Functions, max_terms: int, p: _Arrays
-) -> Array:
-    initial, axes = aligned(p["initial"], p["D"])[0], range(len(periodic))
-    box = box_of(periodic, initial)
-    stencil, gains, bound = discretised(
-        box,
-        initial,
-        p["D"],
-        p["decay"],
-        [p[f"spacing[{n}]"] for n in axes],
-        [p.get(f"velocity[{n}]") for n in axes],
-        {at: _over_wall("transfer", p[f"wall{at}"], initial.shape, at[0]) for at in walls},
+def _failure(medium: Medium) -> Array:
+    return jnp.where(is_valid(medium), Failure.NONE, Failure.MEDIUM)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+@lenient_promotion()
+def _in_box(
+    boundaries: tuple[Boundary, ...], split: Split, drive: Drive, medium: Medium
+) -> Solution:
+    return on_domain(
+        functools.partial(by_modes, boundaries, split, medium), drive, _failure(medium)
     )
-    parts = [(p[name], g) for name, g in sources.items()]
-    for at, wall in walls.items():
-        for n, (_, g) in enumerate(parts_of(wall.value)):
-            value = _over_wall("value", p[f"wall{at}[{n}]"], initial.shape, at[0])
-            parts.append((gains[at] * value, g))
-    drive = drive_of(initial, p.get("initial_rate"), parts, p["t"])
-    has_drift, t, alpha = any(name.startswith("velocity") for name in p), p["t"], p["alpha"]
-    series = functools.partial(evolved, summation_in(box, has_drift), stencil, drive)
-    if not (has_drift and t.size and line.suits(box, drive)):
-        return series(t, alpha, bound, max_terms)
-    u, used = line.along_a_line(box, stencil, drive, t, alpha, bound)
-    return jnp.where(used[..., None], u, series(jnp.where(used, 0, t), alpha, bound, max_terms))
 
 
-def _named(name: str, source: Any) -> tuple[dict[str, Any], _Functions]:
-    """Return the fields of a source and their functions of time, by name."""
-    parts = {f"{name}[{n}]": x for n, x in enumerate(parts_of(source))}
-    return {key: x for key, (x, _) in parts.items()}, {key: g for key, (_, g) in parts.items()}
+def _only_decays(alpha: Any, decay: Any) -> Any:
+    """Tell whether no mode oscillates or grows, so that the contour has no pole to miss."""
+    return ~(alpha > 1) & ~(decay < 0).any()
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@lenient_promotion()
+def _in_medium(
+    periodic: tuple[bool, ...],
+    max_terms: int,
+    only_decays: bool | None,
+    drive: Drive,
+    medium: Medium,
+) -> Solution:
+    """`only_decays` is None if it is not known when tracing."""
+    like = varying_over(varying_axes((drive, medium)), drive.initial)
+    like += sum(jnp.zeros_like(x) for x in (medium.D, medium.decay))
+    box = box_of(periodic, like)
+    stencil, of_walls = discretised(box, medium, like)
+    low, high = spectrum_of(stencil)
+    shifted = dataclasses.replace(stencil, loss=stencil.loss - low)
+    if_terms_grow = Failure.ROUNDING if stencil.is_symmetric else Failure.DRIFT
+    series = Series(shifted, low, high - low, max_terms, if_terms_grow)
+    line = functools.partial(along_a_line, stencil)
+
+    def either(terms: list[Term], t: Array, alpha: Array) -> Solution:
+        other = dataclasses.replace(series, raises=False)  # or the line could not have them either
+        return lax.cond(
+            _only_decays(alpha, medium.decay), line, lambda *x: other(*x), terms, t, alpha
+        )
+
+    methods: Any = {True: line, False: series, None: either}
+    method = methods[only_decays if periodic == (False,) and box.is_whole else False]
+    drive = drive._replace(initial=like, source=drive.source + of_walls)
+    return on_domain(method, drive, _failure(medium))
+
+
+def _by_modes(boundaries: list[tuple[_Side, _Side]], drive: Drive, medium: Medium) -> Solution:
+    drive, medium = promoted_together("solve", drive, medium)
+    fields = [drive.initial, *jax.tree.leaves(drive.initial_rate), *(x.field for x in drive.source)]
+    splits = (split_of(x) for x in fields if x.shape == drive.initial.shape)
+    split = max(splits, key=lambda x: any(x.axes))
+    return _in_box(tuple(x for x, _ in boundaries), split, drive, medium)
+
+
+def _by_finite_volumes(
+    boundaries: list[tuple[_Side, _Side]], max_terms: int, drive: Drive, medium: Medium
+) -> Solution:
+    if medium.space_order is not None:
+        raise ValueError(
+            "solve: space_order needs a uniform medium: one number for D and for decay, no "
+            "velocity, no Wall, and the same boundary at both ends of an axis."
+        )
+    periodic = tuple(isinstance(x, str) and x == "periodic" for x, _ in boundaries)
+    only_decays, known = None, [known_value(x) for x in (drive.alpha, medium.decay)]
+    if periodic == (False,) and all(
+        x is not None and getattr(x, "is_fully_addressable", True) for x in known
+    ):
+        only_decays = bool(_only_decays(*map(np.real, map(np.asarray, known))))
+    walls = {
+        (axis, end): _checked_wall(side, np.shape(drive.initial), axis)
+        for axis, pair in enumerate(boundaries)
+        for end, side in enumerate(pair)
+        if isinstance(side, Wall) or side == "absorbing"
+    }
+    drive, medium = promoted_together("solve", drive, medium._replace(walls=walls))
+    walls = {at: Wall(terms_of(x.value, drive.t), x.transfer) for at, x in medium.walls.items()}
+    run = functools.partial(_in_medium, periodic, max_terms, only_decays)
+    return on_own_mesh(run)(drive, medium._replace(walls=walls))
 
 
 def solve(
@@ -156,16 +208,19 @@ def solve(
 
     It takes one step to any time, and is differentiable in every array and number. A derivative in
     t that is infinite at t = 0, as the slope is for alpha < 1, is given as 0. A sharded field stays
-    sharded throughout. There are two methods:
+    sharded throughout. A result that cannot be trusted is NaN, and outside `jit` a warning
+    says why.
 
     - A uniform medium, with no velocity and the same named boundary at both ends of each axis, is
       solved by its modes. The error is within 1e-12 of the largest value, for data that the grid
-      resolves. `jax.linear_transpose` gives the adjoint.
-    - Any other is solved by finite volumes and `evolve`. The error is of second order in the
-      spacing, and there are first derivatives only. With drift the result is NaN unless the Peclet
-      number of the box, velocity * length / D, is below about 20, or the time is short. A line
-      with two ends, constant sources and alpha <= 1 has no such limit, except while a sharp front
-      crosses it. Otherwise take a shorter box, or use `breakthrough` or `subordinate`.
+      resolves. It has derivatives of any order, and `jax.linear_transpose` gives the adjoint.
+    - Any other is divided into finite volumes, whose error is of second order in the spacing. Their
+      equations are solved to 1e-10, or 1e-3 in float32, of the largest of the solution, the initial
+      field and the walls' values.
+    - A line with two ends is solved at any stiffness, and has derivatives of any order, if
+      alpha <= 1 and no decay is negative. Drift defeats it only while a very sharp front crosses.
+    - Other media take the series of `evolve`, which has first derivatives. It fails if a drift
+      carries the field far: across a box at a high Peclet number, or round a ring or a vortex.
 
     Args:
         initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.
@@ -193,35 +248,25 @@ def solve(
         >>> print(f"{diffusion.solve(wave, 1, 0.5, spacing=jnp.pi / 4)[0]:.5f}")  # erfcx(1)
         0.42758
     """
-    shape = np.shape(number("solve", initial))
+    drive = Drive.checked("solve", initial, t, alpha, initial_rate, source)
+    shape = np.shape(drive.initial)
     if not 1 <= len(shape) <= 3 or 0 in shape:
         raise ValueError(
             f"solve: initial must be a field of 1, 2 or 3 dimensions, not of shape {shape}. "
             "For a batch, use vmap."
         )
-    boundaries, (fields, sources) = _boundaries(boundary, len(shape)), _named("source", source)
-    walls = _walls(boundaries)
-    fields |= {"initial_rate": initial_rate, "D": D, "decay": decay}
-    fields |= {f"velocity[{n}]": x for n, x in enumerate(_velocities(velocity, len(shape)))}
-    given = {"initial": initial, "t": t, "alpha": alpha, "space_order": space_order} | fields
-    given |= {
-        f"spacing[{n}]": x for n, x in enumerate(_for_each_axis("spacing", spacing, len(shape)))
-    }
+    boundaries, rank = _boundaries(boundary, len(shape)), len(shape)
+    medium = Medium(
+        field_like("solve", "D", D, shape),
+        field_like("solve", "decay", decay, shape),
+        [one_number("solve", "spacing", x) for x in _for_each_axis("spacing", spacing, rank)],
+        [field_like("solve", "velocity", x, shape) for x in _velocities(velocity, rank)],
+        one_number("solve", "space_order", space_order),
+        walls={},
+    )
     is_uniform = all(isinstance(x, str) and x == y for x, y in boundaries) and velocity is None
-    is_uniform &= all(np.ndim(number("solve", x)) == 0 for x in (D, decay))
-    for at, wall in {} if is_uniform else walls.items():
-        given |= {f"wall{at}": wall.transfer} | _named(f"wall{at}", wall.value)[0]
-    given = {name: x for name, x in given.items() if x is not None}
-    p = dict(zip(given, promoted("solve", given), strict=True))
-    check_shapes("solve", {name: x for name, x in p.items() if name[:4] != "wall"}, list(fields))
-
-    with jax.transfer_guard("allow"), lenient_promotion():
-        if is_uniform:
-            return _spectral(tuple(x for x, _ in boundaries), p, sources)
-        if space_order is not None:
-            raise ValueError(
-                "solve: space_order needs a uniform medium: one number for D and for decay, no "
-                "velocity, no Wall, and the same boundary at both ends of an axis."
-            )
-        periodic = tuple(isinstance(x, str) and x == "periodic" for x, _ in boundaries)
-        return on_own_mesh(functools.partial(_in_medium, periodic, walls, sources, max_terms))(p)
+    with jax.transfer_guard("allow"):
+        if is_uniform and np.ndim(medium.D) == np.ndim(medium.decay) == 0:
+            return explained("solve", _by_modes(boundaries, drive, medium))
+        length = checked_length("solve", max_terms)
+        return explained("solve", _by_finite_volumes(boundaries, length, drive, medium))

@@ -1,32 +1,25 @@
-"""Sources that vary in time, and how a mode with the rate lambda responds to them.
+"""What drives a solution: an initial field, an initial rate, and sources that may vary in time.
 
-With z = -lambda t**alpha, the response to g(t) is t**alpha times
-
-    g(t) E_{alpha, alpha + 1}(z) + the integral over 0 < x < 1 of
-        x**(alpha - 1) E_{alpha, alpha}(z x**alpha) (g(t - t x) - g(t)).
-
-The integral is a tanh-sinh sum. It is computed at a fixed number of z, and interpolated.
+A source g(t) enters through integrals over its past, g(t - t x) for 0 < x < 1. Those are tanh-sinh
+sums, whose nodes crowd towards the present, which the fastest modes follow, and towards t = 0.
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import lenient_promotion, nan_unless
+from wrightjax._backend import lenient_promotion
+from wrightjax._driver import broadcasts_to, number, promoted
 from wrightjax._mathematics import is_double
-from wrightjax.special import mittag_leffler
 
-_NODES, _REACH_DOUBLE, _REACH_SINGLE = 513, 3.8, 3.0  # of the tanh-sinh rule
-_PIECES, _DEGREE = 32, 16  # of the interpolation in asinh(z)
-# For the rule with half the nodes, which has half the digits, and for the interpolation.
-_TOLERANCES_DOUBLE, _TOLERANCES_SINGLE = (1e-8, 1e-11), (1e-4, 1e-4)
+_NODES, _REACH_DOUBLE, _REACH_SINGLE = 513, 3.8, 3.0
+_TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-8, 1e-4  # for every other node, with half the digits
 
 
 @jax.tree_util.register_dataclass
@@ -48,76 +41,110 @@ class Varying:
             raise TypeError(f"Varying: g must be a function of time, not {type(self.g).__name__}.")
 
 
+Varying.__module__ = "wrightjax.diffusion"  # pickles then name nothing private
 Source = ArrayLike | Varying | list[ArrayLike | Varying] | tuple[ArrayLike | Varying, ...]
-Part = tuple[Any, Callable[[Array], ArrayLike] | None]
-"""A field, and its function of time unless it is constant."""
 
 
-def parts_of(source: Any) -> list[Part]:
-    """Return the terms of a source, which may be None."""
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """One of the fields in which a solution is linear."""
+
+    kind: Literal["initial", "rate", "source"] = dataclasses.field(metadata={"static": True})
+    field: Array
+    history: Array | None = None  # g, by time and node, if the source varies
+
+
+def field_like(function: str, name: str, x: Any, shape: tuple[int, ...]) -> Any:
+    """Return the argument x, which must broadcast to the initial field's shape."""
+    if not broadcasts_to(np.shape(x := number(function, x)), shape):
+        raise ValueError(
+            f"{function}: {name} has the shape {np.shape(x)}, but initial has {shape}."
+        )
+    return x
+
+
+def one_number(function: str, name: str, x: Any) -> Any:
+    """Return the argument x, which must be a number or None."""
+    if shape := np.shape(x := number(function, x)):
+        raise ValueError(
+            f"{function}: {name} must be one number, not of shape {shape}. For a batch, use vmap."
+        )
+    return x
+
+
+def parts_of(source: Any, checked: Callable[[Any], Any]) -> list[Any]:
+    """Return the constant fields and the `Varying` that a source, or None, is the sum of."""
     is_sum = isinstance(source, list | tuple) and any(isinstance(x, Varying) for x in source)
-    terms = source if is_sum else [source]
-    return [(x.field, x.g) if isinstance(x, Varying) else (x, None) for x in terms if x is not None]
+    parts = [x for x in (source if is_sum else [source]) if x is not None]
+    return [Varying(checked(x.field), x.g) if isinstance(x, Varying) else checked(x) for x in parts]
 
 
-def _rule(like: Array) -> list[np.ndarray]:
-    """Return log x, 1 - x, and the weights for an integral over log x."""
+def terms_of(parts: list[Any], t: Array) -> list[Term]:
+    """Return `parts_of` a source as terms. This calls each g, which may then not enter a `jit`."""
+    return [
+        Term("source", x.field, _history(x.g, t)) if isinstance(x, Varying) else Term("source", x)
+        for x in parts
+    ]
+
+
+class Drive(NamedTuple):
+    """The arguments that `solve` and `evolve` share."""
+
+    initial: Array
+    t: Array
+    alpha: Array
+    initial_rate: Array | None
+    source: list[Any]  # first the `parts_of` it, and then their terms
+
+    @classmethod
+    def checked(
+        cls, function: str, initial: Any, t: Any, alpha: Any, rate: Any, source: Any
+    ) -> "Drive":
+        """Refuse arguments of the wrong kind or shape."""
+        shape = np.shape(initial := number(function, initial))
+        return cls(
+            initial,
+            number(function, t),
+            one_number(function, "alpha", alpha),
+            field_like(function, "initial_rate", rate, shape),
+            parts_of(source, lambda x: field_like(function, "source", x, shape)),
+        )
+
+
+def promoted_together(function: str, drive: Drive, more: Any) -> tuple[Drive, Any]:
+    """Return the arguments as arrays of one precision, and the drive's source as terms."""
+    leaves, structure = jax.tree.flatten_with_path((drive, more))
+    named = {jax.tree_util.keystr(path[1:]).lstrip("."): x for path, x in leaves}
+    drive, more = jax.tree.unflatten(structure, promoted(function, named))
+    return drive._replace(source=terms_of(drive.source, drive.t)), more
+
+
+def past_rule(like: Array) -> list[np.ndarray]:
+    """Return x, 1 - x, and the weights for an integral over log x."""
     reach = _REACH_DOUBLE if is_double(like) else _REACH_SINGLE
     u, step = np.linspace(-reach, reach, _NODES, retstep=True)
-    log_x, log_rest = (-np.logaddexp(0, sign * np.pi * np.sinh(u)) for sign in (-1, 1))
-    rule = log_x, np.exp(log_rest), step * np.pi * np.cosh(u) * np.exp(log_rest)
-    return [x.astype(like.dtype) for x in rule]
+    x, rest = (1 / (1 + np.exp(sign * np.pi * np.sinh(u))) for sign in (-1, 1))
+    return [x, rest, step * np.pi * np.cosh(u) * rest]
 
 
 @lenient_promotion()
-def history_of(g: Callable[[Array], ArrayLike], t: Array) -> Array:
-    """Return g at the nodes before each t, along a new last axis. The first node is t itself."""
-    times = jnp.where(t > 0, t, 0)[..., None] * _rule(t)[1]
+def _history(g: Callable[[Array], ArrayLike], t: Array) -> Array:
+    """Return g by time and node. The first node is t itself."""
+    times = jnp.where(t > 0, t, 0).reshape(-1, 1) * past_rule(t)[1].astype(t.dtype)
     values = jax.vmap(g)(times.ravel())
     if np.ndim(values) != 1 or jnp.iscomplexobj(values):
         raise ValueError("Varying: g must return one real number for each time.")
     return jnp.asarray(values, t.dtype).reshape(times.shape)
 
 
-def _interpolated(series: Array, place: Array) -> Array:
-    """Evaluate Chebyshev series, by time and piece, at places from 0 to the number of pieces."""
-    piece = jnp.clip(jnp.floor(lax.stop_gradient(place)), 0, _PIECES - 1)
-    x, index = 2 * (place - piece) - 1, piece.astype(jnp.int32)
-    last = before = jnp.zeros_like(x)
-    for n in reversed(range(_DEGREE)):
-        c = jnp.take_along_axis(series[..., n], index, axis=1, mode="clip")
-        last, before = c + (2 if n else 1) * x * last - before, last
-    return last
+def past_changes(history: Array) -> tuple[Array, Array]:
+    """Return g(t - t x) - g(t) times the weights over log x, and the same with alternating signs.
 
-
-@jax.jit
-@lenient_promotion()
-def _integral(z: Array, alpha: Array, history: Array) -> Array:
-    """Return the integral, for z and the history by time."""
-    y, (log_x, _, weights) = jnp.arcsinh(z), _rule(z)
-    low = lax.stop_gradient(jnp.minimum(y.min(axis=1, keepdims=True), -1))
-    width = (lax.stop_gradient(jnp.maximum(y.max(axis=1, keepdims=True), 0)) - low) / _PIECES
-    angles = np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
-    places = (np.arange(_PIECES)[:, None] + (1 + np.cos(angles)) / 2).astype(z.dtype)
-    nodes, power = low[..., None] + width[..., None] * places, jnp.exp(alpha * log_x)
-    kernel = mittag_leffler(alpha, alpha, jnp.sinh(nodes)[..., None] * power) * power * weights
-    terms = kernel * (history - history[:, :1])[:, None, None] * jnp.cosh(nodes)[..., None]
-
-    cosines = np.cos(np.outer(angles, np.arange(_DEGREE))) * np.r_[1, [2] * (_DEGREE - 1)] / _DEGREE
-    series = jnp.matmul(terms.sum(axis=-1), cosines.astype(z.dtype), precision="highest")
-    swing = (terms * (-1) ** (np.arange(_NODES, dtype=np.int32) % 2)).sum(axis=-1)
-    size = jnp.maximum(abs(history).max(axis=1), abs(series).max(axis=(1, 2)))
-    for_rule, for_series = _TOLERANCES_DOUBLE if is_double(z) else _TOLERANCES_SINGLE
-    resolved = abs(swing).max(axis=(1, 2)) <= for_rule * size
-    resolved &= abs(series[..., -2:]).max(axis=(1, 2)) <= for_series * size
-    return nan_unless(resolved[:, None], _interpolated(series, (y - low) / width) / jnp.cosh(y))
-
-
-@functools.partial(jax.jit, inline=True)
-@lenient_promotion()
-def varying_response(steady: Array, z: Array, alpha: Array, history: Array) -> Array:
-    """Turn E_{alpha, alpha + 1}(z) into the response to g. The leading axes of z are t's."""
-    history = history.reshape(-1, _NODES)
-    by_time = (len(history), z.size // max(len(history), 1))
-    response = steady.reshape(by_time) * history[:, :1]
-    return (response + _integral(z.reshape(by_time), alpha, history)).reshape(z.shape)
+    A sum of the second is the error of the rule with half the nodes, as a share of what is allowed.
+    """
+    changes = (history - history[:, :1]) * past_rule(history)[2].astype(history.dtype)
+    tolerance = _TOLERANCE_DOUBLE if is_double(history) else _TOLERANCE_SINGLE
+    size = abs(history).max(axis=1, keepdims=True)
+    signs = ((-1) ** np.arange(_NODES) / tolerance).astype(history.dtype)
+    return changes, jax.lax.stop_gradient(changes / jnp.where(size > 0, size, 1) * signs)

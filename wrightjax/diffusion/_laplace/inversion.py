@@ -6,6 +6,7 @@ grow as 1.4**n.
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -14,10 +15,16 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
+from wrightjax._backend import aligned, known_value, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._time.integrals import check_options, default_tolerance, sum_over_times
+from wrightjax.diffusion._time.integrals import (
+    check_options,
+    default_tolerance,
+    has_nan,
+    sum_over_times,
+    warn_of_nan,
+)
 
 _NODES_DOUBLE, _NODES_SINGLE, _FEWEST_NODES = 14, 8, 4
 _COARSER = 0.78  # the share of the nodes in the rule that estimates the error
@@ -59,8 +66,10 @@ def _terms(value: Array, weights: Array) -> Array:
 
 
 @jax.jit
-def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> Array:
-    """Far in a tail, an error is negligible if it is tiny beside what the function will be.
+def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> tuple[Array, Array]:
+    """Return f, and the estimated error where that has made it NaN.
+
+    Far in a tail, an error is negligible if it is tiny beside what the function will be.
 
     A growth that goes on at the later times is no tail, and is taken out.
     """
@@ -68,12 +77,13 @@ def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> Array:
     error = lax.stop_gradient(abs(value - coarse)) + jnp.finfo(value.dtype).eps * absolute
     coming = jnp.nan_to_num(later * jnp.minimum(later / latest, 1), posinf=0)
     allowed = tolerance * jnp.maximum(size, coming) + atol
-    return nan_unless(valid & (error <= allowed) & jnp.isfinite(value), value)
+    is_right = (error <= allowed) & jnp.isfinite(value)
+    return nan_unless(valid & is_right, value), jnp.where(valid & ~is_right, error, 0)
 
 
 def _checked_sum(
     F: Callable[[Array], Array], count: int, tolerance: float, atol: float, t: Array
-) -> Array:
+) -> tuple[Array, Array]:
     valid = (t > 0) & (t < jnp.inf)
     t, rule = jnp.where(valid, t, 1), _rule(count, t)
     first = jnp.asarray(F(rule[0][0] / t))
@@ -84,6 +94,28 @@ def _checked_sum(
         return _terms(z / t * F(z / t) + blank[0], weights)
 
     return _result(sum_over_times(term, rule, blank, [first, t]), valid, tolerance, atol)
+
+
+def _remedy(with_nodes: Callable[[int], tuple[Array, Array]], count: int, errors: Array) -> str:
+    """Say why some times have failed, by trying more nodes and fewer."""
+    if (error := float(known_value(errors).max())) == 0:
+        return "t must be positive and finite."
+    for other in (round(count * share) for share in (1.5, 2, 3, 0.5)):
+        if other >= _FEWEST_NODES and known_value(with_nodes(other)[1]).max() == 0:
+            return f"The estimated error is above the tolerance. nodes={other} would do."
+    if not error < math.inf:
+        return "F is not finite on the contour. If it has a delay, take that out and shift t."
+    return (
+        f"The estimated error is above the tolerance, and would need atol={1.1 * error:.1e}. If F "
+        "has a delay, take that out and shift t. An oscillation or a growth is out of reach."
+    )
+
+
+def _explained(with_nodes: Callable[[int], tuple[Array, Array]], count: int) -> Array:
+    f, errors = with_nodes(count)
+    if has_nan(f):
+        warn_of_nan("invert_laplace", _remedy(with_nodes, count, errors))
+    return f
 
 
 def invert_laplace(
@@ -100,10 +132,11 @@ def invert_laplace(
     1 / (s**2 + 1) at t = 60 the result is wrong, and is not NaN. So do not use this for a function
     that oscillates or grows exponentially.
 
-    Otherwise the error is within 1e-12 of the size of the function, which is that of s F(s) near
-    s = 5 / t, or in a tail what it soon grows to. The result is NaN where its estimated error is
-    above the tolerance, as before a delay, and unless 0 < t < inf. It is differentiable in t and in
-    whatever F closes over.
+    Otherwise the error is within the `tolerance`, as a share of the size of the function, which is
+    that of s F(s) near s = 5 / t, or in a tail what it soon grows to. Unless F has a delay or a
+    pole of high order, it is about 1e-12. The result is NaN where its estimated error is above the
+    tolerance, and unless 0 < t < inf; outside `jit` a warning then says what would do. It is
+    differentiable in t and in whatever F closes over.
 
     Args:
         F: a JAX function of complex s. It receives arrays of the shape of t, and may return any
@@ -124,6 +157,8 @@ def invert_laplace(
     (t,) = floats("invert_laplace", t=t)
     count = default_nodes(t) if nodes is None else nodes
     check_options("invert_laplace", F, count, _FEWEST_NODES, tolerance, atol)
-    options = int(count), tolerance or default_tolerance(t), atol
+    limits = tolerance or default_tolerance(t), atol
     with lenient_promotion(), jax.transfer_guard("allow"):
-        return on_own_mesh(functools.partial(_checked_sum, F, *options))(t)
+        return _explained(
+            lambda n: on_own_mesh(functools.partial(_checked_sum, F, n, *limits))(t), int(count)
+        )

@@ -1,5 +1,6 @@
 """What integrals of a user's function of time share: their options, and the sum over nodes."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax._backend import are_known, can_use_numpy, nodes_at_once
+from wrightjax._backend import are_known, can_use_numpy, known_value, nodes_at_once
 from wrightjax._mathematics import is_double, sum_over_nodes
 
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-6, 1e-3
@@ -28,6 +29,23 @@ def check_options(
 def default_tolerance(t: Array) -> float:
     """Return the relative error that is allowed in the precision of t."""
     return _TOLERANCE_DOUBLE if is_double(t) else _TOLERANCE_SINGLE
+
+
+_any_nan = jax.jit(lambda x: jnp.isnan(x).any())
+
+
+def has_nan(x: Array) -> bool:
+    """Tell whether a result is known, as it is outside `jit`, and has a NaN."""
+    value = known_value(x)
+    if value is None or not are_known([]):
+        return False
+    with jax.transfer_guard("allow"):
+        return bool(_any_nan(value))
+
+
+def warn_of_nan(function: str, cause: str) -> None:
+    """Warn the caller of a public function, which calls this through one other."""
+    warnings.warn(f"{function} gave NaN. {cause}", RuntimeWarning, stacklevel=4)
 
 
 def sum_over_times(
