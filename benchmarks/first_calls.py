@@ -9,6 +9,7 @@ SETUP = """
 import jax, numpy as np, wrightjax
 from wrightjax import M, W, diffusion, special, stats
 x = np.linspace(0.05, 4, 1000)
+D = 1 + np.outer(x[:48], x[:48])
 jax.numpy.exp(1.0)
 def train(f):
     return jax.jit(jax.value_and_grad(lambda p: f(*p).sum()))((0.6, 1.5))
@@ -29,6 +30,11 @@ CALLS = {
     "`jit(W)`": "jax.jit(W)(0.5, 1, x)",
     "`jit(W)` on a grid": "jax.jit(W)(0.5, 1, np.tile(x, 100))",
     "`jit` of `M(0.3, x)`": "jax.jit(lambda x: M(0.3, x))(x)",
+    "`solve` in a box": "diffusion.solve(D, 1, 0.6)",
+    "`solve` in a medium": "diffusion.solve(D, 1, 0.6, D)",
+    "`jit` of its gradient": "train(lambda a, c: diffusion.solve(D, 1, a, c * D) ** 2)",
+    "`solve` on a line": "diffusion.solve(0 * x, x[:20], 0.9, x, boundary=diffusion.Wall(1))",
+    "`evolve`": "diffusion.evolve(lambda u: x * u, x, 1, 1.5)",
 }
 
 

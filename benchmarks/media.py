@@ -16,7 +16,9 @@ from scipy.sparse import linalg
 
 from benchmarks.timing import best_seconds
 from wrightjax import diffusion
-from wrightjax.diffusion import _evolve, _medium
+from wrightjax.diffusion._fields import medium as volumes
+from wrightjax.diffusion._fields import series
+from wrightjax.diffusion._fields.sources import Term
 
 
 def medium(size):
@@ -62,10 +64,11 @@ def error_against_time(size=48):
 
 
 def terms_for(u, D, t):
-    box, one = _medium.box_of((False, False), u), jnp.ones(())
-    bound = _medium.discretised(box, u, D, 0 * one, [one, one], [None, None], {})[2]
-    drive = _evolve.drive_of(u, None, [], one)
-    return int(_evolve._expansions(2**15, drive, t * one[None], one / 2, bound)[0].terms[0])
+    one = jnp.ones(())
+    own = volumes.Medium(D, 0 * one, [one, one], [None, None], None, {})
+    ends = volumes.spectrum_of(volumes.discretised(volumes.box_of((False, False), u), own, u)[0])
+    terms = [Term("initial", u)]
+    return int(series._expansions(2**15, u.size, terms, t * one[None], one / 2, *ends)[0].counts[0])
 
 
 def cost_of_a_term(size=512, t=400.0):

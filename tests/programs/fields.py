@@ -94,10 +94,27 @@ def check_medium(axis_type):
     assert_close(in_D.sum().addressable_data(0), slope, rtol=1e-10)
 
 
+def check_a_shared_coefficient():
+    """Inside `shard_map` each device solves for its own rows, and all share one number."""
+    mesh, mode = jax.make_mesh((4,), ("i",)), np.cos(np.pi * (np.arange(6) + 0.5) / 6)
+    rows, rate = np.arange(4.0)[:, None] * mode, 4 * np.sin(np.pi / 12) ** 2
+    for f in (
+        lambda u, D: diffusion.solve(u[0], 1.0, 1.0, D + 0 * mode, boundary="reflecting"),
+        lambda u, D: diffusion.solve(u, 1.0, 1.0, D + 0 * mode, boundary="reflecting")[0],
+        lambda u, D: diffusion.evolve(lambda v: D * rate * v, u[0], 1.0, 1.0),
+    ):
+        mapped = jax.shard_map(f, mesh=mesh, in_specs=(P("i"), P()), out_specs=P("i"))
+        placed = jax.device_put(rows, NamedSharding(mesh, P("i")))
+        with jax.set_mesh(mesh):
+            slope = jax.jit(jax.grad(lambda u, D, g=mapped: (g(u, D) ** 2).sum(), 1))(placed, 0.5)
+        assert_close(slope, -2 * rate * np.exp(-rate) * (rows**2).sum(), rtol=1e-11)
+
+
 check_medium(AxisType.Explicit)
 check_line("absorbing", np.sin, [1, 10, 43, 44])
 if not distributed:
     check_medium(AxisType.Auto)
+    check_a_shared_coefficient()
     check_line("reflecting", np.cos, [0, 1, 10, 43])
     check_line("periodic", lambda x: np.cos(x + 1), [0, 2, 14, 42, 44])
     for field in (sharded(AxisType.Auto, P(("i", "j"))), sharded(AxisType.Explicit, P(None, "j"))):

@@ -179,6 +179,12 @@ def varying_over(axes: frozenset[str], tree: T) -> T:
     return jax.tree.map(lambda x: pcast(x, tuple(axes - varying_axes(x)), to="varying"), tree)
 
 
+def largest_across(x: Array, kept: frozenset[str] = frozenset()) -> Array:
+    """Return the largest x on the devices of a `shard_map`, along all its axes but those `kept`."""
+    axes = tuple(sorted(varying_axes(x) - kept))
+    return jax.lax.pmax(x, axes) if axes else x
+
+
 def flushed(x: Array) -> Array:
     """Return x with subnormal numbers as zero, as a CPU has them and a GPU has not.
 

@@ -1,8 +1,9 @@
 """Solutions of the time-fractional diffusion equation D_t**alpha u = D Laplacian(u).
 
-The derivative is Caputo's. Throughout, l = sqrt(D t**alpha) and nu = alpha / 2. Every function
-broadcasts and is differentiable in each continuous argument. At t = 0 and in the far tails it
-gives the limit; for t < 0, D <= 0 or an alpha out of range it gives NaN.
+The derivative is Caputo's. Throughout, l = sqrt(D t**alpha) and nu = alpha / 2. Every function is
+differentiable in each continuous argument, and gives NaN for t < 0 or a D or an alpha out of range.
+The closed forms broadcast, and give the limit at t = 0 and in the far tails. `solve` and `evolve`
+take one field and one alpha; use `vmap` for a batch.
 """
 
 import sys

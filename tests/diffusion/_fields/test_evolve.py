@@ -65,7 +65,8 @@ def test_bad_input_is_refused():
 
 @pytest.mark.slow
 def test_an_operator_that_is_not_linear_gives_nan():
-    assert np.isnan(evolve(lambda u: u + 1, FIELD, 1, 1)).all()
+    with pytest.warns(RuntimeWarning, match="must be linear"):
+        assert np.isnan(evolve(lambda u: u + 1, FIELD, 1, 1)).all()
 
 
 @pytest.mark.slow
@@ -101,5 +102,58 @@ def test_slopes_with_an_accelerators_loops_and_under_vmap(derivative):
 
 @pytest.mark.slow
 def test_a_second_derivative_is_refused():
-    with pytest.raises(TypeError, match="no derivative"):
+    with pytest.raises(TypeError, match="first derivatives only"):
         jax.eval_shape(jax.hessian(lambda scale: solved(1.0, 1.0, scale).sum()), 1.0)
+
+
+def test_matrix_products_have_the_highest_precision():
+    def total(A):
+        return evolve(lambda u: A @ u, np.float32(FIELD), 1.0, 0.5).sum()
+
+    traced = jax.jit(jax.value_and_grad(total)).trace(np.float32(MATRIX))
+    lines = traced.lower(lowering_platforms=("cuda",)).as_text().splitlines()
+    products = [x for x in lines if "dot_general" in x]
+    assert products and all("[HIGHEST, HIGHEST]" in x for x in products)
+
+
+@jax.custom_vjp
+def scaled(c, u):
+    return c * u
+
+
+scaled.defvjp(lambda c, u: (c * u, (c, u)), lambda kept, y: ((kept[1] * y).sum(), kept[0] * y))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["complex", "float64", "custom_vjp", "integer"])
+def test_a_gradient_in_whatever_the_operator_closes_over(kind):
+    field = np.float32(FIELD) if kind == "float64" else FIELD
+
+    def total(c, order):
+        turned = jax.lax.complex(c, c)
+        operator = {
+            "complex": lambda u: (turned * u.astype(complex)).real,
+            "float64": lambda u: c * u.astype(float),
+            "custom_vjp": lambda u: scaled(c, u),
+            "integer": lambda u: c * u[order][order],
+        }[kind]
+        return evolve(operator, field, 1.0, 1.0).sum()
+
+    slope = jax.jit(jax.grad(total))(np.float64(0.7), np.arange(24)[::-1])
+    assert_close(slope, -np.exp(-0.7) * FIELD.sum(), rtol=1e-5 if kind == "float64" else 1e-11)
+
+
+@pytest.mark.slow
+def test_a_graph_in_float32_is_right_or_nan():
+    rng, z = np.random.default_rng(1), np.geomspace(1, 1e8, 9)
+    run = jax.jit(lambda A, u, t: evolve(lambda v: A @ v, u, t, 0.5))
+    for _ in range(10):
+        links = rng.random((24, 24)) * (rng.random((24, 24)) < rng.uniform(0.1, 1))
+        matrix = np.float32(np.diag((links + links.T).sum(axis=0)) - links - links.T)
+        rates, modes = np.linalg.eigh(np.float64(matrix))
+        t, u = np.float32((z / rates[-1]) ** 2), np.float32(rng.random(24))
+        errors = abs(
+            np.asarray(run(matrix, u, t))
+            - special.erfcx(np.sqrt(t)[:, None] * rates) * (u @ modes) @ modes.T
+        )
+        assert (errors[:4] < 1e-3).all() and not (errors > 1e-3).any()

@@ -158,3 +158,17 @@ def test_the_gradient_lowers_for_cuda_without_the_host():
     traced = jax.jit(jax.grad(total)).trace(jnp.ones((8, 8), jnp.float32))
     text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text and "callback" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [(6,), (6, 1)])
+def test_a_closed_cell_has_the_slope_that_would_open_it(shape):
+    def beyond(D):
+        walls = [(Wall(1.0), "reflecting"), "reflecting"][: len(shape)]
+        return solve(0 * D, 2.0, 0.7, D, boundary=walls).ravel()[1:].sum()
+
+    both = jax.jit(jax.value_and_grad(beyond))
+    for cell in (1, 3):
+        step = (np.arange(6) == cell).reshape(shape)
+        closed, slopes = both(1.0 - step)
+        assert_close(slopes[step], (both(1.0 - step + 1e-7 * step)[0] - closed) / 1e-7, rtol=1e-5)

@@ -1,7 +1,9 @@
 """`solve` against closed forms, `green`, `subordinate` and finite differences."""
 
 import functools
+import inspect
 import math
+import pickle
 
 import jax
 import jax.numpy as jnp
@@ -32,7 +34,8 @@ def test_every_term_of_the_equation_in_a_box_with_all_boundaries():
     field, alpha = functools.reduce(np.multiply.outer, waves), 1.6
     rate = 0.2 * sum(squares) ** 0.75 + 0.1
     options = {"spacing": spacing, "boundary": tuple(WAVES), "decay": 0.1, "space_order": 1.5}
-    got = solve(field, t, alpha, 0.2, source=3 * field, initial_rate=-2 * field, **options)
+    with pytest.warns(RuntimeWarning, match="t must be finite"):
+        got = solve(field, t, alpha, 0.2, source=3 * field, initial_rate=-2 * field, **options)
     assert got.shape == (2, 2, 7, 6, 4) and np.isnan(got[1, 1]).all()
     for time, u in zip(t.ravel()[:3], got.reshape(4, 7, 6, 4), strict=False):
         first, second, third = (
@@ -129,7 +132,8 @@ def test_batches_single_precision_and_the_domain():
     got = jax.vmap(lambda a: solve(np.float32(wave), 1, a, boundary="absorbing"))(alpha)
     assert got.dtype == np.float32 and np.isnan(got[2:]).all()
     assert_close(got[:2], np.outer([special.erfcx(square), math.cos(square**0.5)], wave), atol=2e-6)
-    assert np.isnan(solve(wave, 1, 0.5, initial_rate=wave)).all()
+    with pytest.warns(RuntimeWarning, match="initial_rate must be 0"):
+        assert np.isnan(solve(wave, 1, 0.5, initial_rate=wave)).all()
 
 
 @pytest.mark.parametrize(
@@ -183,4 +187,23 @@ def test_it_can_be_transposed_in_its_fields():
         return solve(u, t, 1.5, initial_rate=rate, source=source, boundary=boundary)[0]
 
     adjoints = jax.linear_transpose(f, u, rate, source)(weights)
-    assert_close(np.vdot(adjoints, [u, rate, source]), np.vdot(weights, f(u, rate, source)), 1e-12)
+    with pytest.warns(RuntimeWarning, match="t must"):
+        image = f(u, rate, source)
+    assert_close(np.vdot(adjoints, [u, rate, source]), np.vdot(weights, image), 1e-12)
+
+
+def test_a_dictionary_is_no_field():
+    for options in ({"initial": {"a": np.ones(3)}}, {"D": {"a": 1.0}}, {"source": {0: 1.0}}):
+        with pytest.raises(TypeError, match="not a dict"):
+            solve(**{"initial": np.ones(3), "t": 1, "alpha": 0.5} | options)
+
+
+def test_the_signature_can_be_read():
+    assert len(str(inspect.signature(solve))) < 600
+
+
+def test_a_wall_of_version_0_5_opens():
+    stored = b"cwrightjax.diffusion._medium\nWall\n(cwrightjax.diffusion._sources\nVarying\n"
+    wall = pickle.loads(stored + b"(F2.0\ncbuiltins\nabs\ntRF3.0\ntR.")
+    assert wall == diffusion.Wall(diffusion.Varying(2.0, abs), 3.0)
+    assert b"._" not in pickle.dumps(wall)

@@ -6,7 +6,9 @@ of Abate and Valko (2004).
 
 import itertools
 import math
+import os
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flint import acb, arb, ctx
@@ -127,5 +129,15 @@ def errors_of(p, t, found, nodes=40):
     """Return the errors by time, over the largest of the solution, the field and the walls."""
     want = np.stack([exact(p, time, nodes) for time in t]).reshape(len(t), -1)
     given = float(max(abs(p["u"]).max(), abs(p["value"] * (p["transfer"] > 0)).max())) + 1e-300
-    errors = abs(np.reshape(found, want.shape) - want).max(axis=1)
+    errors = abs(np.asarray(found).reshape(want.shape) - want).max(axis=1)
     return errors / np.maximum(abs(want).max(axis=1), given)
+
+
+def sweep(shape, dtype, stiffest, nodes=40, **kind):
+    """Require random problems to be solved. SWEEP_COUNT and SWEEP_SEED choose others."""
+    rng, run = np.random.default_rng(int(os.environ.get("SWEEP_SEED", 0))), jax.jit(solved)
+    for _ in range(int(os.environ.get("SWEEP_COUNT", 6))):
+        p, t = random_problem(rng, shape, dtype, stiffest, **kind)
+        found = run(p, t)
+        assert found.dtype == dtype
+        assert (errors_of(p, t, found, nodes) < (1e-10 if dtype == np.float64 else 1e-3)).all(), p

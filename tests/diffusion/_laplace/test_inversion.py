@@ -43,11 +43,16 @@ def test_the_transform_may_return_a_larger_shape():
 
 
 def test_what_cannot_be_trusted_is_nan():
-    delayed = invert_laplace(lambda s: jnp.exp(-s) / s, np.array([-1, 0, 0.01, 0.5, 1, np.inf, 9]))
+    with pytest.warns(RuntimeWarning, match="delay"):
+        delayed = invert_laplace(
+            lambda s: jnp.exp(-s) / s, np.array([-1, 0, 0.01, 0.5, 1, np.inf, 9])
+        )
     assert np.isnan(delayed[:-1]).all()
     assert_close(delayed[-1], 1, rtol=1e-9)
-    assert np.isnan(invert_laplace(lambda s: 1 / (s**2 + 1), 9.0))
-    assert np.isnan(invert_laplace(lambda s: 1 / (s + 1), 1.0, nodes=100))
+    with pytest.warns(RuntimeWarning, match="above the tolerance"):
+        assert np.isnan(invert_laplace(lambda s: 1 / (s**2 + 1), 9.0))
+    with pytest.warns(RuntimeWarning, match="nodes=50 would do"):
+        assert np.isnan(invert_laplace(lambda s: 1 / (s + 1), 1.0, nodes=100))
 
 
 def test_bad_options_are_refused():
@@ -55,3 +60,18 @@ def test_bad_options_are_refused():
         invert_laplace(1.0, 1.0)
     with pytest.raises(ValueError, match="nodes"):
         invert_laplace(jnp.exp, 1.0, nodes=0)
+
+
+@pytest.mark.parametrize("dtype, tolerance", [(np.float64, 1e-6), (np.float32, 1e-3)])
+def test_a_pole_of_high_order_is_within_the_tolerance_or_nan(dtype, tolerance):
+    t = np.r_[0.503, np.geomspace(0.01, 30, 20000)].astype(dtype)
+    run = jax.jit(lambda n: invert_laplace(lambda s: jnp.exp(-n * jnp.log1p(s / n)) / s, t))
+    for n in (10, 20, 50):
+        errors = abs(run(float(n)) - special.gammainc(n, n * t))
+        assert np.nanmax(errors) < tolerance and np.isfinite(errors).mean() > 0.5
+
+
+def test_a_nan_names_the_nodes_that_would_do():
+    with pytest.warns(RuntimeWarning, match="nodes=21 would do"):
+        assert np.isnan(invert_laplace(lambda s: 720 / s**7, 2.0))
+    assert_close(invert_laplace(lambda s: 720 / s**7, 2.0, nodes=21), 64, rtol=1e-9)

@@ -25,6 +25,8 @@ from jax.custom_derivatives import SymbolicZero
 from wrightjax._backend import (
     by_platform,
     chain,
+    devices_along,
+    largest_across,
     lenient_promotion,
     no_slope,
     refusing_derivative,
@@ -121,8 +123,7 @@ def _in_runs(run: Callable[[T], T], left: Callable[[T], Array], start: T) -> T:
 def _longest(counts: Array) -> Array:
     """Return the steps that serve these counts. The devices of a `shard_map` must take the same."""
     run = by_platform(cpu=lambda: jnp.int32(RUN), accelerator=lambda: jnp.int32(GRANULE))
-    axes = tuple(varying_axes(counts))
-    return -(-(lax.pmax(counts.max(), axes) if axes else counts.max()) // run) * run
+    return -(-largest_across(counts.max()) // run) * run
 
 
 def _repeated(step: Callable[[T], T], count: int, state: T) -> T:
@@ -242,13 +243,29 @@ def _linear(apply: Callable[[T], Array], transpose: Callable[[Array], T], x: T, 
     def zeros(tree: Any) -> Any:
         return jax.tree.map(jnp.zeros_like, tree)
 
-    any_of_x = jax.tree.leaves(x)[0].sum().real.astype(like.dtype)
-    return lax.custom_linear_solve(
+    def nothing_of(tree: Any) -> Array:
+        """Every part must depend on the rest, or JAX fails on a derivative that is absent."""
+        return 0 * jnp.stack([y.sum().real.astype(like.dtype) for y in jax.tree.leaves(tree)]).sum()
+
+    # The solve makes all its input vary over the axes of a `shard_map`, which these two undo.
+    axes = varying_axes(like)
+    lacking = jax.tree.map(lambda y: axes - varying_axes(y), x)
+
+    def shared(own: T) -> T:
+        return jax.tree.map(lambda y, names: lax.pmean(y, tuple(names)), own, lacking)
+
+    def spread(own: T) -> T:
+        shares = jax.tree.map(lambda y, names: y / devices_along(tuple(names)), own, lacking)
+        return varying_over(axes, shares)
+
+    given = jax.tree.map(lambda y: y + nothing_of(x).astype(y.dtype), (x, zeros(like)))
+    nothing, image = lax.custom_linear_solve(
         lambda pair: pair,
-        (x, zeros(like) * any_of_x),  # every part must be linear in x
-        lambda _, pair: (zeros(pair[0]), apply(pair[0])),
-        lambda _, pair: (transpose(pair[1]), zeros(pair[1])),
-    )[1]
+        varying_over(axes, given),
+        lambda _, pair: (zeros(pair[0]), apply(shared(pair[0]))),
+        lambda _, pair: (spread(transpose(pair[1])), zeros(pair[1])),
+    )
+    return image + nothing_of(nothing)
 
 
 @lenient_promotion()
@@ -276,8 +293,10 @@ def _change(raises: bool, primals: tuple[_Series], changes: tuple[_Series]) -> A
     def transpose(cotangent: Array) -> dict[int, Array]:
         back = _backward(series, *(end.kept or (end.steps, end.states)), cotangent)
         found = dict(zip(places, jax.tree.leaves((back.parameters, back.waves)), strict=False))
-        is_right = keep is None or _has_returned(series, back)
-        return {n: jnp.where(is_right, found[n], jnp.nan) for n in moved}
+        is_right = ~jnp.isnan(cotangent).any()  # as it is at a time that failed, and has no terms
+        is_right &= keep is None or _has_returned(series, back)
+        is_wrong = functools.partial(largest_across, (~is_right).astype(jnp.int32))
+        return {n: jnp.where(is_wrong(varying_axes(found[n])), jnp.nan, found[n]) for n in moved}
 
     mask = _by_time(jnp.where(is_stable, 1, jnp.nan), series.waves[0].v).astype(end.total.dtype)
     mask += 0 if raises else no_slope(True, sum(x.sum() for x in _inexact(primals)))

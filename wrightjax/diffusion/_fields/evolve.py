@@ -14,9 +14,9 @@ from wrightjax._backend import (
     Closure,
     closure_of,
     compiled_for,
+    largest_across,
     lenient_promotion,
     on_own_mesh,
-    varying_axes,
 )
 from wrightjax.diffusion._fields.chebyshev import random_like
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
@@ -53,10 +53,8 @@ def _bound(operator: _Function, like: Array, given: Array | None) -> tuple[Array
         return operator(v / jnp.maximum(abs(v).max(), jnp.finfo(v.dtype).tiny)), None
 
     if given is None:
-        given = _MARGIN * abs(lax.scan(step, image, length=_POWER_STEPS)[0]).max()
         # Inside `shard_map`, the operator may join the fields of several devices.
-        axes = tuple(varying_axes(given))
-        given = lax.pmax(given, axes) if axes else given
+        given = _MARGIN * largest_across(abs(lax.scan(step, image, length=_POWER_STEPS)[0]).max())
     valid = is_linear & (given >= 0) & (given < jnp.inf)
     return jnp.where(valid, given, 0), jnp.where(valid, Failure.NONE, Failure.OPERATOR)
 

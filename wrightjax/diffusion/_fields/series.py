@@ -135,6 +135,20 @@ def _sizes(wave: Wave, peaks: Array, counts: Array) -> tuple[Array, Array]:
     return sizes, ((RUN * runs < counts) & (sizes > 10 * most)).any(axis=0)
 
 
+def _error_of_products(operator: Operator, u: Array, power: Array) -> Array:
+    """Return how far the operator's own rounding moves a solution u, which it does steadily.
+
+    A stencil of fluxes keeps a constant field exactly, but a matrix gives it a rate of rounding.
+    """
+    size = abs(u).max()
+    u = u / jnp.where(size > 0, size, 1)
+    image = operator(u)
+    noise = sum(abs((u * (operator(c * u) / c - image)).sum()) for c in (1.1, 1.7))
+    return (
+        size * power * noise / jnp.maximum(jnp.maximum((u * u).sum(), 1), power * (u * image).sum())
+    )
+
+
 @lenient_promotion()
 def _summed(
     method: "Series", terms: list[Term], t: Array, alpha: Array, series: list[_Expansion]
@@ -150,6 +164,9 @@ def _summed(
     total, peaks = chebyshev_sum(operator, scale, waves, counts, method.raises)
 
     error, failure = jnp.where(converged, 0, jnp.inf), Failure.ROUNDING
+    if method.if_terms_grow == Failure.SPECTRUM:
+        fixed, by_time = lax.stop_gradient((operator, (total, t**alpha)))
+        error += lax.map(lambda x: _error_of_products(fixed, *x), by_time)
     for wave, x, sampled in zip(lax.stop_gradient(waves), series, peaks.T, strict=True):
         sizes, has_grown = _sizes(wave, sampled, counts)
         error += jnp.where(x.errors > 0, x.errors * sizes, 0).sum(axis=0)

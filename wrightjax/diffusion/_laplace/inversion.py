@@ -29,7 +29,7 @@ from wrightjax.diffusion._time.integrals import (
 _NODES_DOUBLE, _NODES_SINGLE, _FEWEST_NODES = 14, 8, 4
 _COARSER = 0.78  # the share of the nodes in the rule that estimates the error
 _LATER = np.array([1e2, 1e4])  # multiples of t, at which a function that has hardly begun shows
-_SUMS = 6  # that `_terms` returns
+_SUMS = 7  # that `_terms` returns
 
 
 def default_nodes(t: Array) -> int:
@@ -50,9 +50,11 @@ def _rule(count: int, t: Array) -> tuple[Array, Array]:
     """Return the nodes of the rule, of a coarser one and of later times, with weights for each."""
     (z, w), (coarse_z, coarse_w) = contour(count), contour(round(_COARSER * count))
     nodes = np.r_[z, coarse_z, z[0] / _LATER]
-    weights = np.zeros((nodes.size, 5), complex)
-    weights[:count, 0], weights[count:-2, 1], weights[-2:, 3:] = w, coarse_w, np.eye(2)
-    weights[:count, 2] = (z.real > 0) / np.sum(z.real > 0)
+    weights = np.zeros((nodes.size, 6), complex)
+    weights[:count, 0], weights[count:-2, 1], weights[-2:, 4:] = w, coarse_w, np.eye(2)
+    # As t changes the two rules cross, but their slopes in t do not agree there.
+    weights[:, 2] = (weights[:, 0] - weights[:, 1]) * nodes / count
+    weights[:count, 3] = (z.real > 0) / np.sum(z.real > 0)
     dtype = np.result_type(t.dtype, np.complex64)
     return jnp.asarray(nodes, dtype), jnp.asarray(weights, dtype)
 
@@ -60,8 +62,8 @@ def _rule(count: int, t: Array) -> tuple[Array, Array]:
 @jax.jit
 def _terms(value: Array, weights: Array) -> Array:
     """Given s F(s), return its part of both rules, of the rounding, and of the sizes."""
-    own, coarse, *sizes = (jnp.where(w == 0, 0, w * value) for w in weights)
-    checks = coarse.imag, abs(own), *map(abs, sizes)
+    own, coarse, slopes, *sizes = (jnp.where(w == 0, 0, w * value) for w in weights)
+    checks = coarse.imag, slopes.imag, abs(own), *map(abs, sizes)
     return jnp.stack([own.imag, *lax.stop_gradient(checks)])
 
 
@@ -69,12 +71,13 @@ def _terms(value: Array, weights: Array) -> Array:
 def _result(sums: Array, valid: Array, tolerance: float, atol: float) -> tuple[Array, Array]:
     """Return f, and the estimated error where that has made it NaN.
 
-    Far in a tail, an error is negligible if it is tiny beside what the function will be.
-
-    A growth that goes on at the later times is no tail, and is taken out.
+    Far in a tail, an error is negligible if it is tiny beside what the function will be. A
+    growth that goes on at the later times is no tail, and is taken out.
     """
-    value, coarse, absolute, size, later, latest = sums
-    error = lax.stop_gradient(abs(value - coarse)) + jnp.finfo(value.dtype).eps * absolute
+    value, coarse, slopes, absolute, size, later, latest = sums
+    error = (
+        lax.stop_gradient(jnp.hypot(value - coarse, slopes)) + jnp.finfo(value.dtype).eps * absolute
+    )
     coming = jnp.nan_to_num(later * jnp.minimum(later / latest, 1), posinf=0)
     allowed = tolerance * jnp.maximum(size, coming) + atol
     is_right = (error <= allowed) & jnp.isfinite(value)
