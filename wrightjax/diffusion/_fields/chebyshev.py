@@ -55,9 +55,9 @@ class Operator(Protocol):
     def is_symmetric(self) -> bool:
         """Whether that is known."""
 
-    def __call__(self, v: Array) -> Array: ...
+    def __call__(self, v: Array, /) -> Array: ...
 
-    def pull_back(self, v: Array, cotangent: Array) -> tuple[list[Array], Array]:
+    def pull_back(self, v: Array, cotangent: Array, /) -> tuple[list[Array], Array]:
         """Return the cotangents of the inexact leaves, and that of v."""
 
 
@@ -149,14 +149,18 @@ def _pushed(series: _Series, wave: Wave, v: Array) -> Array:
 def _forward(series: _Series, keep: Array | None = None) -> _Sum:
     """Sum the series. Terms beyond a time's count do not touch it, even if they overflow."""
 
+    def terms(k: Array, states: list[_State]) -> Array:
+        total = sum(_row(wave, k) * v for wave, (v, _) in zip(series.waves, states, strict=True))
+        return jnp.where(_by_time(k < series.counts, states[0][0]), total, 0)
+
     def step(s: _Sum) -> _Sum:
-        terms, states = 0, []
+        states = []
         for wave, (v, d) in zip(series.waves, s.states, strict=True):
-            terms += _row(wave, s.steps) * v
             d += _pushed(series, wave, v)
             states.append((v + d, d))
-        total = s.total + jnp.where(_by_time(s.steps < series.counts, v), terms, 0)
-        return s._replace(total=total, steps=s.steps + 1, states=states)
+        return s._replace(
+            total=s.total + terms(s.steps + 1, states), steps=s.steps + 1, states=states
+        )
 
     def run(s: _Sum) -> _Sum:
         s = _repeated(step, RUN, s)
@@ -169,7 +173,7 @@ def _forward(series: _Series, keep: Array | None = None) -> _Sum:
 
     first, count, states = series.waves[0], _longest(series.counts), [x[:2] for x in series.waves]
     peaks = jnp.zeros((len(first.coefficients) // RUN, len(states)), first.v.dtype)
-    total, zero = jnp.zeros_like(_row(first, 0 * count) * first.v), jnp.zeros_like(count)
+    total = terms(zero := jnp.zeros_like(count), states)
     peaks, kept = varying_over(varying_axes(total), peaks), None if keep is None else (zero, states)
     return _in_runs(run, lambda s: count - s.steps, _Sum(total, zero, states, peaks, kept))
 
@@ -187,26 +191,29 @@ def _inexact(tree: Any) -> list[Array]:
 
 @lenient_promotion()
 def _backward(series: _Series, steps: Array, states: list[_State], cotangent: Array) -> _Adjoint:
-    """Undo the steps of `_forward`. XLA drops the cotangents that the caller does not use."""
+    """Undo the steps of `_forward`. XLA drops the cotangents that the caller does not use.
+
+    That of d is carried times -scale, as the cotangent of the operator's image.
+    """
 
     def step(s: _Adjoint) -> _Adjoint:
         k, parameters, states, waves = s.steps - 1, s.parameters, [], []
-        of_total = jnp.where(_by_time(k < series.counts, s.states[0][0]), cotangent, 0)
         for wave, (v, d), of in zip(series.waves, s.states, s.waves, strict=True):
-            v, of_d = v - d, of.d + of.v
+            v, of_image = v - d, of.d - series.scale * of.v
             states.append((v, d - _pushed(series, wave, v)))
-            in_parameters, in_v = series.operator.pull_back(v, -series.scale * of_d)
+            in_parameters, in_v = series.operator.pull_back(v, of_image)
             parameters = list(map(jnp.add, parameters, in_parameters))
-            of_v = of.v + in_v + (_row(wave, k) * of_total).sum(axis=0)
-            of_force = None if of.force is None else of.force + series.scale * of_d
-            of_row = (of_total * v).sum(axis=range(1, cotangent.ndim))
+            of_v = of.v + in_v + (_row(wave, k) * cotangent).sum(axis=0)
+            of_force = None if of.force is None else of.force - of_image
+            of_row = (cotangent * v).sum(axis=range(1, cotangent.ndim))
             of_c = lax.dynamic_update_index_in_dim(of.coefficients, of_row, k, 0)
-            waves.append(Wave(of_v, of_d, of_force, of_c))
+            waves.append(Wave(of_v, of_image, of_force, of_c))
         return _Adjoint(k, states, parameters, waves)
 
     zeros = jax.tree.map(jnp.zeros_like, (_inexact(series.operator), series.waves))
     start = _Adjoint(steps, states, *zeros)
-    return _in_runs(functools.partial(_repeated, step, RUN), lambda s: s.steps, start)
+    end = _in_runs(functools.partial(_repeated, step, RUN), lambda s: s.steps, start)
+    return end._replace(waves=[x._replace(d=-x.d / series.scale) for x in end.waves])
 
 
 def _stable_steps(series: _Series) -> Array:
@@ -291,7 +298,8 @@ def _change(raises: bool, primals: tuple[_Series], changes: tuple[_Series]) -> A
         return jax.jvp(total, ({n: leaves[n] for n in moved},), (change,))[1]
 
     def transpose(cotangent: Array) -> dict[int, Array]:
-        back = _backward(series, *(end.kept or (end.steps, end.states)), cotangent)
+        steps, states = end.kept or (end.steps, end.states)
+        back = _backward(series, steps, states, cotangent)
         found = dict(zip(places, jax.tree.leaves((back.parameters, back.waves)), strict=False))
         is_right = ~jnp.isnan(cotangent).any()  # as it is at a time that failed, and has no terms
         is_right &= keep is None or _has_returned(series, back)
@@ -299,7 +307,11 @@ def _change(raises: bool, primals: tuple[_Series], changes: tuple[_Series]) -> A
         return {n: jnp.where(is_wrong(varying_axes(found[n])), jnp.nan, found[n]) for n in moved}
 
     mask = _by_time(jnp.where(is_stable, 1, jnp.nan), series.waves[0].v).astype(end.total.dtype)
-    mask += 0 if raises else no_slope(True, sum(x.sum() for x in _inexact(primals)))
+    mask += (
+        0
+        if raises
+        else no_slope(jnp.bool(True), jnp.stack([x.sum() for x in _inexact(primals)]).sum())
+    )
     change = chain(mask, _linear(apply, transpose, moved, end.total))
     return (end.total, end.peaks), (change, SymbolicZero(jax.typeof(end.peaks).to_tangent_aval()))
 

@@ -148,13 +148,17 @@ def _masked(shape: tuple[int, ...], found: Solution, failure: Array, valid: Arra
 
 
 def on_domain(
-    method: Callable[[list[Term], Array, Array], Solution], drive: Drive, failure: Array
+    method: Callable[[list[Term], Array, Array], Solution],
+    drive: Drive,
+    failure: Array,
+    only_decays: bool | None,
 ) -> Solution:
     """Return method(terms, t, alpha) where those are valid, and the operator has no `failure`."""
     if not (drive.t.size and drive.initial.size):
         u = jnp.zeros(drive.t.shape + drive.initial.shape, drive.t.dtype)
         return Solution(u, failure, failure)
     terms, t, alpha, failure, valid = _screened(drive, failure)
+    terms = [dataclasses.replace(x, only_decays=bool(only_decays)) for x in terms]
     return _masked(drive.t.shape, method(terms, t, alpha), failure, valid)
 
 

@@ -21,7 +21,13 @@ from wrightjax._backend import (
 from wrightjax.diffusion._fields.chebyshev import random_like
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
 from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
-from wrightjax.diffusion._fields.sources import Drive, Source, one_number, promoted_together
+from wrightjax.diffusion._fields.sources import (
+    Drive,
+    Source,
+    one_number,
+    only_decays,
+    promoted_together,
+)
 
 _POWER_STEPS, _MARGIN = 64, 1.2  # of the estimate of a bound, which the steps approach from below
 
@@ -59,7 +65,9 @@ def _bound(operator: _Function, like: Array, given: Array | None) -> tuple[Array
     return jnp.where(valid, given, 0), jnp.where(valid, Failure.NONE, Failure.OPERATOR)
 
 
-def _evolved(f: Callable[[Array], Array], max_terms: int, drive: Drive, bound: Any) -> Solution:
+def _evolved(
+    f: Callable[[Array], Array], max_terms: int, decays: bool | None, drive: Drive, bound: Any
+) -> Solution:
     closure, image = closure_of(f, like := drive.initial)
     if getattr(image, "shape", None) != like.shape or jnp.issubdtype(
         image.dtype, jnp.complexfloating
@@ -69,7 +77,9 @@ def _evolved(f: Callable[[Array], Array], max_terms: int, drive: Drive, bound: A
         )
     operator = _Function(closure)
     width, failure = compiled_for(_bound, operator)(operator, like, bound)
-    return on_domain(Series(operator, 0.0, width, max_terms, Failure.SPECTRUM), drive, failure)
+    return on_domain(
+        Series(operator, 0.0, width, max_terms, Failure.SPECTRUM), drive, failure, decays
+    )
 
 
 def evolve(
@@ -120,8 +130,9 @@ def evolve(
             "For a matrix A, pass lambda u: A @ u."
         )
     drive = Drive.checked("evolve", initial, t, alpha, initial_rate, source)
-    run = functools.partial(_evolved, operator, checked_length("evolve", max_terms))
     with jax.transfer_guard("allow"):
+        options = checked_length("evolve", max_terms), only_decays(drive.alpha, 0)
+        run = functools.partial(_evolved, operator, *options)
         arguments = promoted_together(
             "evolve", drive, {"bound": one_number("evolve", "bound", bound)}
         )

@@ -109,7 +109,9 @@ def _inverted(
         u = _balanced(sigma + loss, forward, backward, jnp.stack(sides, axis=1))
         return rule[:, None, None, None] * u.imag
 
-    like = jnp.tile(sum(fields)[:, None] + forward + loss, (1 + checked, 1, 1 + checked, 1))
+    like = jnp.tile(
+        jnp.stack(fields).sum(axis=0)[:, None] + forward + loss, (1 + checked, 1, 1 + checked, 1)
+    )
     return sum_over_nodes(term, [sigma, weights, jnp.asarray(rule_of)], like)
 
 

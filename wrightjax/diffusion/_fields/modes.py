@@ -3,6 +3,7 @@
 A mode with the wave number k has the rate D |k|**mu + decay, where mu is the order in space.
 """
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -147,7 +148,9 @@ def by_modes(
     run: Any = functools.partial(_on_one_device, axes)
     if any(split.axes):
         whole: Any = PartitionSpec()
-        specs = [Term(x.kind, split.spec(), None if x.history is None else whole) for x in terms]  # type: ignore[arg-type]
+        specs = [
+            dataclasses.replace(jax.tree.map(lambda _: whole, x), field=split.spec()) for x in terms
+        ]
         run = jax.shard_map(
             run,
             mesh=split.mesh,

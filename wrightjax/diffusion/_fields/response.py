@@ -18,6 +18,7 @@ If z > 0 or alpha > 1, the integrand has a pole where s**alpha = z. The error th
 to an evenly spaced rule is known exactly, wherever it lies, and is taken out.
 """
 
+import dataclasses
 import functools
 import math
 from typing import Any, NamedTuple
@@ -28,12 +29,14 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import (
+    aligned,
     branch,
     custom_jvp,
     lenient_promotion,
     nan_unless,
     settled,
     total_change,
+    with_slopes,
 )
 from wrightjax._mathematics import cos_pi, is_double, magnitude, reciprocal, sin_pi, sum_over_nodes
 from wrightjax.diffusion._fields.sources import Term, past_changes, past_rule
@@ -41,22 +44,23 @@ from wrightjax.diffusion._time.integrals import power_of_time
 
 _NEAREST_POLE = 0.1  # the error from one that is nearer to s = 0 is below rounding
 _FARTHEST_DOUBLE, _FARTHEST_SINGLE = 1e14, 1e8  # |s|: a varying source's N(s) falls as 1 / s**2
+_NODES_A_PASS, _IN_CACHE = 7, 2**15  # over more modes than this, so as not to wait for memory
 
 
 class Hyperbola(NamedTuple):
-    """The contour s = scale (1 + sin(i u - angle)), with `count` nodes a `step` apart in u > 0."""
+    """The contour s = scale (1 + sin(i u - angle)), with `nodes` that are a `step` apart in u > 0."""
 
     angle: float
     scale: float
     step: float
-    count: int
+    nodes: int
 
     def rule(self, both: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return nodes s and weights w, such that the integral of f is the sum of Im(w f(s)).
 
         They are those of the midpoint rule, and if `both`, then those of the trapezoidal rule.
         """
-        u = self.step * np.add.outer([0.5, 0][: 1 + both], np.arange(self.count)).ravel()
+        u = self.step * np.add.outer([0.5, 0][: 1 + both], np.arange(self.nodes)).ravel()
         weights = 1j * self.scale * np.cos(1j * u - self.angle) * self.step / np.pi
         return self.scale * (1 + np.sin(1j * u - self.angle)), np.where(u == 0, 0.5, 1) * weights
 
@@ -65,12 +69,13 @@ class Hyperbola(NamedTuple):
         if all(term.history is None for term in terms):
             return self
         farthest = _FARTHEST_DOUBLE if is_double(like) else _FARTHEST_SINGLE
-        return self._replace(count=math.ceil(math.log(2 * farthest / self.scale) / self.step))
+        passes = math.ceil(math.log(2 * farthest / self.scale) / self.step / _NODES_A_PASS)
+        return self._replace(nodes=_NODES_A_PASS * passes)
 
 
 def hyperbola_for(like: Array) -> Hyperbola:
     """Return the contour for real rates, tuned against exp(z) and its slopes at z = 0."""
-    return Hyperbola(0.85, 9, 0.093, 28) if is_double(like) else Hyperbola(0.75, 5, 0.1925, 13)
+    return Hyperbola(0.85, 9, 0.093, 28) if is_double(like) else Hyperbola(0.75, 5, 0.185, 14)
 
 
 def factor_of(term: Term, t: Array, alpha: Array) -> Array:
@@ -130,76 +135,101 @@ def _place(contour: Hyperbola, pole: Array) -> tuple[Array, Array]:
     return real, -jnp.arctan2(x, cosine) - contour.angle
 
 
-def _correction(term: Term, contour: Hyperbola, alpha: Array, z: Array) -> tuple[Array, Array]:
-    """Return where the trapezoidal rule is the further from the pole, and what the rule misses."""
-    radius = lax.stop_gradient(jnp.exp(jnp.log(abs(z)) / alpha))
-    counts = ((z > 0) | ((alpha > 1) & (radius < jnp.inf))) & (radius > _NEAREST_POLE)
-    z = jnp.where(counts, z, 1)
-    pole = _turned(abs(z) ** (1 / alpha), jnp.where(z > 0, 0, 1 / alpha))
-
-    # A rule misses the share 1 / (1 +- q) of a residue, where q = exp(-2 pi i u / step). Far to the
-    # right q is negligible, and far to the left the residue is.
+def _pole(contour: Hyperbola, alpha: Array, z: Array) -> tuple[Array, Array]:
+    """Return the pole above the real axis, and q = exp(-2 pi i u / step) there."""
+    radius = abs(z) ** (1 / alpha)
+    pole = _turned(radius, jnp.where(z > 0, 0, 1 / alpha))
+    # Far to the right q is negligible, and far to the left the residue is.
     is_near = (pole.real < contour.scale) & (radius < 1e9)
     along, across = _place(contour, jnp.where(is_near, pole, contour.scale))
-    q = _turned(jnp.exp(2 * math.pi / contour.step * across), -2 / contour.step * along)
-    is_trapezoid, size = settled(lax.stop_gradient(q.real)) < 0, jnp.exp(pole.real)
+    return pole, _turned(jnp.exp(2 * math.pi / contour.step * across), -2 / contour.step * along)
 
+
+def _missed(term: Term, contour: Hyperbola, is_trapezoid: Array, alpha: Array, z: Array) -> Array:
+    """A rule misses the share 1 / (1 +- q) of a residue, and as much of its mirror image's."""
+    pole, q = _pole(contour, alpha, z)
+    size = jnp.exp(pole.real)
     residue = _turned(size, pole.imag / math.pi) * (reciprocal(pole) if term.kind == "rate" else 1)
     if term.history is not None:
         residue = residue * term.history[:, :1] + pole * _past_at(pole, term.history)
     missed = (residue * reciprocal(1 + jnp.where(is_trapezoid, -q, q))).real
     missed *= jnp.where(z > 0, 1, 2) / (alpha * z if term.kind == "source" else alpha)
-    has_phase = pole.imag * size * jnp.finfo(z.dtype).eps < 1
-    return is_trapezoid, jnp.where(counts, jnp.where(has_phase, missed, jnp.nan), 0)
+    return missed * jnp.where(
+        pole.imag * size * jnp.finfo(z.dtype).eps < 1, 1, jnp.nan
+    )  # its phase
 
 
-@jax.jit
-@lenient_promotion()
-def _response(term: Term, alpha: Array, z: Array) -> Array:
-    contour = hyperbola_for(z).extended_for([term], z)
-    is_trapezoid, missed = branch(
-        (alpha > 1) | (z > 0).any(),
-        lambda: _correction(term, contour, alpha, z),
-        lambda: (jnp.zeros_like(z, bool), jnp.zeros_like(z)),
-        z,
-    )
-    # Beyond this the sum falls as 1 / z, and its squares would leave the floats.
-    is_far = z < -(jnp.finfo(z.dtype).max ** 0.2)
-    near = jnp.where(is_far, -(jnp.finfo(z.dtype).max ** 0.2), z)
+def _corrections(
+    term: Term, contour: Hyperbola, alpha: Array, z: Array, slopes: bool
+) -> tuple[Array, list[Array]]:
+    """Return where the trapezoidal rule is the further from the pole, and what the rule misses."""
+    radius = lax.stop_gradient(jnp.exp(jnp.log(abs(z)) / alpha))
+    counts = ((z > 0) | ((alpha > 1) & (radius < jnp.inf))) & (radius > _NEAREST_POLE)
+    z = jnp.where(counts, z, 1)
+    is_trapezoid = settled(lax.stop_gradient(_pole(contour, alpha, z)[1].real)) < 0
+    missed = functools.partial(_missed, term, contour, is_trapezoid)
+    value, others = with_slopes(missed, (alpha, z), (0, 1)) if slopes else (missed(alpha, z), {})
+    return is_trapezoid, [jnp.where(counts, x, 0) for x in (value, *others.values())]
 
-    sigma, (c,) = partial_fractions([term], alpha, contour, both=True)
-    real, imag = sigma.real[:, None], sigma.imag[:, None]
-    table = jnp.stack(jnp.broadcast_arrays(real, imag**2, c.imag, c.real * imag), axis=1)
+
+def _fractions(sigma: Array, c: Array, power: int, z: Array, is_trapezoid: Array) -> Array:
+    """Return the sum of Im(c / (sigma - z)**power), for a power of 1 or 2, by either rule."""
+    parts = jnp.broadcast_arrays(sigma.real[:, None], sigma.imag[:, None], c.real, c.imag)
+    together = _NODES_A_PASS if z.size > _IN_CACHE else 1
+    table = jnp.stack(parts, axis=1).reshape(2, -1, together, 4, c.shape[1], 1)
 
     def fraction(midpoint: Array, trapezoid: Array) -> Array:
-        parts = zip(trapezoid, midpoint, strict=True)
-        real, square, slope, offset = (jnp.where(is_trapezoid, *pair) for pair in parts)
-        return (slope * (real - near) - offset) / ((real - near) ** 2 + square)
+        """It ends in its only division, since XLA would store a quotient that is used twice."""
+        x, y, real, imag = (
+            jnp.where(is_trapezoid, *p) for p in zip(trapezoid, midpoint, strict=True)
+        )
+        x -= z
+        above = imag * x - real * y if power == 1 else imag * (x * x - y * y) - 2 * real * y * x
+        return above / (x * x + y * y) ** power
 
-    total = sum_over_nodes(fraction, jnp.split(table[..., None], 2), missed, is_plain=True)
-    return total * jnp.where(is_far, near / jnp.where(is_far, z, 1), 1) + missed
+    def one_pass(*rules: Array) -> Array:
+        return functools.reduce(jnp.add, map(fraction, *rules))
+
+    return sum_over_nodes(one_pass, list(table), z, is_plain=True)
+
+
+@functools.partial(jax.jit, static_argnums=3)
+@lenient_promotion()
+def _rows(term: Term, alpha: Array, z: Array, slopes: bool) -> list[Array]:
+    """Return the response, and for a constant term its `slopes` in alpha and z."""
+    contour, z = hyperbola_for(z).extended_for([term], z), aligned(z, alpha)[0]
+    is_trapezoid, missed = none = jnp.zeros_like(z, bool), [jnp.zeros_like(z)] * (1 + 2 * slopes)
+    if not term.only_decays:
+        corrections = functools.partial(_corrections, term, contour, alpha, z, slopes)
+        is_trapezoid, missed = branch((alpha > 1) | (z > 0).any(), corrections, lambda: none, z)
+    # Beyond this the sum falls as 1 / z, and its powers would leave the floats.
+    is_far = z < -(farthest := jnp.finfo(z.dtype).max ** 0.2)
+    near, fall = jnp.where(is_far, -farthest, z), -farthest / jnp.where(is_far, z, -farthest)
+    sigma, (c,) = partial_fractions([term], alpha, contour, both=True)
+    rows = [_fractions(sigma, c, 1, near, is_trapezoid)]
+    if slopes:
+        in_alpha, factor = -c * np.log(contour.rule(True)[0])[:, None].astype(c.dtype), near
+        if term.kind == "source":
+            in_alpha, factor = in_alpha * sigma[:, None], jnp.ones_like(z)
+        rows.append(factor * _fractions(sigma, in_alpha, 2, near, is_trapezoid))
+        rows.append(fall * _fractions(sigma, c, 2, near, is_trapezoid))
+    return [fall * row + more for row, more in zip(rows, missed, strict=True)]
 
 
 @functools.partial(custom_jvp, static=1)
-def _constant_response(kind: Any, alpha: Array, z: Array) -> Array:
-    return _response(Term(kind, z), alpha, z)
+def _constant_response(term: Term, alpha: Array, z: Array) -> Array:
+    return _rows(term, alpha, z, False)[0]
 
 
 @_constant_response.defjvp
-@lenient_promotion()
-def _with_slopes(kind: Any, point: tuple[Array, Array], changes: tuple[Array, Array]) -> Any:
-    """Both slopes at once, forward, compile in half the time that reverse mode would."""
-
-    def along(direction: Array) -> tuple[Array, Array]:
-        steps = [jnp.zeros_like(x) + step for x, step in zip(point, direction, strict=True)]
-        return jax.jvp(lambda alpha, z: _response(Term(kind, z), alpha, z), list(point), steps)
-
-    value, slopes = jax.vmap(along, out_axes=(None, 0))(np.eye(2, dtype=point[0].dtype))
-    return value, total_change(list(slopes), changes)
+def _with_slopes(term: Term, point: tuple[Array, Array], changes: tuple[Array, Array]) -> Any:
+    value, *slopes = _rows(term, *point, True)
+    return value, total_change(slopes, changes)
 
 
 def response(term: Term, alpha: Array, z: Array) -> Array:
     """Return the response without its factor, for z by time and mode. The field is not used."""
+    term = dataclasses.replace(term, field=None)
     if term.history is None:
-        return _constant_response(term.kind, alpha, z)
-    return _response(Term(term.kind, z, term.history), alpha, z)
+        return _constant_response(term, alpha, z)
+    return _rows(term, alpha, aligned(z, term.history[:, :1])[0], False)[0]

@@ -110,7 +110,7 @@ def _expansions(
     rates = width * sin_pi(jnp.minimum(places / (2 * length), 0.5)) ** 2
     z = -power_of_time(t, alpha)[:, None] * (low + rates)
     for term in terms:
-        of_chunk = functools.partial(response, term, alpha)
+        of_chunk: Any = functools.partial(response, term, alpha)
         of_chunk = of_chunk if term.history is None else jax.checkpoint(of_chunk)
         values = _in_chunks(of_chunk, z, length, lengths[0] + 1)
         values *= factor_of(term, t, alpha)[:, None]
@@ -156,14 +156,14 @@ def _summed(
     """Terms that grow show a spectrum outside the bound, or an operator far from symmetric."""
     operator, scale, waves = method.operator, 4 / method.width, []
     for term, x in zip(terms, series, strict=True):
-        start = (0 * term.field, term.field) if term.kind == "source" else (term.field, None)
-        waves.append(at_rest(operator, scale, *start, x.coefficients))
+        v, force = (0 * term.field, term.field) if term.kind == "source" else (term.field, None)
+        waves.append(at_rest(operator, scale, v, force, x.coefficients))
     excess = jnp.stack([x.excess for x in series]).max(axis=0)
     converged = excess <= tolerance_for(t)
     counts = jnp.where(converged, jnp.stack([x.counts for x in series]).max(axis=0), 0)
     total, peaks = chebyshev_sum(operator, scale, waves, counts, method.raises)
 
-    error, failure = jnp.where(converged, 0, jnp.inf), Failure.ROUNDING
+    error, failure = jnp.where(converged, 0, jnp.inf), jnp.asarray(Failure.ROUNDING)
     if method.if_terms_grow == Failure.SPECTRUM:
         fixed, by_time = lax.stop_gradient((operator, (total, t**alpha)))
         error += lax.map(lambda x: _error_of_products(fixed, *x), by_time)

@@ -15,7 +15,6 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import (
     Split,
-    known_value,
     lenient_promotion,
     on_own_mesh,
     split_of,
@@ -41,6 +40,7 @@ from wrightjax.diffusion._fields.sources import (
     Term,
     field_like,
     one_number,
+    only_decays,
     parts_of,
     promoted_together,
     terms_of,
@@ -108,19 +108,17 @@ def _failure(medium: Medium) -> Array:
     return jnp.where(is_valid(medium), Failure.NONE, Failure.MEDIUM)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
 @lenient_promotion()
 def _in_box(
-    boundaries: tuple[Boundary, ...], split: Split, drive: Drive, medium: Medium
+    boundaries: tuple[Boundary, ...],
+    split: Split,
+    decays: bool | None,
+    drive: Drive,
+    medium: Medium,
 ) -> Solution:
-    return on_domain(
-        functools.partial(by_modes, boundaries, split, medium), drive, _failure(medium)
-    )
-
-
-def _only_decays(alpha: Any, decay: Any) -> Any:
-    """Tell whether no mode oscillates or grows, so that the contour has no pole to miss."""
-    return ~(alpha > 1) & ~(decay < 0).any()
+    method = functools.partial(by_modes, boundaries, split, medium)
+    return on_domain(method, drive, _failure(medium), decays)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
@@ -128,11 +126,10 @@ def _only_decays(alpha: Any, decay: Any) -> Any:
 def _in_medium(
     periodic: tuple[bool, ...],
     max_terms: int,
-    only_decays: bool | None,
+    decays: bool | None,
     drive: Drive,
     medium: Medium,
 ) -> Solution:
-    """`only_decays` is None if it is not known when tracing."""
     like = varying_over(varying_axes((drive, medium)), drive.initial)
     like += sum(jnp.zeros_like(x) for x in (medium.D, medium.decay))
     box = box_of(periodic, like)
@@ -146,21 +143,22 @@ def _in_medium(
     def either(terms: list[Term], t: Array, alpha: Array) -> Solution:
         other = dataclasses.replace(series, raises=False)  # or the line could not have them either
         return lax.cond(
-            _only_decays(alpha, medium.decay), line, lambda *x: other(*x), terms, t, alpha
+            (alpha <= 1) & (medium.decay >= 0).all(), line, lambda *x: other(*x), terms, t, alpha
         )
 
     methods: Any = {True: line, False: series, None: either}
-    method = methods[only_decays if periodic == (False,) and box.is_whole else False]
+    method = methods[decays if periodic == (False,) and box.is_whole else False]
     drive = drive._replace(initial=like, source=drive.source + of_walls)
-    return on_domain(method, drive, _failure(medium))
+    return on_domain(method, drive, _failure(medium), decays)
 
 
 def _by_modes(boundaries: list[tuple[_Side, _Side]], drive: Drive, medium: Medium) -> Solution:
+    decays = only_decays(drive.alpha, medium.decay)
     drive, medium = promoted_together("solve", drive, medium)
     fields = [drive.initial, *jax.tree.leaves(drive.initial_rate), *(x.field for x in drive.source)]
     splits = (split_of(x) for x in fields if x.shape == drive.initial.shape)
     split = max(splits, key=lambda x: any(x.axes))
-    return _in_box(tuple(x for x, _ in boundaries), split, drive, medium)
+    return _in_box(tuple(x for x, _ in boundaries), split, decays, drive, medium)
 
 
 def _by_finite_volumes(
@@ -172,11 +170,7 @@ def _by_finite_volumes(
             "velocity, no Wall, and the same boundary at both ends of an axis."
         )
     periodic = tuple(isinstance(x, str) and x == "periodic" for x, _ in boundaries)
-    only_decays, known = None, [known_value(x) for x in (drive.alpha, medium.decay)]
-    if periodic == (False,) and all(
-        x is not None and getattr(x, "is_fully_addressable", True) for x in known
-    ):
-        only_decays = bool(_only_decays(*map(np.real, map(np.asarray, known))))
+    decays = only_decays(drive.alpha, medium.decay)
     walls = {
         (axis, end): _checked_wall(side, np.shape(drive.initial), axis)
         for axis, pair in enumerate(boundaries)
@@ -184,8 +178,11 @@ def _by_finite_volumes(
         if isinstance(side, Wall) or side == "absorbing"
     }
     drive, medium = promoted_together("solve", drive, medium._replace(walls=walls))
-    walls = {at: Wall(terms_of(x.value, drive.t), x.transfer) for at, x in medium.walls.items()}
-    run = functools.partial(_in_medium, periodic, max_terms, only_decays)
+    walls = {
+        at: dataclasses.replace(x, value=terms_of(x.value, drive.t))
+        for at, x in medium.walls.items()
+    }
+    run = functools.partial(_in_medium, periodic, max_terms, decays)
     return on_own_mesh(run)(drive, medium._replace(walls=walls))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import lenient_promotion
+from wrightjax._backend import known_value, lenient_promotion
 from wrightjax._driver import broadcasts_to, number, promoted
 from wrightjax._mathematics import is_double
 
@@ -51,8 +51,18 @@ class Term:
     """One of the fields in which a solution is linear."""
 
     kind: Literal["initial", "rate", "source"] = dataclasses.field(metadata={"static": True})
-    field: Array
+    field: Any
     history: Array | None = None  # g, by time and node, if the source varies
+    only_decays: bool = dataclasses.field(default=False, metadata={"static": True})
+    """Whether it is known that no mode oscillates or grows, so that less need be compiled."""
+
+
+def only_decays(alpha: Any, decay: Any) -> bool | None:
+    """Tell whether no mode oscillates or grows, or return None if that is not known."""
+    known = [known_value(x) for x in (alpha, decay)]
+    if any(x is None or not getattr(x, "is_fully_addressable", True) for x in known):
+        return None
+    return not (np.asarray(known[0]).real > 1 or np.asarray(known[1]).real.min(initial=0) < 0)
 
 
 def field_like(function: str, name: str, x: Any, shape: tuple[int, ...]) -> Any:
@@ -116,7 +126,13 @@ def promoted_together(function: str, drive: Drive, more: Any) -> tuple[Drive, An
     """Return the arguments as arrays of one precision, and the drive's source as terms."""
     leaves, structure = jax.tree.flatten_with_path((drive, more))
     named = {jax.tree_util.keystr(path[1:]).lstrip("."): x for path, x in leaves}
-    drive, more = jax.tree.unflatten(structure, promoted(function, named))
+    # A plain number can wait for `jit`. Making an array of it now takes as long as a small solve.
+    arrays = {name: x for name, x in named.items() if name == "initial" or type(x) is not float}
+    arrays = dict(zip(arrays, promoted(function, arrays), strict=True))
+    with np.errstate(over="ignore"):
+        dtype = arrays["initial"].dtype
+        leaves = [arrays[name] if name in arrays else dtype.type(x) for name, x in named.items()]
+    drive, more = jax.tree.unflatten(structure, leaves)
     return drive._replace(source=terms_of(drive.source, drive.t)), more
 
 
