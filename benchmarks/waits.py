@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from wrightjax import W, diffusion, fit, stats
-from wrightjax._backend import accelerator_code
+from wrightjax._backend import accelerator_code, is_traced
 
 
 @contextlib.contextmanager
@@ -33,7 +33,7 @@ def counting():
         return run
 
     def fori_loop(low, high, body, start):
-        is_traced = any(isinstance(x, jax.core.Tracer) for x in (low, high))
+        is_traced = any(is_traced(x) for x in (low, high))
         return plain["fori_loop"](low, high, noted("waits" if is_traced else "steps", body), start)
 
     def scan(f, *arguments, unroll=False, **options):

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import nan_unless, on_own_mesh, settled
+from wrightjax._backend import is_traced, nan_unless, on_own_mesh, settled
 from wrightjax._driver import floats
 from wrightjax._mathematics import (
     as_powers,
@@ -229,7 +229,7 @@ def tabulate(
         )
     if pieces < 1 or not 2 <= degree <= _MAX_DEGREE:
         raise ValueError(f"tabulate: needs pieces >= 1 and 2 <= degree <= {_MAX_DEGREE}.")
-    if not any(isinstance(x, jax.core.Tracer) for x in (z_min, z_max)):
+    if not any(is_traced(x) for x in (z_min, z_max)):
         low, high = map(float, jax.device_get((z_min, z_max)))
         if not -math.inf < low < high < math.inf:
             raise ValueError(f"tabulate: needs finite z_min < z_max, not {low} and {high}.")

@@ -19,6 +19,7 @@ from jax.scipy.special import gamma
 from jax.typing import ArrayLike
 
 from wrightjax import stats
+from wrightjax._backend import is_traced
 from wrightjax._driver import number
 
 try:
@@ -166,7 +167,7 @@ class _AboveLoc(_Law):
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> Any:
         """The values from `loc` on. NumPyro's `MixtureSameFamily` takes it only if that is 0."""
-        from_zero = not isinstance(self.loc, jax.core.Tracer) and not np.any(np.asarray(self.loc))
+        from_zero = not is_traced(self.loc) and not np.any(np.asarray(self.loc))
         return constraints.nonnegative if from_zero else constraints.greater_than_eq(self.loc)
 
 

@@ -85,6 +85,7 @@ from wrightjax._backend.rules import (
     with_others_held,
     without_derivative,
 )
+from wrightjax._backend.unstable import is_traced
 
 __all__ = [
     "ACCELERATOR_BLOCK",
@@ -124,6 +125,7 @@ __all__ = [
     "in_tiles",
     "inlined_late",
     "is_for_accelerator",
+    "is_traced",
     "iterate",
     "known_value",
     "largest_across",

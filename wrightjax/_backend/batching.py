@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
-from jax.interpreters import mlir
 
 from wrightjax._backend.platforms import (
     ACCELERATOR_BLOCK,
@@ -18,6 +17,7 @@ from wrightjax._backend.platforms import (
     code_for,
     is_for_accelerator,
 )
+from wrightjax._backend.unstable import mlir
 
 T = TypeVar("T")
 

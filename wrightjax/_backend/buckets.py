@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from wrightjax._backend.platforms import ACCELERATOR_BLOCK, CPU_BLOCK, GRAIN, expected_block
+from wrightjax._backend.unstable import is_traced
 
 FEW = 10 * GRAIN
 """Up to this many points are computed in small buckets, so that the large one need not compile."""
@@ -19,14 +20,14 @@ _ACCELERATOR_BUCKETS = GRAIN, CPU_BLOCK, 8 * CPU_BLOCK
 
 def are_known(values: Sequence[Any]) -> bool:
     """Tell whether these hold numbers, and whether what is computed from them now will."""
-    traced = any(isinstance(x, jax.core.Tracer) for x in values)
-    return not traced and not isinstance(jax.device_put(False), jax.core.Tracer)
+    traced = any(is_traced(x) for x in values)
+    return not traced and not is_traced(jax.device_put(False))
 
 
 def known_value(x: Any) -> Any:
     """Return x without its derivatives, or None if it is traced, as under `jit` or `vmap`."""
-    value = jax.lax.stop_gradient(x) if isinstance(x, jax.core.Tracer) else x
-    return None if isinstance(value, jax.core.Tracer) else value
+    value = jax.lax.stop_gradient(x) if is_traced(x) else x
+    return None if is_traced(value) else value
 
 
 def _devices_of(values: Sequence[Any]) -> set[Any]:

@@ -7,7 +7,9 @@ from typing import Any
 
 import jax
 from jax import Array
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import jaxpr_as_fun
+
+from wrightjax._backend.unstable import ClosedJaxpr
 
 
 @jax.tree_util.register_dataclass

@@ -16,6 +16,8 @@ from jax.experimental.custom_partitioning import custom_partitioning
 from jax.lax import pcast
 from jax.sharding import NamedSharding, PartitionSpec
 
+from wrightjax._backend.unstable import is_traced
+
 T = TypeVar("T")
 _Elementwise = Callable[..., list[Array]]
 
@@ -136,7 +138,7 @@ def _unset_mesh(arguments: Any) -> Any:
     """Return the explicit mesh of any traced argument, if the caller has not set one."""
     if not jax.sharding.get_abstract_mesh().empty:
         return None
-    traced = (x for x in jax.tree.leaves(arguments) if isinstance(x, jax.core.Tracer))
+    traced = (x for x in jax.tree.leaves(arguments) if is_traced(x))
     return next((mesh for x in traced if (mesh := jax.typeof(x).sharding.mesh).explicit_axes), None)
 
 

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from wrightjax._backend.devices import spec_in_order
+from wrightjax._backend.unstable import is_traced
 
 MeshAxes = tuple[str, ...]
 
@@ -29,7 +30,7 @@ def split_of(field: Array) -> Split:
     """Return how a field is split. Where an automatic mesh hides that, choose a way that fits."""
     sharding = jax.typeof(field).sharding
     mesh, spec = sharding.mesh, sharding.spec
-    if not isinstance(field, jax.core.Tracer) and isinstance(field.sharding, NamedSharding):
+    if not is_traced(field) and isinstance(field.sharding, NamedSharding):
         spec = field.sharding.spec
     elif mesh.auto_axes and not any(spec):
         spec = spec_in_order(mesh, field.shape)

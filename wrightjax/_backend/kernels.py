@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
-from jax.interpreters import mlir
 
 from wrightjax._backend.platforms import by_platform, is_for_accelerator, repeat_while
 from wrightjax._backend.rounding import settled
+from wrightjax._backend.unstable import mlir
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
 from wrightjax._backend.devices import lenient_promotion
 from wrightjax._backend.rules import custom_jvp, with_others_held
+from wrightjax._backend.unstable import ad, batching, mlir
 
 T = TypeVar("T")
 

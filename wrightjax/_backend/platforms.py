@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend.devices import varying_like
+from wrightjax._backend.unstable import is_traced
 
 T = TypeVar("T")
 
@@ -50,7 +51,7 @@ def expected_block(values: Sequence[Any] = ()) -> int:
 
     Under `jit` that is a guess, so let it decide only the speed.
     """
-    held = (x for x in values if isinstance(x, Array) and not isinstance(x, jax.core.Tracer))
+    held = (x for x in values if isinstance(x, Array) and not is_traced(x))
     device = next((next(iter(x.devices())) for x in held), jax.config.jax_default_device)
     platform = getattr(device, "platform", device) or jax.default_backend()
     return int(_block.value or (CPU_BLOCK if platform == "cpu" else ACCELERATOR_BLOCK))

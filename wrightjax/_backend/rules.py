@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 import jax
 from jax import Array, lax
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+
+from wrightjax._backend.unstable import ad, batching, is_traced, mlir
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ def custom_jvp(f: Callable[..., Any], static: int = 0) -> jax.custom_jvp:
     @functools.wraps(f)
     def marked(*arguments: Any) -> Any:
         settings, (leaves, structure) = arguments[:static], jax.tree.flatten(arguments[static:])
-        if not any(isinstance(x, jax.core.Tracer) for x in leaves):
+        if not any(is_traced(x) for x in leaves):
             return f(*arguments)
 
         def again(*leaves: Array) -> list[Array]:

@@ -25,6 +25,7 @@ from wrightjax._backend import (
     flushed,
     in_buckets,
     in_padded_call,
+    is_traced,
     lenient_promotion,
     maskable,
     on_own_mesh,
@@ -108,9 +109,7 @@ def _wrapped(
                     return _on_known(run, named, shape, bucket)
                 return _weak_if_all_are(f(**named, **settings), named.values())  # type: ignore[call-arg]
             # The copy makes a JAX array of the NumPy array that `vmap` may hold in a tracer.
-            return run(
-                *(jnp.copy(x) if isinstance(x, jax.core.Tracer) else x for x in named.values())
-            )
+            return run(*(jnp.copy(x) if is_traced(x) else x for x in named.values()))
 
     return call
 

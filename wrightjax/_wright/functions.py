@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wrightjax._backend import are_known, can_use_numpy, nan_unless
+from wrightjax._backend import are_known, can_use_numpy, is_traced, nan_unless
 from wrightjax._driver import Regime, Request, family, floats, public_eager
 from wrightjax._mathematics import VALUE, Orders, as_complex
 from wrightjax._wright.regimes import DECAYING, PROMISES, REGIMES, reachable
@@ -18,7 +18,7 @@ Promise = Literal["positive", "moderate"] | None
 
 
 def _known(*values: ArrayLike) -> bool:
-    return not any(isinstance(x, jax.core.Tracer) or np.iscomplexobj(x) for x in values)
+    return not any(is_traced(x) or np.iscomplexobj(x) for x in values)
 
 
 def _compiles_all(z: Array) -> bool:

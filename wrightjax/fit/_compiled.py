@@ -14,6 +14,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from wrightjax import _backend
+from wrightjax._backend import is_traced
 from wrightjax.diffusion._green.space_time import log_space_time_slopes
 
 
@@ -65,6 +66,6 @@ def fingerprint(traced: Any) -> str:
     """Return a digest of a closed jaxpr, which changes with any number that it has read."""
     digest = hashlib.sha256(re.sub(r"0x[0-9a-f]+", "", str(traced.jaxpr)).encode())
     for x in traced.consts:
-        is_known = not isinstance(x, jax.core.Tracer) and isinstance(x.dtype, np.dtype)
+        is_known = not is_traced(x) and isinstance(x.dtype, np.dtype)
         digest.update(np.asarray(x).tobytes() if is_known else str(id(x)).encode())
     return digest.hexdigest()

@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from wrightjax._backend import ACCELERATOR_BLOCK
+from wrightjax._backend import ACCELERATOR_BLOCK, is_traced
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -19,7 +19,7 @@ def is_large(data: Any) -> bool:
 
 def _device_for(data: Any) -> Any:
     arrays = (x for x in jax.tree.leaves(data) if isinstance(x, jax.Array))
-    known = (x for x in arrays if not isinstance(x, jax.core.Tracer))
+    known = (x for x in arrays if not is_traced(x))
     if devices := next((x.devices() for x in known if x.committed and len(x.devices()) == 1), None):
         return next(iter(devices))
     platforms = jax.config.jax_platforms

@@ -48,7 +48,7 @@ _NODES_A_PASS, _IN_CACHE = 7, 2**15  # over more modes than this, so as not to w
 
 
 class Hyperbola(NamedTuple):
-    """The contour s = scale (1 + sin(i u - angle)), with `nodes` that are a `step` apart in u > 0."""
+    """The contour s = scale (1 + sin(i u - angle)), with `nodes` a `step` apart in u > 0."""
 
     angle: float
     scale: float

@@ -24,7 +24,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
-from wrightjax._backend import aligned, lenient_promotion, nan_unless, on_own_mesh
+from wrightjax._backend import aligned, is_traced, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import eps_of, tanh_sinh
 from wrightjax.diffusion._time.integrals import check_options, default_tolerance, sum_over_times
@@ -195,7 +195,7 @@ def caputo(
         1.12838
     """
     check_options("caputo", f, nodes, _FEWEST_NODES, tolerance, atol)
-    known = None if isinstance(alpha, jax.core.Tracer) or np.size(alpha) != 1 else alpha
+    known = None if is_traced(alpha) or np.size(alpha) != 1 else alpha
     # Where no time can be 0, f need not be traced for that limit.
     may_start = not (isinstance(t, float | int | np.ndarray) and np.all(np.greater(t, 1e-37)))
     t, alpha = floats("caputo", t=t, alpha=alpha)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import are_known, can_use_numpy
+from wrightjax._backend import are_known, can_use_numpy, is_traced
 from wrightjax._driver import broadcasts_to
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
@@ -41,7 +41,7 @@ FitManyResult.__module__ = "wrightjax.fit"  # pickles then name nothing private
 
 
 def _is_traced(tree: Any) -> bool:
-    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(tree))
+    return any(is_traced(x) for x in jax.tree.leaves(tree))
 
 
 def _real(name: str, values: Any, dtype: Any = None) -> Any:
