@@ -3,7 +3,6 @@
 import gc
 import weakref
 
-import jax
 import numpy as np
 import pytest
 from scipy import special
@@ -13,6 +12,7 @@ from tests.conftest import MAPPINGS
 from tests.fit.simple_models import DECAY
 from tests.helpers import assert_close, noisy
 from wrightjax import fit
+from wrightjax._backend import is_traced
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 T = np.linspace(0.1, 4, 30)
@@ -31,9 +31,7 @@ def test_a_new_length_compiles_no_program_for_the_fit():
     lengths = []
 
     def line(t, a):
-        lengths.append(
-            t.size if isinstance(t, jax.core.Tracer) and isinstance(a, jax.core.Tracer) else 0
-        )
+        lengths.append(t.size if is_traced(t) and is_traced(a) else 0)
         return a * t
 
     model = fit.Model(line, {"a": fit.Between(0, 9)})

@@ -72,6 +72,7 @@ from wrightjax._backend.platforms import (
     by_platform,
     expected_block,
     is_for_accelerator,
+    is_for_cpu,
     nodes_at_once,
     repeat_while,
     updated_if,
@@ -85,7 +86,7 @@ from wrightjax._backend.rules import (
     with_others_held,
     without_derivative,
 )
-from wrightjax._backend.unstable import is_traced
+from wrightjax._backend.unstable import config, is_traced
 
 __all__ = [
     "ACCELERATOR_BLOCK",
@@ -109,6 +110,7 @@ __all__ = [
     "closure_of",
     "committed_device",
     "compiled_for",
+    "config",
     "custom_jvp",
     "devices_along",
     "elementwise",
@@ -125,6 +127,7 @@ __all__ = [
     "in_tiles",
     "inlined_late",
     "is_for_accelerator",
+    "is_for_cpu",
     "is_traced",
     "iterate",
     "known_value",

@@ -23,7 +23,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _FEW_TO_REDUCE = 4096
-_STEPS_A_TEST = 6  # of `iterate` on an accelerator. More would mostly add to the compile time.
+_STEPS_A_TEST = 6  # of `iterate` on an accelerator. More would mostly be idle.
 
 
 def _stacked(tree: T) -> tuple[Array, Callable[[Array], T]]:
@@ -70,11 +70,16 @@ def reused(x: Array) -> Array:
 
 
 def fold(
-    step: Callable[[Array, Any], Array], start: Array, inputs: Any, count: int | None = None
+    step: Callable[[Array, Any], Array],
+    start: Array,
+    inputs: Any,
+    count: int | None = None,
+    is_rare: bool = False,
 ) -> Array:
     """Apply `step` to a few inputs in turn.
 
-    A CPU gets a loop, for a short compile. An accelerator gets one kernel.
+    A CPU gets a loop, for a short compile. An accelerator gets one kernel, unless the work
+    `is_rare`, and so matters more for the time that it takes to compile.
     """
     step = jax.jit(step)
 
@@ -83,12 +88,14 @@ def fold(
             lambda x, given: (step(x, given), None), start, inputs, count, unroll=unroll
         )[0]
 
-    return by_platform(cpu=lambda: run(False), accelerator=lambda: settled(run(True)))
+    return by_platform(cpu=lambda: run(False), accelerator=lambda: settled(run(not is_rare)))
 
 
-def repeat(count: int, step: Callable[[Array], Array], start: Array) -> Array:
+def repeat(
+    count: int, step: Callable[[Array], Array], start: Array, is_rare: bool = False
+) -> Array:
     """Like `fold`, for a step that takes no input."""
-    return fold(lambda x, _: step(x), start, None, count)
+    return fold(lambda x, _: step(x), start, None, count, is_rare)
 
 
 def in_scalar_kernel(f: Callable[..., T], *arguments: Any) -> T:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wrightjax._backend.devices import varying_like
-from wrightjax._backend.unstable import is_traced
+from wrightjax._backend.unstable import config, is_traced
 
 T = TypeVar("T")
 
@@ -46,13 +46,18 @@ def is_for_accelerator() -> bool:
     return bool(_block.value == ACCELERATOR_BLOCK)
 
 
+def is_for_cpu() -> bool:
+    """Tell whether the code is known to be a CPU's, as it is inside the driver under `jit`."""
+    return bool(_block.value == CPU_BLOCK)
+
+
 def expected_block(values: Sequence[Any] = ()) -> int:
     """Return the block of the platform that holds these arrays, or else of the default one.
 
     Under `jit` that is a guess, so let it decide only the speed.
     """
     held = (x for x in values if isinstance(x, Array) and not is_traced(x))
-    device = next((next(iter(x.devices())) for x in held), jax.config.jax_default_device)
+    device = next((next(iter(x.devices())) for x in held), config.jax_default_device)
     platform = getattr(device, "platform", device) or jax.default_backend()
     return int(_block.value or (CPU_BLOCK if platform == "cpu" else ACCELERATOR_BLOCK))
 
@@ -108,16 +113,17 @@ def repeat_while(
 ) -> T:
     """Like `lax.while_loop`. An accelerator takes several steps between two tests.
 
-    A step that is not needed is computed, and its result is dropped.
+    A step that is not needed is computed, and its result is dropped. The steps stay a loop, since
+    its host launches their kernels without waiting, and each unrolled copy would be compiled.
     """
 
     def checked(state: T, _: None) -> tuple[T, None]:
         needed = proceed(state)
         state = jax.tree.map(lambda *pair: jnp.where(needed, *pair), step(state), state)
-        return lax.optimization_barrier(state), None
+        return state, None
 
     def several(state: T) -> T:
-        return lax.scan(checked, state, length=between_tests, unroll=True)[0]
+        return lax.scan(checked, state, length=between_tests)[0]
 
     if not is_for_accelerator():
         return lax.while_loop(proceed, step, start)

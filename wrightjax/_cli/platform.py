@@ -2,8 +2,10 @@
 
 import jax
 
+from wrightjax._backend import config
+
 
 def keep_to_the_cpu() -> None:
     """Start no accelerator, unless the user has chosen the platforms."""
-    if not jax.config.jax_platforms:
+    if not config.jax_platforms:
         jax.config.update("jax_platforms", "cpu")

@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from wrightjax._backend import ACCELERATOR_BLOCK, is_traced
+from wrightjax._backend import ACCELERATOR_BLOCK, config, is_traced
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -22,9 +22,9 @@ def _device_for(data: Any) -> Any:
     known = (x for x in arrays if not is_traced(x))
     if devices := next((x.devices() for x in known if x.committed and len(x.devices()) == 1), None):
         return next(iter(devices))
-    platforms = jax.config.jax_platforms
-    if jax.config.jax_default_device or is_large(data) or (platforms and "cpu" not in platforms):
-        return jax.config.jax_default_device
+    platforms = config.jax_platforms
+    if config.jax_default_device or is_large(data) or (platforms and "cpu" not in platforms):
+        return config.jax_default_device
     return None if jax.default_backend() == "cpu" else jax.local_devices(backend="cpu")[0]
 
 

@@ -116,7 +116,7 @@ def _saddle(phi: Phi, angle: Array) -> tuple[Planar, Array]:
         step = step * (1 / jnp.maximum(abs(step) * jnp.maximum(abs(a), 1), 1))
         return jnp.stack([state[0] + step.real, state[1] + step.imag, abs(second)])
 
-    x, y, bend = repeat(_SADDLE_STEPS, improve, jnp.stack(start))
+    x, y, bend = repeat(_SADDLE_STEPS, improve, jnp.stack(start), is_rare=True)
     return Planar(x, y), bend
 
 

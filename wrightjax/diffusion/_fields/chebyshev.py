@@ -36,11 +36,10 @@ from wrightjax._backend import (
 
 T = TypeVar("T")
 
-# The terms between two tests of the loop. An accelerator's host waits at each test, and so it takes
-# long runs first.
-_CPU_RUNS, _ACCELERATOR_RUNS = (16,), (4096, 1024, 256, 64)
-RUN, GRANULE = _CPU_RUNS[0], _ACCELERATOR_RUNS[-1]
-"""The terms between two samples of their size, and what the coefficients are a multiple of."""
+RUN = 16
+"""The terms between two samples of their size, and on a CPU between two tests of the loop."""
+GRANULE = 4 * RUN
+"""The terms between an accelerator's tests, at which its host waits. They take far longer."""
 
 _FIRST_ONLY = (
     "evolve, and solve in a medium, have first derivatives only. A uniform box has any, and so has "
@@ -107,17 +106,11 @@ def _in_runs(run: Callable[[T], T], left: Callable[[T], Array], start: T) -> T:
     """Repeat a `run` of terms until none is `left`."""
     run = jax.jit(run)  # so that it is traced once
 
-    def with_lengths(lengths: tuple[int, ...], state: T) -> T:
-        for n in lengths:
-            proceed = functools.partial(lambda least, s: left(s) > least, n - lengths[-1])
-            state = lax.while_loop(proceed, functools.partial(_repeated, run, n // RUN), state)
-        return state
+    def loop(runs: int, state: T) -> T:
+        return lax.while_loop(lambda s: left(s) > 0, functools.partial(_repeated, run, runs), state)
 
-    return by_platform(
-        start,
-        cpu=functools.partial(with_lengths, _CPU_RUNS),
-        accelerator=functools.partial(with_lengths, _ACCELERATOR_RUNS),
-    )
+    several = functools.partial(loop, GRANULE // RUN)
+    return by_platform(start, cpu=functools.partial(loop, 1), accelerator=several)
 
 
 def _longest(counts: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import are_known, can_use_numpy, is_traced
+from wrightjax._backend import are_known, can_use_numpy, config, is_traced
 from wrightjax._driver import broadcasts_to
 from wrightjax.fit._model import Model, require_model
 from wrightjax.fit.data.inputs import parameter_values, real_array, require
@@ -118,7 +118,7 @@ def _needs_float64(x: Any, dtype: Any) -> bool:
 
 def _in_default_precision(fits: FitManyResult) -> FitManyResult:
     """Round the results to float32 if JAX has no float64, unless that would spoil them."""
-    if jax.config.jax_enable_x64:
+    if config.jax_enable_x64:
         return fits
     fits = jax.tree.map(np.asarray, fits)
     for name, values in fits.params.items():

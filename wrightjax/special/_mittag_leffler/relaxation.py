@@ -12,11 +12,12 @@ import functools
 import math
 import operator
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import settled
+from wrightjax._backend import is_for_accelerator, settled
 from wrightjax._driver import Attempt, Points, Task, attempt_of
 from wrightjax._mathematics import Order, Planar, is_double, planar_exp
 
@@ -53,8 +54,9 @@ def _row(order: Order, power: Planar, numerator: Planar, z: Array) -> Array:
     nodes = settled(jnp.stack([power.real, power.imag, numerator.real, numerator.imag], axis=1))
     in_alpha, _, in_z = order
     shrink = 1 / (1 - z) if in_alpha + in_z else 1.0  # keeps the powers of the divisor in range
-    total = jnp.zeros((), z.dtype)
-    for real, imag, *parts in nodes[::-1]:
+
+    def term(node: Array) -> Array:
+        real, imag, *parts = node
         r = Planar(real - z, -imag) * shrink
         g, h = r * Planar(real, imag) * shrink, r * (z * shrink)
         above = sum(
@@ -64,7 +66,13 @@ def _row(order: Order, power: Planar, numerator: Planar, z: Array) -> Array:
             ).real
             for (m, n), c in _polynomial(in_alpha, in_z).items()
         )
-        total += above / r.dot(r) ** (in_alpha + in_z + 1)
+        return above / r.dot(r) ** (in_alpha + in_z + 1)
+
+    # An accelerator's compiler spends long on each division, and so gets one, inside a reduction.
+    if is_for_accelerator():
+        total = jax.vmap(term)(nodes).sum(axis=0)
+    else:
+        total = functools.reduce(jnp.add, map(term, nodes[::-1]))
     return settled(total * shrink ** (in_z + 1))
 
 
