@@ -21,6 +21,7 @@ class Traits(NamedTuple):
     has_pulses: bool = False  # it may be zero at all the nodes of a piece, but not between them
     is_logarithm: bool = False  # its value is a logarithm already, though its rows are plain
     is_smooth: bool = True  # one piece often covers a call, and so is worth trying in a small one
+    is_inner_grid: bool = False  # it is interpolated inside another function's formula too
     bend: float = 2.0  # the size of z from which it varies with log z, rather than with z
 
 

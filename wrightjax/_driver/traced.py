@@ -25,6 +25,7 @@ from wrightjax._backend import (
     lenient_promotion,
     not_a_number,
     run_stages,
+    shared_axes,
     with_block,
 )
 from wrightjax._driver.grids import SMALL_TILE, is_grid, least_points, traced_grid
@@ -204,19 +205,23 @@ def _in_blocks(
     return [jnp.concatenate(pair, axis) for pair in parts]
 
 
+def _as_grid_or_points(
+    request: Request, shared: tuple[int, ...], block: int, *arrays: Array
+) -> list[Array]:
+    z = arrays[-1]
+    if is_grid(z.shape, shared, z.dtype, least_points(block, request.traits)):
+        exact = functools.partial(_at_leading_points, request, block)
+        return traced_grid(request, exact, block, shared, arrays)
+    one_of_each = tuple(slice(1) if n in shared else slice(None) for n in range(z.ndim))
+    return list(_point_by_point(request, block, *(x[one_of_each] for x in arrays[:-1]), z))
+
+
 def _evaluate(request: Request, shared: tuple[int, ...], *arrays: Array) -> list[Array]:
     """Evaluate at arrays of one shape on one device. Along `shared`, only the last one varies."""
 
-    def run(block: int, *arrays: Array) -> Sequence[Array]:
-        z = arrays[-1]
-        if is_grid(z.shape, shared, z.dtype, least_points(block, request.traits)):
-            exact = functools.partial(_at_leading_points, request, block)
-            return traced_grid(request, exact, block, shared, arrays)
-        one_of_each = tuple(slice(1) if n in shared else slice(None) for n in range(z.ndim))
-        return list(_point_by_point(request, block, *(x[one_of_each] for x in arrays[:-1]), z))
-
     if arrays[-1].size == 0:
         return [arrays[-1]] * request.size
+    run = functools.partial(_as_grid_or_points, request, shared)
     return _in_blocks(run, arrays, [len(arrays) - 1] * request.size)
 
 
@@ -228,7 +233,11 @@ def _outermost(request: Request) -> Callable[..., list[Array]]:
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _nested(request: Request, block: int, *arguments: Array) -> list[Array]:
     shape = jnp.broadcast_shapes(*(x.shape for x in arguments))
-    return [row.reshape(shape) for row in _point_by_point(request, block, *arguments)]
+    if request.traits.is_inner_grid:
+        rows = _as_grid_or_points(request, shared_axes(arguments), block, *aligned(*arguments))
+    else:
+        rows = list(_point_by_point(request, block, *arguments))
+    return [row.reshape(shape) for row in rows]
 
 
 def kernel(request: Request) -> Callable[..., list[Array]]:

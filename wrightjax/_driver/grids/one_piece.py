@@ -84,7 +84,7 @@ def _as_logarithm(request: Request, outputs: Array) -> tuple[Array, Array, Array
         sign = outputs[1]
         return jnp.delete(outputs, 1, axis=0), sign[0], (sign == sign[0]).all()
     if request.traits.is_logarithm:
-        return outputs, jnp.ones((), outputs.dtype), jnp.bool(True)
+        return outputs, jnp.ones_like(outputs[0, 0]), jnp.bool(True)
     share = outputs[:1] / outputs[0, 0]
     tiny = max(4 * float(jnp.finfo(outputs.dtype).tiny), _LEAST_SHARE)
     rows = jnp.concatenate([primal_log(share), outputs[1:] / outputs[:1]])
