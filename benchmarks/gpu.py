@@ -13,13 +13,16 @@ program of one regime it counts each temporary as written and read once; for a g
 point adds. Exits 1 if a limit is exceeded.
 """
 
+import os
 import re
 import sys
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import topologies
 
+from benchmarks import checks
 from benchmarks import waits as host
 from wrightjax import W, diffusion, special, stats
 from wrightjax._backend import accelerator_code
@@ -79,43 +82,87 @@ def many(y, t, _):
     return host.decays(t[:24], y.reshape(-1, 24))
 
 
-# Each program, and its limits for kernels and waits. They guard the counts in docs/speed.md.
+def line(u, alpha, D):
+    return diffusion.solve(u, 1.0, 0.7, D, boundary="reflecting")
+
+
+class Program(NamedTuple):
+    """A function of three arrays, and the limits that guard its counts in docs/speed.md."""
+
+    f: object
+    kernels: int
+    waits: int
+    operations: int = 0  # as it is lowered, which a test holds without the CUDA compiler
+
+
 PROGRAMS = {
-    "`green`": (lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
-    "`green` with its gradient": (with_gradient(lambda x, *p: diffusion.green(x, 1, *p)), 70, 3),
-    '`W(..., assume="positive")`': (promised, 60, 3),
-    "the same with its gradient": (with_gradient(promised), 75, 3),
-    "`W`": (W, 435, 8),
-    "`W` with its gradient": (with_gradient(W), 465, 8),
-    "complex `W`": (complex_W, 445, 8),
-    "`W` on a grid": (grid, 505, 8),
-    '`W(..., assume="moderate")`': (lambda *p: W(*p, assume="moderate"), 80, 2),
-    "`mittag_leffler`": (special.mittag_leffler, 165, 4),
-    "`levy_stable.logpdf`": (stats.levy_stable.logpdf, 40, 1),
-    "`mwright.logcdf`": (lambda x, nu, _: stats.mwright.logcdf(x, nu), 40, 0),
-    "`one_sided_stable.logpdf`": (lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 30, 0),
-    "`tweedie.logpdf`": (lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 20, 0),
-    "`slug`": (lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 25, 0),
-    "`breakthrough`": (lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 25, 0),
-    "`solve`": (field, 250, 4),
-    "`solve` in a medium": (medium, 220, 7),
-    "`invert_laplace`": (inverse, 15, 0),
-    "`frap`": (diffusion.frap, 20, 0),
-    "`fit_many`": (many, 180, 3),
+    "`green`": Program(lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
+    "`green` with its gradient": Program(
+        with_gradient(lambda x, *p: diffusion.green(x, 1, *p)), 70, 3
+    ),
+    '`W(..., assume="positive")`': Program(promised, 60, 3),
+    "the same with its gradient": Program(with_gradient(promised), 75, 3),
+    "`W`": Program(W, 435, 8),
+    "`W` with its gradient": Program(with_gradient(W), 465, 8),
+    "complex `W`": Program(complex_W, 445, 8),
+    "`W` on a grid": Program(grid, 505, 8),
+    '`W(..., assume="moderate")`': Program(lambda *p: W(*p, assume="moderate"), 80, 2),
+    "`mittag_leffler`": Program(special.mittag_leffler, 165, 4),
+    "`levy_stable.logpdf`": Program(stats.levy_stable.logpdf, 40, 1),
+    "`mwright.logcdf`": Program(lambda x, nu, _: stats.mwright.logcdf(x, nu), 40, 0),
+    "`one_sided_stable.logpdf`": Program(
+        lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 30, 0
+    ),
+    "`tweedie.logpdf`": Program(lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 20, 0),
+    "`slug`": Program(lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 25, 0),
+    "`breakthrough`": Program(lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 25, 0),
+    "`solve`": Program(field, 250, 4),
+    "`solve` in a medium": Program(medium, 220, 7),
+    "`solve` on a line": Program(line, 100, 0),
+    "`invert_laplace`": Program(inverse, 15, 0),
+    "`frap`": Program(diffusion.frap, 20, 0),
+    "`fit_many`": Program(many, 180, 3),
 }
-MOST_TRIPS, MOST_TRIPS_OF_A_SERIES = 100, 256
+MOST_TRIPS, MOST_SECONDS_OF_CHECKS = 100, 400
 GRID_BYTES, GRID_OPERATIONS = 100, 220  # those of the one piece and of the table, added together
 
 
 def compiled_for_a100(f, count):
+    return compiled_program(jax.jit(f), [np.broadcast_to(1.0, count)] * 3)
+
+
+def compiled_program(program, arguments):
     fields = " ".join(f"{name}: {value}" for name, value in DEVICE.items())
     fields += " cuda_compute_capability { major: 8 }"
     target = f'platform_name: "CUDA" gpu_device_info {{ {fields} }}'
     topology = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1")
     sharding = jax.NamedSharding(jax.sharding.Mesh(topology.devices, "device"), jax.P())
-    shapes = [jax.ShapeDtypeStruct((count,), float, sharding=sharding)] * 3
+    shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding) for x in arguments]
     with accelerator_code():  # `fit_many` would otherwise suit the default platform
-        return jax.jit(f).lower(*shapes).compile()
+        return program.lower(*shapes).compile()
+
+
+def size_for_cuda(f):
+    """Return the operations in a program as it is lowered."""
+    with accelerator_code():
+        traced = jax.jit(f).trace(*[jax.ShapeDtypeStruct((POINTS,), float)] * 3)
+        return traced.lower(lowering_platforms=("cuda",)).as_text().count("stablehlo.")
+
+
+def cpu_seconds():
+    """They include those of the assembler, which is another process."""
+    return sum(os.times()[:4])
+
+
+def seconds_of_checks():
+    """Return the CPU-seconds in which all the programs of `benchmarks.device` compile."""
+    start, shapes = cpu_seconds(), set()
+    for check in checks.checks(10**7):
+        arguments = next(iter(check.calls()))
+        if (key := (check.program, *((x.shape, x.dtype) for x in arguments))) not in shapes:
+            shapes.add(key)
+            compiled_program(check.program, arguments)
+    return cpu_seconds() - start
 
 
 def traffic_of(program):
@@ -163,11 +210,13 @@ def counts(text):
 def main():
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
-    print("| program | kernels | waits | trips | temporary bytes a point | bound a point |")
-    print("|---" * 6 + "|")
+    print("| program | CPU-seconds | kernels | waits | trips | temporary bytes a point | bound |")
+    print("|---" * 7 + "|")
     exceeded = False
-    for name, (f, most_kernels, most_waits) in PROGRAMS.items():
+    for name, (f, most_kernels, most_waits, _) in PROGRAMS.items():
+        start = cpu_seconds()
         program = compiled_for_a100(f, POINTS)
+        seconds = round(cpu_seconds() - start)
         kernels, waits, trips = counts(program.as_text())
         cost = None
         if f is grid:
@@ -175,13 +224,21 @@ def main():
         elif not waits:
             cost = cost_of_one_regime(f)
         temporary = program.memory_analysis().temp_size_in_bytes / POINTS
-        cells = name, kernels, waits, trips, f"{temporary:.0f}", bound(*cost) if cost else ""
+        cells = (
+            name,
+            seconds,
+            kernels,
+            waits,
+            trips,
+            f"{temporary:.0f}",
+            bound(*cost) if cost else "",
+        )
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-        most_trips = MOST_TRIPS_OF_A_SERIES if f is medium else MOST_TRIPS
-        exceeded |= kernels > most_kernels or waits > most_waits or trips > most_trips
+        exceeded |= kernels > most_kernels or waits > most_waits or trips > MOST_TRIPS
         exceeded |= f is grid and (cost[0] > GRID_BYTES or cost[1] > GRID_OPERATIONS)
-    print()
-    return host.report() or exceeded
+    seconds = seconds_of_checks()
+    print(f"\nThe programs of `benchmarks.device` compile in {seconds:.0f} CPU-seconds.\n")
+    return host.report() or exceeded or seconds > MOST_SECONDS_OF_CHECKS
 
 
 if __name__ == "__main__":

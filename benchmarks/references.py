@@ -5,10 +5,12 @@
 writes `references.json` again, with python-flint and mpmath.
 """
 
+import functools
 import json
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from wrightjax import W, diffusion, log_W, special, stats
@@ -23,13 +25,40 @@ class Case(NamedTuple):
     variable: int  # the argument that varies in a grid
 
 
+ANGLES = (np.arange(16) + 0.5) * np.pi / 8
+SPACING = 2 * np.sin(np.pi / 16)  # at which the wave's rate in finite volumes is D
+
+
 def one_mode(t, alpha, D):
     """Return what `solve` leaves of a wave with k = 1, at one time."""
-    wave = np.cos((np.arange(16) + 0.5) * np.pi / 8).astype(t.dtype)
+    wave = np.cos(ANGLES).astype(t.dtype)
     u = diffusion.solve(wave, t, alpha, D, spacing=np.pi / 8, boundary="reflecting")
     return u @ wave / 8
 
 
+def in_volumes(shape, t, alpha, D):
+    wave = np.resize(np.cos(ANGLES), shape).astype(t.dtype)
+    u = diffusion.solve(wave, t, alpha, D + 0 * wave, spacing=float(SPACING), boundary="reflecting")
+    return (u * wave).sum() / (wave * wave).sum()
+
+
+def by_a_matrix(t, alpha, D):
+    """A product of matrices is where a GPU would take float32 to three digits."""
+    wave, steps = np.cos(ANGLES).astype(t.dtype), np.diff(np.eye(16), axis=0) / SPACING
+    matrix, waves = (steps.T @ steps).astype(t.dtype), np.tile(wave, (16, 1))
+    return (diffusion.evolve(lambda u: D * (u @ matrix), waves, t, alpha) * waves).sum() / 128
+
+
+def by_its_transform(t, alpha, D):
+    return diffusion.invert_laplace(lambda s: 1 / (s + D * s ** (1 - alpha)), t)
+
+
+def complex_W(a, b, x, y):
+    value = W(a, b, jax.lax.complex(x, y))
+    return value.real + value.imag
+
+
+WAVES, DECAYS = ([(0.3, 3), (0.5, most), (0.5, 2)] for most in (1.9, 1))
 SPACE = [(0.1, 3), (0.3, 3), (0.2, 1.3), (0.5, 2)]
 CASES = {
     "W": Case(W, [(-0.6, 3), (-3, 3), (-12, 12)], 2),
@@ -42,7 +71,14 @@ CASES = {
     "mwright.logpdf": Case(stats.mwright.logpdf, [(0.05, 3), (0.1, 0.7)], 0),
     "one_sided_stable.logpdf": Case(stats.one_sided_stable.logpdf, [(0.3, 9), (0.2, 0.7)], 0),
     "tweedie.logpdf": Case(stats.tweedie.logpdf, [(0.1, 9), (0.5, 5), (1.2, 1.8), (0.5, 2)], 0),
-    "solve": Case(one_mode, [(0.3, 3), (0.5, 1.9), (0.5, 2)], -1),
+    "solve": Case(one_mode, WAVES, -1),
+    "solve in a medium": Case(functools.partial(in_volumes, (2, 16)), WAVES, -1),
+    "solve on a line": Case(functools.partial(in_volumes, (16,)), DECAYS, -1),
+    "evolve": Case(by_a_matrix, WAVES, -1),
+    "invert_laplace": Case(by_its_transform, DECAYS, 0),
+    "release": Case(diffusion.release, DECAYS, 0),
+    "frap": Case(diffusion.frap, DECAYS, 0),
+    "complex W": Case(complex_W, [(-0.6, 3), (-3, 3), (-4, 4), (-4, 4)], -1),
 }
 
 
@@ -55,7 +91,23 @@ def stored():
 
 
 def definitions():
+    import mpmath
+
     from tests import precise
+
+    def mode(t, alpha, D):
+        return precise.mittag_leffler(alpha, 1, -D * t**alpha)
+
+    def body(share):
+        def f(t, alpha, D):
+            with mpmath.workdps(35):
+                return mpmath.invertlaplace(lambda s: share(mpmath.sqrt(s**alpha / D)) / s, t)
+
+        return f
+
+    def complex_parts(a, b, x, y):
+        z, reciprocal = mpmath.mpc(x, y), mpmath.rgamma
+        return (1 - 1j) * sum(z**k * reciprocal(k + 1) * reciprocal(a * k + b) for k in range(500))
 
     log, wright = precise.log_of, precise.wright
     return {
@@ -69,7 +121,11 @@ def definitions():
         "mwright.logpdf": log(lambda x, nu: precise.mainardi(nu, x)),
         "one_sided_stable.logpdf": log(lambda x, a: wright(-a, 0, -(x**-a)) / x),
         "tweedie.logpdf": precise.tweedie_logpdf,
-        "solve": lambda t, alpha, D: precise.mittag_leffler(alpha, 1, -D * t**alpha),
+        **dict.fromkeys(("solve", "solve in a medium", "solve on a line"), mode),
+        **dict.fromkeys(("evolve", "invert_laplace"), mode),
+        "release": body(lambda q: mpmath.tanh(q) / q),
+        "frap": body(lambda q: 2 * mpmath.besseli(1, q) * mpmath.besselk(1, q)),
+        "complex W": complex_parts,
     }
 
 

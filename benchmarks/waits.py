@@ -86,8 +86,8 @@ def cases():
         "`green` on 2e6 points": (2, 0, diffusion.green, 20 * grid, 1.0, 0.7),
         "a step of `log_green` on 2,500": (0, 0, step_of(diffusion.log_green), few, 1.0, 0.7),
         "`W` on 2e6 points": (8, 0, W, 0.5, 1.0, 50 * abs(grid)),
-        "the same, oscillating": (30, 30, W, 0.3, -1.2, 60 * grid),
-        "`W` on 1,000 with their own a and b": (35, 30, W, *own),
+        "the same, oscillating": (30, 120, W, 0.3, -1.2, 60 * grid),
+        "`W` on 1,000 with their own a and b": (35, 110, W, *own),
         "a step of `levy_stable` on 2,500": (
             30,
             0,
