@@ -2,8 +2,7 @@
 
 Each has `log_prob`, `sample`, `cdf`, `icdf`, `mean` and `variance`:
 
-    >>> from wrightjax.distributions import LevyStable
-    >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
+    >>>     >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
     0.75
 """
 

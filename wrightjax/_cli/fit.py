@@ -101,7 +101,7 @@ def _check_plot(path: Path, sources: list[str]) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise ValueError(f"--plot {path} cannot be written: {error.strerror}.") from None
-    from wrightjax.fit.report.figures import new_figure
+    from wrightjax.fit.result.figures import new_figure
 
     new_figure()
 
@@ -125,7 +125,7 @@ def _status_line() -> Iterator[Callable[[str], None]]:
 def _fit(data: Data, options: argparse.Namespace, progress: Callable[[str], None]) -> "FitResult":
     from wrightjax import fit
     from wrightjax.fit._devices import is_large
-    from wrightjax.fit.data.inputs import BadValueError
+    from wrightjax.fit._inputs import BadValueError
 
     if not is_large(data.arguments):
         keep_to_the_cpu()

@@ -9,19 +9,17 @@ JAX's setting. They share these keywords:
 - `progress`: a function that is called with a line of text at each step.
 """
 
-from wrightjax.fit import _stored, models
-from wrightjax.fit._hints import Hints
-from wrightjax.fit._model import Model
-from wrightjax.fit._parameters import Between, Positive, Real
-from wrightjax.fit._result import FitResult
-from wrightjax.fit.presets.breakthrough import fit_breakthrough
-from wrightjax.fit.presets.curve import fit_curve
-from wrightjax.fit.presets.displacements import fit_displacements
-from wrightjax.fit.presets.law import fit_law
-from wrightjax.fit.presets.many import FitManyResult, fit_many
-from wrightjax.fit.presets.profile import fit_profile
-from wrightjax.fit.presets.relaxation import fit_relaxation
-from wrightjax.fit.presets.tracks import fit_tracks
+from wrightjax.fit import models
+from wrightjax.fit.curves.fitting import fit_curve
+from wrightjax.fit.curves.presets import fit_breakthrough, fit_profile, fit_relaxation
+from wrightjax.fit.laws.presets import fit_law
+from wrightjax.fit.many.presets import FitManyResult, fit_many
+from wrightjax.fit.model.hints import Hints
+from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.parameters import Between, Positive, Real
+from wrightjax.fit.result import stored as _stored
+from wrightjax.fit.result.fit_result import FitResult
+from wrightjax.fit.walks.presets import fit_displacements, fit_tracks
 
 _stored.register()
 

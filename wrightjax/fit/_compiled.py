@@ -1,4 +1,4 @@
-"""Models and their slopes at NumPy points, compiled for a few sizes that most fits share."""
+"""Functions and their slopes at NumPy points: from shared programs, or through a spline."""
 
 import functools
 import hashlib
@@ -12,10 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline, make_interp_spline
 
 from wrightjax import _backend
 from wrightjax._backend import is_traced
 from wrightjax.diffusion._green.space_time import log_space_time_slopes
+from wrightjax.fit.model.hints import Response
 
 
 @functools.cache
@@ -69,3 +71,37 @@ def fingerprint(traced: Any) -> str:
         is_known = not is_traced(x) and isinstance(x.dtype, np.dtype)
         digest.update(np.asarray(x).tobytes() if is_known else str(id(x)).encode())
     return digest.hexdigest()
+
+
+_KNOTS = 959  # odd, so that every second one includes both ends
+_TOLERANCE = 1e-7  # for half the knots; all of them do about 16 times better
+
+
+def spline(knots: np.ndarray, rows: np.ndarray, degree: int = 3) -> BSpline:
+    """Return the spline through a function and its slopes, which lie along the last axis."""
+    return make_interp_spline(knots, rows, degree, axis=-1, check_finite=False)
+
+
+def _inaccurate(t: np.ndarray, knots: np.ndarray, value: np.ndarray, floor: float) -> np.ndarray:
+    """Tell the times round which a spline through every second knot misses the others."""
+    ends, middles = knots[::2], value[1::2]
+    miss = abs(spline(ends, value[::2])(knots[1::2]) - middles)
+    missed = miss > _TOLERANCE * (abs(middles) + floor * abs(value).max())
+    return missed[np.searchsorted(ends[1:], t)]
+
+
+def through_knots(f: Callable[[np.ndarray], Response], t: np.ndarray, floor: float) -> Response:
+    """Return f(t). The accuracy is relative, down to the share `floor` of the largest value."""
+    times = np.unique(t)
+    if times.size < 2 * _KNOTS:
+        return f(t)
+    knots = times[np.linspace(0, times.size - 1, _KNOTS).astype(int)]
+    value, slopes = f(knots)
+    known = np.stack([value, *slopes.values()])
+    if not np.isfinite(known).all():
+        return f(t)
+    rows, again = spline(knots, known)(t), _inaccurate(t, knots, value, floor)
+    if again.any():
+        value, slopes = f(t[again]) if again.mean() > 0.5 else through_knots(f, t[again], floor)
+        rows[:, again] = [value, *slopes.values()]
+    return rows[0], dict(zip(slopes, rows[1:], strict=True))

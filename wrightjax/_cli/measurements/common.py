@@ -97,7 +97,9 @@ class _Models:
         self.kind = kind
 
     def __iter__(self) -> Iterator[str]:
-        return iter(importlib.import_module(f"wrightjax.fit.presets.{self.kind}").MODELS)
+        subject = "walks" if self.kind == "tracks" else "curves"
+        presets = importlib.import_module(f"wrightjax.fit.{subject}.presets")
+        return iter(getattr(presets, f"{self.kind.upper()}_MODELS"))
 
 
 def add_model(parser: argparse.ArgumentParser, kind: str) -> None:

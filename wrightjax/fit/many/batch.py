@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wrightjax.fit._model import Model
-from wrightjax.fit._parameters import Parameter
 from wrightjax.fit.many import starts, steps
-from wrightjax.fit.many.curves import Curve, Inputs, curve_of, given_in, rows_used, variables_in
+from wrightjax.fit.many.steps import Curve, Inputs, curve_of, given_in, rows_used, variables_in
+from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.parameters import Parameter
 from wrightjax.fit.solver.starts import between_readings, is_aliased
 
 _READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks of readings at once

@@ -18,10 +18,9 @@ from wrightjax._backend import (
     split_of,
     where_the_data_are,
 )
-from wrightjax.fit._model import Model
 from wrightjax.fit.many.batch import Batch, fit_batch, slot_count
-from wrightjax.fit.many.curves import Inputs
-from wrightjax.fit.many.steps import Outcome
+from wrightjax.fit.many.steps import Inputs, Outcome
+from wrightjax.fit.model.model import Model
 from wrightjax.fit.solver.problem import Progress
 
 _ROUNDS, _ACCELERATOR_ROUNDS = 128, 8  # curves for each slot of a device, in one block

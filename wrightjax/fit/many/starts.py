@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wrightjax.fit._model import Model
-from wrightjax.fit._parameters import Parameter
-from wrightjax.fit.many.curves import Curve
-from wrightjax.fit.solver.small_matrices import inverse
+from wrightjax.fit.many.steps import Curve
+from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.parameters import Parameter
+from wrightjax.fit.solver.iteration import inverse
 from wrightjax.fit.solver.starts import between_readings, candidates, is_aliased
 
 _COUNTS = 1, 96, 384, 1024, 2048  # of candidates, by the number of parameters sought

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._findings import About
-from wrightjax.fit._result import FitResult
 from wrightjax.fit._words import listed, only_if, p_text
+from wrightjax.fit.result.findings import About
+from wrightjax.fit.result.fit_result import FitResult
 from wrightjax.fit.solver.optimise import Optimum
 from wrightjax.fit.solver.problem import Diagnostics, Problem, partial_inverse
 

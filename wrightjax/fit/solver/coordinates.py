@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wrightjax.fit._parameters import Parameter
+from wrightjax.fit.model.parameters import Parameter
 from wrightjax.fit.solver.problem import Evaluation, Problem
 
 _MAX_LOG_FACTOR = 60

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._parameters import Known
-from wrightjax.fit.data.inputs import parameter_values
+from wrightjax.fit._inputs import parameter_values
+from wrightjax.fit.model.parameters import Known
 from wrightjax.fit.solver.assessment import Fit, assess
 from wrightjax.fit.solver.optimise import minimise
 from wrightjax.fit.solver.problem import Problem, Progress

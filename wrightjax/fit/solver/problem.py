@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrightjax.fit._parameters import Known, Parameter
+from wrightjax.fit.model.parameters import Known, Parameter
 
 Progress = Callable[[str], None]
 State = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wrightjax.fit._parameters import Known
+from wrightjax.fit.model.parameters import Known
 from wrightjax.fit.solver.iteration import FIRST_DAMPING
 from wrightjax.fit.solver.optimise import Optimum, minimise
 from wrightjax.fit.solver.problem import Problem, Progress, partial_inverse

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from wrightjax.fit._parameters import Known, Parameter
+from wrightjax.fit.model.parameters import Known, Parameter
 
 # The powers of a variable in the unit of a parameter. One in five is instead any from -2 to 2.
 _POWERS, _ODDS = (1, -1, 2, -2, 0, 0.5, -0.5), (0.32, 0.28, 0.08, 0.08, 0.16, 0.04, 0.04)

@@ -1,1 +1,0 @@
-"""Whether a rival describes the data better, and the verdict."""

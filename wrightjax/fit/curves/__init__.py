@@ -1,0 +1,1 @@
+"""Curves: their readings, least squares, the built-in models and their fits."""

@@ -1,0 +1,334 @@
+"""Least squares, for any model of a curve."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from wrightjax._backend import bucket_for
+from wrightjax.fit._compiled import in_float64
+from wrightjax.fit.curves.readings import Readings, Variables
+from wrightjax.fit.curves.residuals import Residuals, diagnose, misfit_of
+from wrightjax.fit.model.hints import Response
+from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.parameters import Known
+from wrightjax.fit.model.sampled import Sampled
+from wrightjax.fit.solver.coordinates import unit_of
+from wrightjax.fit.solver.intervals import Estimates, half_widths
+from wrightjax.fit.solver.problem import (
+    Diagnostics,
+    Effort,
+    Evaluation,
+    Problem,
+    State,
+    geometric_mean,
+)
+from wrightjax.fit.solver.search import NoStartError
+from wrightjax.fit.solver.starts import (
+    are_smooth,
+    between_readings,
+    candidates,
+    is_aliased,
+    polished,
+    random_search,
+    scans,
+)
+
+_LOG_FLOOR = 1e-9  # of the least reading: added to the model, so that its logarithm is finite
+_EXTREME = 1e40  # beyond this size of a parameter, the squares of its slopes could leave the floats
+_TRIALS = 6  # sets of parameters at which the padded model must agree with the plain one
+_NEAR_BEST = 4.0  # times the least cost: only such starts are worth a test for an alias
+# Of more than the first number of rows, a search runs on the second. With complete starts, it runs
+# on few rows, and is refined by a factor at a time.
+_MANY_ROWS, _SEARCHED_ROWS, _FEW_ROWS, _THINNING = 4000, 500, 240, 12
+
+
+class LeastSquares(Problem):
+    """A model and the readings of its curve."""
+
+    def __init__(
+        self, model: Model, readings: Readings, name: str = "", effort: Effort | None = None
+    ) -> None:
+        self.model, self.hints, self.readings = model, model.hints, readings
+        self.name, self.parameters, self.size = name or model.name, model._specs, readings.y.size
+        self.classical, self.held, self.left_out = model.classical, model.fixed, readings.left_out
+        self.effort, self.trusts_initial = (
+            effort or model._effort,
+            not self.hints.has_complete_starts,
+        )
+        self.typical_time = geometric_mean(readings.variables[-1])
+        self.logarithmic = readings.logarithmic
+        named = "" if self.name == "model" else f"model {self.name}"
+        residuals = "log residuals" if readings.logarithmic else ""
+        words = f"{self.size} points", named, residuals, self.hints.description
+        self.description = ", ".join(filter(None, words))
+        self._least_faults: np.ndarray | None = None  # the rows that are not finite, at any start
+        self._least_cost = math.inf  # of any start that is no alias
+        self._searching = False  # a start that the user gave is never refused as an alias
+
+    @functools.cached_property
+    def padded(self) -> bool:
+        """Whether the model runs on readings that are padded to a standard number."""
+        model, variables = self.model, self.readings.variables
+        if model._has_slopes:
+            return False
+        with np.errstate(all="ignore"):
+            drawn = candidates(
+                np, self.parameters, _TRIALS, self.readings.measured, self.readings.y
+            )
+        trials = [self.named(x) for x in np.transpose([*drawn.values()])]
+        with contextlib.suppress(TypeError, ValueError, IndexError):  # it may suit one length alone
+            in_float64(model._refresh, (np.zeros(bucket_for(self.size)),) * len(variables))
+            if model._is_elementwise(variables, trials):
+                return True
+        in_float64(model._refresh, variables)
+        return False
+
+    @functools.cached_property
+    def _given(self) -> tuple[Any, np.ndarray]:
+        return self.model._given(self.readings)
+
+    def respond(self, p: Known, variables: Variables | None = None) -> Response:
+        """Return the curve and its slopes, at the readings or at other points."""
+        return self.model._response(variables or self.readings.variables, p, self.padded)
+
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        sizes = abs(values)
+        return np.where(((sizes > 0) & (sizes < 1 / _EXTREME)) | (sizes > _EXTREME), sizes, 1)
+
+    def misses(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weighted residuals, and their slopes in the fitted values."""
+        y, weights = self.readings.y, self.readings.weights
+        if not self.readings.logarithmic:
+            return (fitted - y) * weights, weights
+        floor = _LOG_FLOOR * y.min()
+        raised = np.maximum(fitted, 0) + floor
+        return np.log(raised / (y + floor)) * weights, np.where(fitted > 0, weights / raised, 0)
+
+    def _residuals(self, values: np.ndarray) -> Residuals:
+        p = self.named(values)
+        fitted, slopes = self.respond(p)
+        residuals, factors = self.misses(fitted)
+        jacobian = np.stack([slopes[name] for name in self.names], axis=-1) * self.scales(values)
+        jacobian *= factors[:, None]
+        level = p[self.hints.baseline] if self.hints.baseline and not self.logarithmic else 0
+        return Residuals(residuals, jacobian, fitted - level)
+
+    def evaluate(self, values: np.ndarray) -> Evaluation:
+        residuals, jacobian, _ = self._residuals(values)
+        return Evaluation(residuals @ residuals / 2, residuals @ jacobian, jacobian.T @ jacobian)
+
+    def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
+        found = diagnose(self.readings, self._residuals(values), varied)
+        order_varied = self.order is not None and varied[self.order]
+        cautions = self.hints.cautions(*self._given) if order_varied else ()
+        return found._replace(warnings=(*found.warnings, *cautions))
+
+    @functools.cached_property
+    def linear(self) -> list[str]:
+        found: list[str] = []
+        in_float64(lambda: found.extend(self.model._linear(self.readings.variables)))
+        return found
+
+    def _best_factors(self, columns: dict[str, np.ndarray], rest: np.ndarray) -> Known:
+        """Return the multiples of the columns that come nearest to the `rest` of the readings."""
+        readings, sizes = self.readings, [abs(x).max() for x in columns.values()]
+        weights = (
+            np.sqrt(readings.counts) * np.ones_like(rest)
+            if readings.logarithmic
+            else readings.weights
+        )
+        design = np.column_stack(list(columns.values())) / sizes * weights[:, None]
+        factors = np.linalg.lstsq(design, rest * weights)[0]
+        least = [
+            1e-3 * readings.range if self.parameters[self.names.index(x)].lowest == 0 else -np.inf
+            for x in columns
+        ]
+        return dict(zip(columns, (np.maximum(factors, least) / sizes).tolist(), strict=True))
+
+    def completed(self, p: Known) -> tuple[float, np.ndarray]:
+        """Return the cost and the values of a start, with the best linear parameters."""
+        unknown = [name for name in self.linear if name not in p]
+        base, slopes = self.respond(p | dict.fromkeys(unknown, 0.0))
+        offset = next((name for name in unknown if (slopes[name] == 1).all()), None)
+        if self.readings.logarithmic and offset:  # the peak would otherwise decide it
+            level = 0.9 * float(np.quantile(self.readings.y, 0.1))
+            p, base, unknown = (
+                p | {offset: level},
+                base + level,
+                [x for x in unknown if x != offset],
+            )
+        columns = {name: slopes[name] for name in unknown}
+        faults = np.asarray(~np.isfinite([base, *columns.values()]).all(axis=0))
+        if self._least_faults is None or faults.sum() < self._least_faults.sum():
+            self._least_faults = faults
+        if faults.any() or min(abs(x).max() for x in [*columns.values()] or [base]) < 1e-250:
+            return math.inf, np.zeros(0)
+        factors = self._best_factors(columns, self.readings.y - base) if unknown else {}
+        fitted = base + sum(factors[name] * columns[name] for name in unknown)
+        cost = float(np.sum(self.misses(fitted)[0] ** 2))
+        if cost < _NEAR_BEST * self._least_cost and self._is_alias(p | factors, fitted):
+            return math.inf, np.zeros(0)
+        self._least_cost = min(self._least_cost, cost)
+        return cost, self.ordered(p | factors)
+
+    @functools.cached_property
+    def _between(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The points at which an alias shows, for a user's model of one variable on a lattice."""
+        x, *others = self.readings.variables
+        if others or not self.trusts_initial:
+            return None
+        points, order = between_readings(np, x)
+        return None if np.array_equal(points, x) else (points, order)
+
+    def _is_alias(self, p: Known, fitted: np.ndarray) -> bool:
+        if not (self._between and self._searching):
+            return False
+        points, order = self._between
+        return bool(is_aliased(np, fitted, self.respond(p, (points,))[0], order))
+
+    def is_alias(self, values: np.ndarray) -> bool:
+        p = self.named(values)
+        is_rough = self._is_alias(p, self.respond(p)[0])
+        return is_rough and bool(in_float64(self.model._may_oscillate, self.readings.variables[0]))
+
+    def has_smooth_residuals(self, values: np.ndarray) -> bool:
+        misses = self._residuals(values).values[self.readings.order]
+        is_exact = np.allclose(misses / self.readings.weights, 0, atol=1e-9 * self.readings.range)
+        return not is_exact and are_smooth(np, misses, self.size)
+
+    def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+        sought = [x for x in self.parameters if x.name not in (*known, *self.linear)]
+        p = {name: x for name, x in self.named(values).items() if name not in self.linear}
+        p |= {name: self.named(values)[name] for name in known}
+        if not sought:
+            return []
+
+        def moved(start: Known, changes: Known) -> tuple[float, np.ndarray]:
+            return self.completed(start | changes)
+
+        with np.errstate(all="ignore"):
+            found = [min(trials, key=lambda x: self.completed(x)[0]) for trials in scans(sought, p)]
+            starts = [polished(functools.partial(moved, q), sought, q) for q in [p, *found]]
+        return [start for cost, start in starts if math.isfinite(cost)]
+
+    def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
+        self._least_faults, self._least_cost = None, math.inf
+        for start in self.model._starts(self.readings, known):
+            sought = [x for x in self.parameters if x.name not in (*start, *self.linear)]
+            self._searching = bool(sought)
+            yield from random_search(
+                lambda p, start=start: self.completed(start | p),  # type: ignore[misc]
+                sought,
+                self.readings.measured,
+                self.readings.y,
+            )
+        if self._least_faults is not None and self._least_faults.any():
+            raise NoStartError(self._fault(int(np.argmax(self._least_faults))))
+
+    def _fault(self, row: int) -> str:
+        pairs = zip(self.readings.labels, self.readings.variables, strict=False)
+        place = ", ".join(f"{label} = {x[row]:g}" for label, x in pairs)
+        return (
+            f"The model is not finite at row {self.readings.rows[row]}, where {place}, for any "
+            "starting point. Leave that row out, or check the function and any given values."
+        )
+
+    def units(self, values: np.ndarray) -> Known:
+        p = self.named(values)
+        units = self.model._stated_units(self.readings, p)
+        real = [x for x in self.parameters if not (x.by_factors or x.unit or x.name in units)]
+        slopes, extent = self.respond(p)[1] if real else {}, self.readings.range
+        with np.errstate(all="ignore"):
+            read = {x.name: float(unit_of(np, x, p[x.name], slopes[x.name], extent)) for x in real}
+        return units | read
+
+    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+        return self.model._named("bounds", self.hints.bounds(*self._given, self.named(values)))
+
+    def limit(self, values: np.ndarray) -> str | None:
+        return self.hints.limit(*self._given, self.named(values))
+
+    def equivalents(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
+        if self.order is not None and self.names[self.order] in known:
+            return []
+        p = self.named(values)
+        twins = self.hints.equivalents(*self._given, p)
+        return [self.ordered(p | self.model._named("equivalents", x) | known) for x in twins]
+
+    def coarser(self) -> "LeastSquares | None":
+        readings, most, wanted = self.readings, _MANY_ROWS, _SEARCHED_ROWS
+        if self.hints.has_complete_starts:
+            most, wanted = _FEW_ROWS, max(self.size // _THINNING, _FEW_ROWS)
+        part = readings.thinned(wanted) if self.size > most and not readings.keys else None
+        if not (part and self._can_be_searched(part)):
+            return None
+        return LeastSquares(self.model, part, self.name, self.effort)
+
+    def _can_be_searched(self, part: Readings) -> bool:
+        if part.variables[-1].max() <= 0 < self.readings.variables[-1].max():
+            return False  # it has only the times before an experiment began
+        try:
+            if not self.model._has_slopes:
+                jax.eval_shape(self.model._curve, part.variables, *[1.0] * len(self.names))
+        except (TypeError, ValueError):  # the model holds arrays of the length of the whole
+            return False
+        return True
+
+    def variance(self, cost: float, free: int) -> float:
+        return 2 * cost / (self.size - free) if self.readings.sigma is None else 1.0
+
+    def precision(self, cost: float) -> float:
+        return 2 * cost / self.size
+
+    def deviance(self, cost: float) -> float:
+        return self.size * math.log(max(cost, 1e-300)) if self.readings.sigma is None else 2 * cost
+
+    def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
+        variables = self.readings.variables_at(x)
+        if not variables[0].size:
+            return np.zeros(variables[0].shape)
+        flat = tuple(v.ravel() for v in variables)
+        return self.model._values(flat, self.named(values)).reshape(variables[0].shape)
+
+    def band(self, fit: Estimates, x: Any, level: float) -> np.ndarray:
+        """Return the lower and the upper curve. With log residuals they are factors of the fit."""
+        variables = self.readings.variables_at(x)
+        if not variables[0].size:
+            return np.zeros((2, *variables[0].shape))
+        value, slopes = self.respond(self.named(fit.values), tuple(v.ravel() for v in variables))
+        half = half_widths(fit, np.stack([slopes[name] for name in self.names], axis=-1), level)
+        ends = value + np.array([-half, half])
+        if self.logarithmic:
+            with np.errstate(all="ignore"):
+                ends = np.where(value > 0, value * np.exp(np.array([-half, half]) / value), ends)
+        return ends.reshape(2, *variables[0].shape)
+
+    def misfit(self, values: np.ndarray) -> float:
+        """Return the size of the residuals, as `FitResult.misfit` has it."""
+        return misfit_of(self.readings, self._residuals(values).values)
+
+    def lines(self, values: np.ndarray) -> np.ndarray:
+        """Return the curve on the readings' grid, or NaN if the model takes no other points."""
+        grid = self.readings.grid()
+        try:
+            return self.predict(values, grid)
+        except (TypeError, ValueError):
+            return np.full(grid[0].shape, np.nan)
+
+    def state(self, values: np.ndarray) -> State:
+        variables, grid = self.readings.variables, tuple(x.ravel() for x in self.readings.grid())
+        if (model := self.model._state()) is None:
+            samples = [
+                (variables, self.predict(values, variables)),
+                (grid, self.lines(values).ravel()),
+            ]
+            model = Sampled(self.name, self.names, samples)._state()
+        fields = dataclasses.fields(self.readings)
+        readings = {field.name: getattr(self.readings, field.name) for field in fields}
+        return {"kind": "curve", "model": model, "readings": readings}

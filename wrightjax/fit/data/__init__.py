@@ -1,1 +1,0 @@
-"""What was measured: checked inputs, readings, detections and drift."""

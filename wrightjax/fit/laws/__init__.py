@@ -1,0 +1,1 @@
+"""The laws of `wrightjax.stats`, fitted to independent draws."""

@@ -1,0 +1,81 @@
+"""The built-in models. Each is a `Model`: a JAX function with the ranges of its parameters.
+
+They work under `jit` and `grad`, in `fit_curve` and in `fit_many`.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wrightjax.fit._inputs import choice, optional_names, real_array
+from wrightjax.fit.curves.profiles import checked_profile
+from wrightjax.fit.curves.relaxations import RELAXATIONS, Relaxation
+from wrightjax.fit.curves.tracers import checked_breakthrough
+from wrightjax.fit.model.model import Model
+
+__all__ = ["breakthrough", "profile", "relaxation"]
+
+
+def profile(model: str = "green", *, dim: int = 1, free: Iterable[str] = ()) -> Model:
+    """A concentration profile, as a `Model` of the tuple (x, t).
+
+    Its parameters are `alpha`, `D` and `amplitude`, and then those that are `free`. The arguments
+    are those of `fit_profile`.
+
+    Examples:
+        >>> from wrightjax.fit import models
+        >>> green = models.profile("green")
+        >>> print(f"{green((0.0, 1.0), alpha=1.0, D=1.0, amplitude=1.0):.5f}")  # 1 / sqrt(4 pi)
+        0.28209
+    """
+    return checked_profile(model, dim, free).model
+
+
+def breakthrough(
+    model: str = "fractional",
+    *,
+    x: float | None = None,
+    pulse: float | None = None,
+    slug: bool = False,
+    washout: bool = False,
+    concentration: str = "flux",
+    free: Iterable[str] = (),
+) -> Model:
+    """A tracer curve at the distance x, as a `Model` of t. Without x, it is one of (x, t).
+
+    The arguments and the parameters are those of `fit_breakthrough`. A classical model has `alpha`
+    among its parameters, and is `fixed` at 1.
+    """
+    curve = checked_breakthrough(model, free, None, pulse, slug, washout, concentration)
+    if x is None:
+        return curve.model
+    distance = real_array("x", x)
+    if not (distance.ndim == 0 and 0 < distance < np.inf):
+        raise ValueError(f"x is {x}, but must be one positive number. For several, leave it out.")
+    return curve.changed(x=float(distance)).model
+
+
+def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
+    """A curve of relaxation, creep or release, as a `Model` of t >= 0.
+
+    With x = t / tau, each is `amplitude` times:
+
+    | `model` | Curve | Classical rivals in `fit_relaxation` |
+    |---|---|---|
+    | "fractional" | E_alpha(-x**alpha) | alpha = 1, "two_exponentials" |
+    | "maxwell" | x**-alpha E_(1-alpha, 1-alpha)(-x**(1-alpha)) | alpha = 0, "two_exponentials" |
+    | "creep" | x**alpha / Gamma(1 + alpha) + x | alpha = 0, "burgers" |
+    | "slab", "cylinder", "sphere" | `diffusion.release` | alpha = 1, "exponential_rise" |
+    | "frap" | `diffusion.frap` | alpha = 1, "exponential_rise" |
+    | "two_exponentials" | share exp(-x) + (1 - share) exp(-t / tau2) | |
+    | "burgers" | 1 - share exp(-t / tau2) + x | |
+    | "exponential_rise" | 1 - exp(-x) | |
+
+    "maxwell" and "creep" are the responses of a springpot of order alpha and a dashpot in series.
+    For release and FRAP, tau**alpha = size**2 / D.
+
+    Args:
+        free: "background" is added to the curve.
+    """
+    essential = Relaxation(choice("model", model, RELAXATIONS)).model._specs
+    return Relaxation(model, optional_names(free, None, Relaxation.optional, essential)).model

@@ -1,1 +1,0 @@
-"""How well a model fits: least squares, independent draws, and the steps of tracks."""

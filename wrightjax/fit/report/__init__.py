@@ -1,1 +1,0 @@
-"""What the user reads: the summary and the plots."""

@@ -1,0 +1,1 @@
+"""What the user gets: plain data, the summary, plots and pickles."""

@@ -1,0 +1,1 @@
+"""The contest between models, and the one rule that decides it."""

@@ -1,0 +1,1 @@
+"""Tracks and displacements: their data, models, likelihoods, objections and plots."""
