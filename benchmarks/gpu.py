@@ -66,12 +66,16 @@ def grid(a, b, z):
     return W(a[0], b[0], z)
 
 
+def plane(x):
+    return x.reshape(np.gcd(1280, x.size), -1)
+
+
 def field(u, alpha, D):
-    return diffusion.solve(u.reshape(1280, -1), 1.0, alpha[0], D[0], boundary="reflecting")
+    return diffusion.solve(plane(u), 1.0, alpha[0], D[0], boundary="reflecting")
 
 
 def medium(u, alpha, D):
-    return diffusion.solve(u.reshape(1280, -1), 1.0, alpha[0], D.reshape(1280, -1))
+    return diffusion.solve(plane(u), 1.0, alpha[0], plane(D))
 
 
 def inverse(t, alpha, _):

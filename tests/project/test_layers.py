@@ -64,6 +64,7 @@ def test_imports_point_down_and_use_the_door(path):
         if layer != own:
             assert HEIGHT[layer] <= HEIGHT[own], layer
             assert not inside or HEIGHT[layer] > HEIGHT["_wright"], inside
+            assert layer != "diffusion" or not inside, inside
 
 
 def test_import_is_light_and_changes_no_setting():

@@ -9,6 +9,7 @@ from wrightjax._wright.functions import (
     log_W,
     relative_derivatives,
     signed_decaying_log_W,
+    tail_start,
 )
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "log_W",
     "relative_derivatives",
     "signed_decaying_log_W",
+    "tail_start",
 ]

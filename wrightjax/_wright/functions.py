@@ -174,6 +174,11 @@ def log_M(nu: ArrayLike, x: ArrayLike, *, assume: Promise = None) -> Array:
     return _where_positive(*family(*_mainardi("log_M", assume, nu, x, logarithmic=True)))
 
 
+def tail_start(nu: Array, fall: float) -> Array:
+    """Return the s at which W(-nu, b, -s) has fallen by about exp(-fall), for any moderate b."""
+    return lax.stop_gradient((fall * nu / (1 - nu)) ** (1 - nu) / nu)
+
+
 def decaying_W(a: ArrayLike, b: ArrayLike, z: ArrayLike) -> Array:
     """Return W for -1 < a <= 0, b > -1 and a finite z <= 0. It compiles one regime."""
     return family(Request((VALUE,), DECAYING), *floats("W", a=a, b=b, z=z))[0]

@@ -19,6 +19,13 @@ from wrightjax.diffusion._laplace.tracers import breakthrough, slug
 from wrightjax.diffusion._time.caputo import caputo
 from wrightjax.diffusion._time.subordination import subordinate
 
+# isort: split
+# These are not public. They are the forms in which `fit` compiles the least.
+from wrightjax.diffusion._green.profiles import log_profile as log_profile
+from wrightjax.diffusion._green.space_time import log_space_time_slopes as log_space_time_slopes
+from wrightjax.diffusion._laplace.tracers import any_tracer_curve as any_tracer_curve
+from wrightjax.diffusion._time.subordination import random_times as random_times
+
 __all__ = [
     "Varying",
     "Wall",

@@ -1,9 +1,7 @@
 """Functions and their slopes at NumPy points: from shared programs, or through a spline."""
 
 import functools
-import hashlib
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -15,8 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, make_interp_spline
 
 from wrightjax import _backend
-from wrightjax._backend import is_traced
-from wrightjax.diffusion._green.space_time import log_space_time_slopes
+from wrightjax.diffusion import log_space_time_slopes
 from wrightjax.fit.model.hints import Response
 
 
@@ -62,15 +59,6 @@ def space_time_slopes(alpha: float, order: float, skew: float, s: np.ndarray) ->
     It is called outside `jit`, since most fits then compile only the quickest of its regimes.
     """
     return list(in_float64(log_space_time_slopes, *map(np.float64, (alpha, order, skew)), s))
-
-
-def fingerprint(traced: Any) -> str:
-    """Return a digest of a closed jaxpr, which changes with any number that it has read."""
-    digest = hashlib.sha256(re.sub(r"0x[0-9a-f]+", "", str(traced.jaxpr)).encode())
-    for x in traced.consts:
-        is_known = not is_traced(x) and isinstance(x.dtype, np.dtype)
-        digest.update(np.asarray(x).tobytes() if is_known else str(id(x)).encode())
-    return digest.hexdigest()
 
 
 _KNOTS = 959  # odd, so that every second one includes both ends

@@ -11,7 +11,7 @@ from wrightjax.fit._inputs import choice, optional_names, real_array
 from wrightjax.fit.curves.profiles import checked_profile
 from wrightjax.fit.curves.relaxations import RELAXATIONS, Relaxation
 from wrightjax.fit.curves.tracers import checked_breakthrough
-from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.model import Model, specs_of
 
 __all__ = ["breakthrough", "profile", "relaxation"]
 
@@ -77,5 +77,5 @@ def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
     Args:
         free: "background" is added to the curve.
     """
-    essential = Relaxation(choice("model", model, RELAXATIONS)).model._specs
+    essential = specs_of(Relaxation(choice("model", model, RELAXATIONS)).model)
     return Relaxation(model, optional_names(free, None, Relaxation.optional, essential)).model

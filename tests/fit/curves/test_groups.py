@@ -39,6 +39,25 @@ def test_groups_agree_with_scipy_and_work_as_one_curve_does():
     assert_close(again.predict(t, group=labels), joint(t, *values), rtol=1e-5)
 
 
+def test_groups_keep_the_bounds_limits_and_cautions_of_their_model():
+    class Own(fit.Hints):
+        def bounds(self, x, y, p):
+            return {"tau": (0, x.max())}
+
+        def limit(self, x, y, p):
+            return "constant" if p["tau"] > x.max() / 2 else None
+
+        def cautions(self, x, y):
+            return ["Take care."]
+
+    model = fit.Model(STRETCHED.function, RANGES, classical={"beta": 1}, hints=Own())
+    t, labels = np.tile(T, 2), np.repeat([1, 2], 24)
+    y = noisy(np.exp(-((t / 30**labels * 15) ** 0.7)), 1e-3)
+    result = fit.fit_curve(model, t, y, groups=labels, shared=["beta"])
+    assert result.params["tau[2]"] <= T.max() * (1 + 1e-12)
+    assert "Take care." in result.warnings and "the constant model" in " ".join(result.warnings)
+
+
 @pytest.mark.slow
 def test_two_hundred_groups_of_a_built_in_model():
     tau = np.geomspace(0.1, 30, 200)[:, None]

@@ -13,6 +13,7 @@ from tests.fit.simple_models import DECAY
 from tests.helpers import assert_close, noisy
 from wrightjax import fit
 from wrightjax._backend import is_traced
+from wrightjax.fit.model.tracing import programs_of
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 T = np.linspace(0.1, 4, 30)
@@ -71,7 +72,7 @@ def test_a_loop_over_many_files_keeps_few_memory_mappings():
 def test_programs_go_with_their_model():
     model = fit.Model(lambda t, a: a * t, {"a": fit.Real()})
     fit.fit_many(model, T, 2 * T)
-    watched = [weakref.ref(x) for x in (model, *model._programs.values())]
+    watched = [weakref.ref(x) for x in (model, *programs_of(model).by_name.values())]
     del model
     gc.collect()
     assert [x() for x in watched] == [None, None]

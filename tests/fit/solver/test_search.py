@@ -1,5 +1,6 @@
 """A single fit with no start ends at the optimum, or says that it did not."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -59,3 +60,12 @@ def test_a_start_on_a_plateau_is_given_up():
         model, t, y, initial=dict(zip(truth, (50, 150, -100, 1, 2), strict=True))
     )
     assert_close(sorted(result.params.values()), sorted(truth.values()), rtol=1e-6)
+
+
+@pytest.mark.parametrize("f", [fit.fit_curve, pytest.param(fit.fit_many, marks=pytest.mark.slow)])
+def test_an_alias_is_found_whatever_makes_the_wave(f):
+    def wave(t, w, size):
+        return size * jnp.exp(jax.lax.complex(0 * t, w * t)).real
+
+    t, model = np.arange(30.0), fit.Model(wave, {"w": fit.Between(4, 9), "size": fit.Real()})
+    assert not f(model, t, np.cos(0.4 * t)).converged  # only its aliases are within the range

@@ -25,7 +25,7 @@ from jax import Array, lax, nn
 from wrightjax._backend import is_for_cpu
 from wrightjax._driver import Traits, interpolated
 from wrightjax._mathematics import sum_with_slopes
-from wrightjax._wright import decaying_log_W
+from wrightjax._wright import decaying_log_W, tail_start
 
 # The parts of the path in u: up to m, the two terms at m, on to the front, and beyond it.
 _START, _SLOPE, _LEVEL, _RISE, _FALL = range(5)
@@ -35,11 +35,6 @@ _LEAST_POINTS = 8  # whose nodes repay a polynomial
 _MIDDLE = 0.6  # of the way to the foot of the front, in u
 _LEAST_DISTANCE = 6.0  # from s to the front, in widths of the front, for integrating by parts
 _DEPTH = 40.0  # the integrand is followed until its logarithm has fallen by this much
-
-
-def tail_start(nu: Array, fall: float) -> Array:
-    """Return the s at which W(-nu, b, -s) has fallen by about exp(-fall), for any moderate b."""
-    return lax.stop_gradient((fall * nu / (1 - nu)) ** (1 - nu) / nu)
 
 
 class _Path(NamedTuple):

@@ -8,16 +8,11 @@ from jax import Array, lax
 
 from wrightjax._backend import chain
 from wrightjax._driver import Traits, interpolated
-from wrightjax._wright import decaying_log_W, decaying_W, signed_decaying_log_W
-from wrightjax.diffusion._green.line_of_sight import line_of_sight, tail_start
+from wrightjax._wright import decaying_log_W, decaying_W, signed_decaying_log_W, tail_start
+from wrightjax.diffusion._green.line_of_sight import line_of_sight
 from wrightjax.diffusion._green.origin import RADIUS, planar_series, spatial_series
 
 _PLANAR = Traits(cost=50, bend=0.25)  # the pole at the origin is near
-
-
-def wright_b(alpha: Array, dim: int) -> Array:
-    """Return the b of the Wright function that the Green function is made of."""
-    return 1 - alpha / 2 if dim == 1 else 1 - alpha
 
 
 def _in_space(s: Array, alpha: Array, b: Array) -> Array:

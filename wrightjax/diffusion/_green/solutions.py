@@ -13,9 +13,8 @@ from jax.typing import ArrayLike
 from wrightjax._backend import nan_unless
 from wrightjax._driver import floats, public
 from wrightjax._mathematics import quick_log
-from wrightjax._wright import decaying_W
+from wrightjax._wright import decaying_W, tail_start
 from wrightjax.diffusion._green import space_time
-from wrightjax.diffusion._green.line_of_sight import tail_start
 from wrightjax.diffusion._green.profiles import log_profile, profile
 
 

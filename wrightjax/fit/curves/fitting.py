@@ -8,18 +8,21 @@ from numpy.typing import ArrayLike
 
 from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._inputs import choice, columns, labels
-from wrightjax.fit.curves.groups import Grouped
+from wrightjax.fit.curves.groups import Groups
 from wrightjax.fit.curves.judge import HANDICAP, CurveJudge
 from wrightjax.fit.curves.least_squares import LeastSquares
 from wrightjax.fit.curves.readings import GROUP, PART, Readings
-from wrightjax.fit.model.complex_parts import PARTS, parts_of
-from wrightjax.fit.model.model import Model, require_model
+from wrightjax.fit.model.model import Model, is_anomalous, packed, require_model, specs_of
 from wrightjax.fit.model.parameters import Known
+from wrightjax.fit.model.wrappers import PARTS, parts_of
 from wrightjax.fit.result.findings import NO_QUESTION, NOT_COMPARED
 from wrightjax.fit.result.fit_result import FitResult
+from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.solver.estimate import checked, estimate
-from wrightjax.fit.solver.problem import Progress
+from wrightjax.fit.solver.problem import Effort, Progress
 from wrightjax.fit.verdict.rivals import Rival, concluded, contest_of
+
+_RIVAL_EFFORT = Effort(steps=30)  # from a classical fit, a rival that needs more is running off
 
 
 def readings_of(
@@ -40,9 +43,34 @@ def readings_of(
 
 def still_fixed(fixed: Known, own: Model, rival: Model) -> Known:
     """Return the user's values that a rival has too, in the same range, but for its orders."""
-    theirs = [x[:5] for x in rival._specs]  # the name, the range and the unit
-    same = {x.name for x in own._specs if x[:5] in theirs}
+    theirs = [x[:5] for x in specs_of(rival)]  # the name, the range and the unit
+    same = {x.name for x in specs_of(own) if x[:5] in theirs}
     return {name: x for name, x in fixed.items() if name in same - {*rival.classical}}
+
+
+def suited(model: Model, readings: Readings) -> tuple[Model, Readings]:
+    """Return the model as suits these residuals, and the readings at which it has a value."""
+    unusable = model.hints._unusable(packed(readings.variables), readings.logarithmic)
+    return model.hints._variant(readings.logarithmic) or model, readings.without(unusable)
+
+
+def _rival(name: str, model: Model, own: LeastSquares, fixed: Known, plain: Fit | None) -> Rival:
+    """A rival that can start from the classical fit gets a short search first."""
+    readings, kept = own.readings, still_fixed(fixed, own.model, model)
+    thorough = LeastSquares(model, readings, name)
+    quick = plain and model.hints._variant(own.logarithmic, plain.result.params, own.given[0])
+    if not quick:
+        return Rival(thorough, kept)
+    return Rival(LeastSquares(quick, readings, name, _RIVAL_EFFORT), kept, (), thorough)
+
+
+def _alternatives(models: dict[str, Model]) -> tuple[str, ...]:
+    """Return the anomalous models that classical readings must rule out, the simplest first."""
+    anomalous = [name for name, x in models.items() if is_anomalous(x)]
+    shown = [name for name in anomalous if not models[name].hints._can_hide] or anomalous
+    if not all(models[name].hints._is_built_in for name in shown):
+        return tuple(shown)
+    return tuple(sorted(shown, key=lambda name: len(models[name].parameters)))
 
 
 def fitted_with_rivals(
@@ -53,30 +81,28 @@ def fitted_with_rivals(
     initial: Mapping[str, float] | None,
     fixed: Mapping[str, float] | None,
     progress: Progress | None,
-    judge: type[CurveJudge] = CurveJudge,
     simplest: str = "classical",
 ) -> FitResult:
-    """Fit a model, its classical form under the name `simplest`, and these rivals."""
-    problem = LeastSquares(model, readings)
+    """Fit a model, its classical form under the name `simplest`, and these rivals.
+
+    This is all that `fit_curve` and the presets do, once they have read their arguments.
+    """
+    problem, models = LeastSquares(model, readings), {model.name: model} | dict(rivals)
     initial, fixed = checked(problem, initial, fixed)
     own, plain = estimate(problem, initial, fixed, progress)
-    models = {model.name: model} | dict(rivals)
-    anomalous = tuple(name for name, x in models.items() if x._is_anomalous)
-    if not (compare and (rivals or anomalous)):
-        return concluded(own, NOT_COMPARED if anomalous else NO_QUESTION)
+    alternatives, notes = _alternatives(models), model.hints._notes(*problem.given)
+    if not (compare and (rivals or alternatives)):
+        return concluded(own, (NOT_COMPARED if alternatives else NO_QUESTION)._replace(notes=notes))
 
     known: dict[str, Any] = {model.name: own}
-    if model.classical and model.name != simplest:
+    if model.classical and simplest not in models:
         known[simplest] = plain and plain.called(simplest)
-    others = [
-        Rival(LeastSquares(x, readings, name), still_fixed(fixed, model, x))
-        for name, x in rivals.items()
-    ]
-    classical = [name for name in known | models if name not in anomalous]
+    others = [_rival(name, x, problem, fixed, plain) for name, x in rivals.items()]
+    classical = [x for x in known | models if x not in models or not is_anomalous(models[x])]
     contest = contest_of(known, others, classical, HANDICAP, progress)
-    return concluded(
-        own, judge(contest, simplest, anomalous, progress).finding(), contest.fits, contest.rows()
-    )
+    finding = CurveJudge(contest, simplest, alternatives, progress).finding()
+    finding = finding._replace(notes=notes or finding.notes)
+    return concluded(own, finding, contest.fits, contest.rows())
 
 
 def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[str, Model]:
@@ -86,7 +112,8 @@ def _named(model: Model, rivals: Mapping[str, Model] | Iterable[Model]) -> dict[
         require_model("fit_curve", x)
     unnamed = (f"rival_{n}" if x.name == "model" else x.name for n, x in enumerate(models, 1))
     names = list(given) if isinstance(given, Mapping) else list(unnamed)
-    taken = [*names, model.name, *(["classical"] if model._is_anomalous else [])]
+    is_plain = any(x.hints._is_built_in and x.name == "classical" for x in models)
+    taken = [*names, model.name, *(["classical"] if is_anomalous(model) and not is_plain else [])]
     if repeated := [name for name in taken if taken.count(name) > 1]:
         raise ValueError(f"Two of the models are called {repeated[0]!r}. Give each its own name.")
     return dict(zip(names, models, strict=True))
@@ -170,13 +197,14 @@ def fit_curve(
         readings = _readings_of_parts(given, y, sigma, residuals)
         model, named = parts_of(model), {name: parts_of(rival) for name, rival in named.items()}
     else:
-        readings = readings_of(given | {"y": y}, sigma, residuals)
+        model, readings = suited(model, readings_of(given | {"y": y}, sigma, residuals))
+        named = {name: suited(rival, readings)[0] for name, rival in named.items()}
     shared = [shared] if isinstance(shared, str) else list(shared)
     _check_shared(shared, groups, [model, *named.values()])
     if groups is not None:
         names, numbers = _group_numbers(groups, np.size(y))
         readings = readings.keyed(GROUP, names, np.tile(numbers, 1 + is_complex)[readings.rows])
-        model = Grouped(model, names, shared)
-        named = {name: Grouped(rival, names, shared) for name, rival in named.items()}
-        initial, fixed = model.spread(initial), model.spread(fixed)
+        grouped = Groups(model, readings, shared)
+        named = {name: Groups(rival, readings, shared).model for name, rival in named.items()}
+        model, initial, fixed = grouped.model, grouped.spread(initial), grouped.spread(fixed)
     return fitted_with_rivals(model, readings, named, compare, initial, fixed, progress)

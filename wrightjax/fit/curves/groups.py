@@ -5,13 +5,16 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from wrightjax.fit.curves.least_squares import LeastSquares
-from wrightjax.fit.curves.readings import Readings, Variables
-from wrightjax.fit.model.hints import Hints, Response
-from wrightjax.fit.model.model import Model
+from wrightjax.fit.curves.readings import Readings
+from wrightjax.fit.model.hints import Response
+from wrightjax.fit.model.model import Model, packed, specs_of
 from wrightjax.fit.model.parameters import Known
+from wrightjax.fit.model.wrappers import Wrapping
 from wrightjax.fit.solver.optimise import Optimum, minimise
 from wrightjax.fit.solver.problem import Effort
 from wrightjax.fit.solver.search import search
@@ -24,110 +27,119 @@ def _quiet(_: str) -> None:
     """Report no progress."""
 
 
-class Grouped(Model):
+class Groups(Wrapping):
     """The first variable numbers the group. A parameter that is not shared is `name[label]`."""
 
-    _effort = Effort(restarts=2)
-
-    def __init__(self, base: Model, labels: Sequence[str], shared: Collection[str]) -> None:
-        self.base, self._keys = base, base._keys + 1
-        self._shared = [name for name in base.parameters if name in shared or name in base.fixed]
-        self._names = [
-            {name: name if name in self._shared else f"{name}[{label}]" for name in base.parameters}
+    def __init__(self, base: Model, readings: Readings, shared: Collection[str]) -> None:
+        super().__init__(base)
+        self.readings, self._asked, labels = readings, shared, readings.keys[0]
+        self.shared = [name for name in base.parameters if name in shared or name in base.fixed]
+        self.names = [
+            {name: name if name in self.shared else f"{name}[{label}]" for name in base.parameters}
             for label in labels
         ]
+        self.groups = [LeastSquares(base, x) for x in readings.groups()]
+        for group in self.groups:  # what is found by tracing is found once
+            group.evaluator, group.linear = self.groups[0].evaluator, self.groups[0].linear
+        self.has_complete_starts, self.linear = True, ()  # each group's start solves for its own
+        self.baseline, self._keys, self._effort = None, self._keys + 1, Effort(restarts=2)
+        self.description = f"{self.description}, in {len(labels)} groups".removeprefix(", ")
         ranges = {
-            own[x.name]: x._replace(name=own[x.name]) for x in base._specs for own in self._names
+            own[x.name]: x._replace(name=own[x.name]) for x in specs_of(base) for own in self.names
         }
-        hints = Hints()
-        hints.has_complete_starts, hints.linear = True, ()  # each group's start solves for its own
-        hints.description = f"{base.hints.description}, in {len(labels)} groups".removeprefix(", ")
         classical = self.spread(base.classical)
-        super().__init__(
-            base.function,
-            ranges,
-            classical=classical,
-            name=base.name,
-            fixed=base.fixed,
-            hints=hints,
-        )
+        self.model = self.model_of(self.function, ranges, classical=classical, guess=None)
 
-    @property
-    def _has_slopes(self) -> bool:
-        return self.base._has_slopes
+    def wrapped(self, base: Model) -> Model:
+        added = base.parameters.keys() - self.base.parameters.keys()
+        return Groups(base, self.readings, {*self._asked, *added}).model
 
     def spread(self, given: Mapping[str, float] | None) -> Known:
         """Give a value under a plain name to each group that has none of its own."""
-        given = dict(given or {})
-        plain = {
-            own[name]: x
-            for name, x in given.items()
-            if name in self.base.parameters
-            for own in self._names
-        }
-        return plain | {name: x for name, x in given.items() if name not in self.base.parameters}
+        given, plain = dict(given or {}), self.base.parameters
+        own = {names[name]: given[name] for name in given if name in plain for names in self.names}
+        return own | {name: x for name, x in given.items() if name not in plain}
 
-    def _of_group(self, number: int, p: Known) -> Known:
-        return {name: p[own] for name, own in self._names[number].items() if own in p}
+    def _of_group(self, number: int, p: Mapping[str, Any]) -> Known:
+        return {name: p[own] for name, own in self.names[number].items() if own in p}
 
-    def _by_group(self, variables: Variables) -> Iterator[tuple[int, np.ndarray, Variables]]:
-        """Yield each group's number, rows and variables."""
-        for number in np.unique(variables[0]):
-            rows = np.flatnonzero(variables[0] == number)
-            yield int(number), rows, tuple(x[rows] for x in variables[1:])
+    def _at(self, p: Known) -> Iterator[tuple[LeastSquares, np.ndarray, dict[str, str]]]:
+        """Yield each group's problem, its values, and the full names of those."""
+        for number, group in enumerate(self.groups):
+            yield group, group.ordered(self._of_group(number, p)), self.names[number]
 
-    def _response(self, variables: Variables, p: Known, padded: bool = False) -> Response:
-        value, slopes = np.empty(variables[0].size), {x: np.zeros(variables[0].size) for x in p}
-        for number, rows, own in self._by_group(variables):
-            value[rows], found = self.base._response(own, self._of_group(number, p), padded)
-            for name, full_name in self._names[number].items():
+    def function(self, x: tuple[Array, ...], /, **p: Any) -> Array:
+        """Return the curve of each reading's own group."""
+        curves = (self.base(packed(x[1:]), **self._of_group(n, p)) for n in range(len(self.names)))
+        return jnp.select([x[0] == n for n in range(len(self.names))], list(curves))
+
+    def slopes(self, x: Any, p: Known) -> Response:
+        value, slopes = np.empty(x[0].size), {name: np.zeros(x[0].size) for name in p}
+        for number in np.unique(x[0]).astype(int):
+            rows = np.flatnonzero(x[0] == number)
+            own = tuple(variable[rows] for variable in x[1:])
+            value[rows], found = self.groups[number].respond(self._of_group(number, p), own)
+            for name, full_name in self.names[number].items():
                 slopes[full_name][rows] = found[name]
         return value, slopes
 
-    def _values(self, variables: Variables, p: Known) -> np.ndarray:
-        value = np.empty(variables[0].size)
-        for number, rows, own in self._by_group(variables):
-            value[rows] = self.base._values(own, self._of_group(number, p))
-        return value
+    def equivalents(self, x: Any, y: np.ndarray, p: Known) -> list[Known]:
+        return []  # the search of each group has tried them
 
-    def _refresh(self, variables: tuple[Any, ...]) -> None:
-        for own in {x[0].size: x for *_, x in self._by_group(variables)}.values():
-            self.base._refresh(own)
-
-    def _is_elementwise(self, variables: Variables, trials: Sequence[Known]) -> bool:
-        return self.base._is_elementwise(variables[1:], [self._of_group(0, p) for p in trials])
-
-    def _stated_units(self, readings: Readings, p: Known) -> Known:
+    def units(self, x: Any, y: np.ndarray, p: Known) -> Known:
         return {
-            names[name]: x
-            for n, names in enumerate(self._names)
-            for name, x in self.base._stated_units(readings.group(n), self._of_group(n, p)).items()
+            names[name]: unit
+            for group, values, names in self._at(p)
+            for name, unit in group.units(values).items()
         }
 
-    def _starts(self, readings: Readings, known: Known) -> Iterator[Known]:
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
+        """A shared parameter may go wherever any group lets it."""
+        found: dict[str, tuple[float, float]] = {}
+        for group, values, names in self._at(p):
+            for name, (low, high) in group.bounds(values).items():
+                others = found.get(names[name], (low, high))
+                found[names[name]] = min(low, others[0]), max(high, others[1])
+        return found
+
+    def limit(self, x: Any, y: np.ndarray, p: Known) -> str | None:
+        return next(filter(None, (group.limit(values) for group, values, _ in self._at(p))), None)
+
+    def _experiments(self, x: Any, y: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+        """Return the readings of each group, or of all as one if they differ only by factors."""
+        if self.base.parameters.keys() <= {*self.shared, *self.groups[0].linear}:
+            return [(packed(x[1:]), y)]
+        return [group.given for group in self.groups]
+
+    def cautions(self, x: Any, y: np.ndarray) -> Collection[str]:
+        own = (self.base.hints.cautions(*given) for given in self._experiments(x, y))
+        return dict.fromkeys(text for texts in own for text in texts)
+
+    def _objections(self, x: Any, y: np.ndarray) -> Sequence[tuple[str, Any]]:
+        """One experiment is enough, if the readings alone leave no objection to it."""
+        each = (self.base.hints._objections(*given) for given in self._experiments(x, y))
+        found = min(each, key=lambda own: sum(unless is None for _, unless in own))
+        return [(reason, unless and self.wrapped(unless)) for reason, unless in found]
+
+    def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterator[Known]:
         """Search a few groups alone. Then fit the others, with the shared values held at theirs."""
-        groups = [LeastSquares(self.base, readings.group(n)) for n in range(len(self._names))]
-        if groups[0].padded or self._has_slopes:
-            for group in groups:
-                vars(group).update(padded=groups[0].padded, linear=groups[0].linear)
-        pilots = self._pilots(groups, known)
+        pilots = self._pilots(known)
         found = [x.coordinates.problem.named(x.values) for x in pilots]
-        shared = {name: float(np.median([p[name] for p in found])) for name in self._shared}
+        shared = {name: float(np.median([p[name] for p in found])) for name in self.shared}
         usual = np.median([_mean_cost(x) for x in pilots])
         start: Known = {}
-        for number, group in enumerate(groups):
-            own = _group_start(
-                group, shared | self._of_group(number, known), found, _WORSE**2 * usual
-            )
-            start |= {self._names[number][name]: x for name, x in own.items()}
+        for number, group in enumerate(self.groups):
+            held = shared | self._of_group(number, known)
+            own = _group_start(group, held, found, _WORSE**2 * usual)
+            start |= {self.names[number][name]: x for name, x in own.items()}
         yield start
 
-    def _pilots(self, groups: list[LeastSquares], known: Known) -> list[Optimum]:
+    def _pilots(self, known: Known) -> list[Optimum]:
         pilots: list[Any] = []
-        for n in np.unique(np.linspace(0, len(groups) - 1, _PILOTS).astype(int)).tolist():
-            last = not pilots and n == len(groups) - 1
+        for n in np.unique(np.linspace(0, len(self.groups) - 1, _PILOTS).astype(int)).tolist():
+            last = not pilots and n == len(self.groups) - 1
             with contextlib.nullcontext() if last else contextlib.suppress(ValueError):
-                pilots.append(search(groups[n], self._of_group(n, known), {}, _quiet)[0])
+                pilots.append(search(self.groups[n], self._of_group(n, known), {}, _quiet)[0])
         return pilots
 
 

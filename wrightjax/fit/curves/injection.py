@@ -1,4 +1,4 @@
-"""Tracer curves with their slopes. All the models with a memory share one compiled program."""
+"""A tracer's curve along some paths. All the paths with a memory share one compiled program."""
 
 import functools
 from collections.abc import Callable
@@ -9,13 +9,44 @@ import numpy as np
 from jax import Array
 
 from wrightjax import diffusion
-from wrightjax._backend import FEW, aligned
-from wrightjax.diffusion._laplace import tracers
+from wrightjax._backend import FEW
 from wrightjax.fit._compiled import value_and_slopes
 from wrightjax.fit.model.hints import Response
+from wrightjax.fit.model.parameters import Known
 from wrightjax.stats import levy_stable
 
 _BATCH = 80  # rows computed at once, unless there are many: these are costly, and padding is waste
+
+
+class Path(NamedTuple):
+    """Advection and dispersion, as in `diffusion.slug`. With no alpha, its store is exponential."""
+
+    v: Any
+    D: Any
+    alpha: Any
+    capacity: Any = None
+    rate: Any = None
+    share: Any = 1.0  # of the tracer
+
+
+class Flight(NamedTuple):
+    """A path with long jumps. It has no inlet, so flux and resident concentrations agree."""
+
+    v: Any
+    D: Any
+    order: Any
+    skew: Any
+    share: Any = 1.0
+
+
+def _flown(slug: bool, x: Array, t: Array, v: Array, D: Array, order: Array, skew: Array) -> Array:
+    before, t = t <= 0, jnp.where(t <= 0, 1, t)
+    law = x, order, skew, v * t, (D * t) ** (1 / order)
+    # For a slug, the factor v makes the area under the curve about 1, as in the other models.
+    return jnp.where(before, 0, v * levy_stable.pdf(*law) if slug else levy_stable.sf(*law))
+
+
+_FLOWN = {slug: functools.partial(_flown, slug) for slug in (True, False)}
 
 
 class Injection(NamedTuple):
@@ -25,97 +56,54 @@ class Injection(NamedTuple):
     pulse: float | None
     resident: bool
 
-    def curve(self, x: Array, t: Array, *parameters: Any, **store: Any) -> Array:
-        """Return `diffusion.slug` or `diffusion.breakthrough`, which is 0 before the injection."""
-        f = (
+    def _along(self, path: Path | Flight, x: Array, t: Array) -> Array:
+        if isinstance(path, Flight):
+            ended = _flown(self.slug, x, t - self.pulse, *path[:-1]) if self.pulse else 0
+            return _flown(self.slug, x, t, *path[:-1]) - ended
+        options: dict[str, Any] = {"capacity": path.capacity, "rate": path.rate}
+        options |= {"concentration": "resident" if self.resident else "flux"}
+        options |= {"memory": "exponential" if path.alpha is None else "power"}
+        f: Any = (
             diffusion.slug
             if self.slug
             else functools.partial(diffusion.breakthrough, pulse=self.pulse)
         )
-        concentration: Any = "resident" if self.resident else "flux"
-        return f(x, jnp.maximum(t, 0), *parameters, concentration=concentration, **store)
+        alpha = 1.0 if path.alpha is None else path.alpha
+        return f(x, jnp.maximum(t, 0), alpha, path.v, path.D, **options)
 
-    def with_long_jumps(self, x: Array, t: Array, *parameters: Any) -> Array:
-        """Return the space-fractional curve, given v, D, its order and its skew."""
+    def curve(self, paths: list[Path | Flight], x: Array, t: Array) -> Array:
+        """Return the curve, which is 0 before the injection."""
+        return functools.reduce(jnp.add, (path.share * self._along(path, x, t) for path in paths))
 
-        def since(t: Array) -> Array:
-            return jnp.where(
-                t <= 0, 0, _jumping(self.slug, x, jnp.where(t <= 0, 1, t), *parameters)
-            )
+    def _rows(self, path: Path | Flight, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Return the curve of one path, and its slope in each field of that but the share."""
+        size = _BATCH if np.size(t) <= FEW else None
 
-        return since(t) - since(t - self.pulse) if self.pulse else since(t)
+        def rows(f: Callable[..., Array], given: tuple[Any, ...], own: Any) -> np.ndarray:
+            points = np.broadcast_arrays(*given, *own)
+            return value_and_slopes(f, *points, constants=len(given), size=size)
 
-
-def _batch(t: np.ndarray) -> int | None:
-    return _BATCH if np.size(t) <= FEW else None
-
-
-@functools.cache
-def _inverted(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
-    def curve(*arguments: Array) -> Array:
-        x, t, pulse, linear, v, D, alpha, capacity, rate = aligned(*arguments)
-        weight = jnp.where(alpha < 0, -capacity * rate**2, capacity)
-        p = tracers.Transport(x, t, alpha, v, D, linear, weight, rate)
-        if slug:
-            return tracers.slug_response(p, resident)
-        return tracers.step_response(p, pulse if pulsed else None, resident)
-
-    return curve
-
-
-def with_memory(
-    injection: Injection,
-    x: np.ndarray,
-    t: np.ndarray,
-    v: float,
-    D: float,
-    alpha: float,
-    capacity: float | None,
-    rate: float,
-) -> Response:
-    """Evaluate for psi = s + capacity ((s + rate)**alpha - rate**alpha), or else for s**alpha.
-
-    alpha = -1 stands for an exponential store.
-    """
-    f = _inverted(injection.slug, bool(injection.pulse), injection.resident)
-    given = x, np.maximum(t, 0), injection.pulse or 0.0, float(capacity is not None)
-    own = v, D, alpha, 1.0 if capacity is None else capacity, rate
-    value, *slopes = value_and_slopes(
-        f, *np.broadcast_arrays(*given, *own), constants=4, size=_batch(t)
-    )
-    return value, dict(zip(("v", "D", "alpha", "capacity", "rate"), slopes, strict=True))
-
-
-def _jumping(
-    slug: bool, x: Array, t: Array, v: Array, D: Array, order: Array, skew: Array
-) -> Array:
-    scale = (D * t) ** (1 / order)
-    if slug:  # the factor v makes the area under the curve about 1, as in the other models
-        return v * levy_stable.pdf(x, order, skew, v * t, scale)
-    return levy_stable.sf(x, order, skew, v * t, scale)
-
-
-_JUMPING = {slug: functools.partial(_jumping, slug) for slug in (True, False)}
-
-
-def with_long_jumps(
-    injection: Injection,
-    x: np.ndarray,
-    t: np.ndarray,
-    v: float,
-    D: float,
-    order: float,
-    skew: float,
-) -> Response:
-    """Evaluate the space-fractional model, which has no inlet, so that flux and resident agree."""
-
-    def since(t: np.ndarray) -> np.ndarray:
-        arguments = np.broadcast_arrays(x, np.where(t > 0, t, 1), v, D, order, skew)
-        return np.where(
-            t > 0,
-            value_and_slopes(_JUMPING[injection.slug], *arguments, constants=2, size=_batch(t)),
-            0,
+        if isinstance(path, Flight):
+            ended = rows(_FLOWN[self.slug], (x, t - self.pulse), path[:-1]) if self.pulse else 0
+            return rows(_FLOWN[self.slug], (x, t), path[:-1]) - ended
+        f = diffusion.any_tracer_curve(self.slug, bool(self.pulse), self.resident)
+        given = x, np.maximum(t, 0), self.pulse or 0.0, float(path.capacity is not None)
+        own = (
+            y if y is not None else usual
+            for y, usual in zip(path, (0, 0, -1.0, 1.0, 0.0), strict=False)
         )
+        return rows(f, given, own)
 
-    value, *slopes = since(t) - (since(t - injection.pulse) if injection.pulse else 0)
-    return value, dict(zip(("v", "D", "space_order", "skew"), slopes, strict=True), alpha=0 * value)
+    def response(
+        self, paths: Callable[[Known], list[Any]], p: Known, x: np.ndarray, t: np.ndarray
+    ) -> Response:
+        """Return `curve` and its slopes. The fields of the paths must be linear in p."""
+        zero = dict.fromkeys(p, 0.0)
+        value, slopes = 0 * t, dict.fromkeys(p, 0 * t)
+        for n, path in enumerate(paths(p)):
+            own, *rows = self._rows(path, x, t)
+            value, in_fields = value + path.share * own, [*(path.share * y for y in rows), own]
+            for name in p:
+                pairs = zip(paths(zero)[n], paths(zero | {name: 1.0})[n], in_fields, strict=True)
+                slopes[name] = slopes[name] + sum((b - a) * y for a, b, y in pairs if a != b)
+        return value, slopes

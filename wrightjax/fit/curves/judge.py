@@ -6,10 +6,7 @@ import numpy as np
 
 from wrightjax.fit._words import only_if
 from wrightjax.fit.curves.least_squares import LeastSquares
-from wrightjax.fit.curves.profiles import SOLUTIONS, Profile, count_times
-from wrightjax.fit.curves.scaled import ScaledShape
 from wrightjax.fit.curves.tracers import STAGNANT
-from wrightjax.fit.model.complex_parts import parts_of
 from wrightjax.fit.result.summary import Entry
 from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.solver.estimate import rival_fit
@@ -34,7 +31,6 @@ def _widened(fit: Fit, progress: Progress | None, heavy: bool = False) -> Iterat
     """Refit with each optional parameter: the one for heavy tails, or the others."""
     fixed, curve = {name: fit.result.params[name] for name in fit.result.fixed}, _curve(fit)
     for name, model in curve.hints.extensions().items():
-        model = parts_of(model) if curve.readings.is_complex else model
         problem = LeastSquares(model, curve.readings, effort=curve.effort)
         if (name == _HEAVY) == heavy and (wider := rival_fit(problem, fixed, progress)):
             yield name, wider
@@ -43,7 +39,7 @@ def _widened(fit: Fit, progress: Progress | None, heavy: bool = False) -> Iterat
 def _leaves_tails(fit: Fit) -> bool:
     """Tell whether the readings stand out from the background where the model hardly does."""
     readings, p = _curve(fit).readings, fit.result.params
-    fitted = fit.result.predict(readings.variables)
+    fitted = fit.problem.predict(fit.optimum.values, readings.variables)
     height = abs(fitted - p.get("background", 0))
     excess = (readings.y - fitted) * np.sign(p.get("amplitude", 1))
     outer = excess[height <= np.quantile(height, 0.3)]
@@ -56,7 +52,7 @@ def _advice(name: str, wider: Fit) -> str:
     free = [x for x in wider.problem.orders[:1] if x not in wider.result.fixed]
     values = " and ".join([f"{name} = {p[name]:.4g}", *(f"{x} = {p[x]:.3g}" for x in free)])
     effect = f"{cause} would explain much of the misfit, with {values}."
-    is_built_in = isinstance(_curve(wider).hints, ScaledShape)
+    is_built_in = _curve(wider).hints._is_built_in
     return f'{effect} Try free=["{name}"], or --free {name}.' if is_built_in else effect
 
 
@@ -99,8 +95,12 @@ class CurveJudge(Judge):
 
     def remedies(self, best: str) -> tuple[str, ...]:
         fit, curve = self.fits[best], _curve(self.fits[best])
-        found = _best_extension(fit, self.progress) if fit.result.goodness < GOODNESS_LEVEL else ()
-        return found or only_if(not fit.diagnostics.is_adequate, curve.hints.advice)
+        if fit.result.goodness >= GOODNESS_LEVEL:
+            return ()
+        found, more = _best_extension(fit, self.progress), curve.hints._advice_on_a_misfit
+        return (found or only_if(not fit.diagnostics.is_adequate, curve.hints.advice)) + only_if(
+            more, more
+        )
 
     def _nearest_classical(self) -> str:
         return self.contest.preferred(self.contest.classical)
@@ -114,6 +114,17 @@ class CurveJudge(Judge):
             if pair.p_value("wider", "best") >= LEVEL and wider.limit != STAGNANT:
                 reason = "does as well with one more parameter. Fitting that would decide it."
                 return f"{self.called(nearest)} {reason}", _advice(name, wider)
+        return self._objection_of_the_model(self.fits[best])
+
+    def _objection_of_the_model(self, own: Fit) -> tuple[str, ...]:
+        curve, fixed = _curve(own), {name: own.result.params[name] for name in own.result.fixed}
+        for reason, model in curve.hints._objections(*curve.given):
+            rival = model and rival_fit(LeastSquares(model, curve.readings), fixed, self.progress)
+            if (
+                not rival
+                or Contest({"rival": rival, "own": own}, ()).p_value("rival", "own") >= LEVEL
+            ):
+                return (reason,)
         return ()
 
     def anomalous(self, best: str) -> str:
@@ -128,36 +139,4 @@ class CurveJudge(Judge):
         return (
             f"{self._leads(best)}. Its misfit is {ours}, against {theirs} for "
             f"{self.called(nearest)}, and chance does not explain that gain."
-        )
-
-
-class ProfileJudge(CurveJudge):
-    """An anomalous shape is no proof, unless the width grows anomalously too."""
-
-    def remedies(self, best: str) -> tuple[str, ...]:
-        fit, hints = self.fits[best], _curve(self.fits[best]).hints
-        may_be_radial = isinstance(hints, Profile) and hints.solution is SOLUTIONS["green"]
-        radial = "If x is a distance from a source in a plane or in space, give dim=2 or 3 (--dim)."
-        return super().remedies(best) + only_if(
-            may_be_radial and fit.result.goodness < GOODNESS_LEVEL, radial
-        )
-
-    def reason_to_withhold_verdict(self, best: str) -> tuple[str, ...]:
-        if (reason := super().reason_to_withhold_verdict(best)) or best in self.contest.classical:
-            return reason
-        own, curve = self.fits[best], _curve(self.fits[best])
-        cause = "a diffusivity that varies gives such shapes too."
-        if count_times(curve.readings.variables[1]) == 1:
-            return (f"{cause} A profile at a second time would decide it.",)
-        assert isinstance(curve.hints, Profile)
-        problem = LeastSquares(
-            curve.hints.changed(root_growth_from=curve.typical_time).model, curve.readings
-        )
-        rival = rival_fit(
-            problem, {name: own.result.params[name] for name in own.result.fixed}, self.progress
-        )
-        return only_if(
-            not rival or Contest({"rival": rival, "own": own}, ()).p_value("rival", "own") >= LEVEL,
-            f"the width may grow as the root of time, and {cause} A wider range of times would "
-            "decide it.",
         )

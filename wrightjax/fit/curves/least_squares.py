@@ -1,26 +1,25 @@
 """Least squares, for any model of a curve."""
 
-import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from wrightjax._backend import bucket_for
 from wrightjax.fit._compiled import in_float64
+from wrightjax.fit._inputs import parameter_values
 from wrightjax.fit.curves.readings import Readings, Variables
 from wrightjax.fit.curves.residuals import Residuals, diagnose, misfit_of
-from wrightjax.fit.model.hints import Response
-from wrightjax.fit.model.model import Model
-from wrightjax.fit.model.parameters import Known
-from wrightjax.fit.model.sampled import Sampled
+from wrightjax.fit.model.hints import Hints, Response
+from wrightjax.fit.model.model import Model, named_by, packed, specs_of
+from wrightjax.fit.model.parameters import Known, Real
+from wrightjax.fit.model.tracing import Evaluator, linear_parameters
 from wrightjax.fit.solver.coordinates import unit_of
 from wrightjax.fit.solver.intervals import Estimates, half_widths
 from wrightjax.fit.solver.problem import (
+    FULL_PRECISION,
     Diagnostics,
     Effort,
     Evaluation,
@@ -33,6 +32,7 @@ from wrightjax.fit.solver.starts import (
     are_smooth,
     between_readings,
     candidates,
+    is_a_wave_between,
     is_aliased,
     polished,
     random_search,
@@ -48,6 +48,34 @@ _NEAR_BEST = 4.0  # times the least cost: only such starts are worth a test for 
 _MANY_ROWS, _SEARCHED_ROWS, _FEW_ROWS, _THINNING = 4000, 500, 240, 12
 
 
+class Sampled(Hints):
+    """What a stored result keeps of a user's model: the curve at a few sets of variables."""
+
+    kind = "sampled"
+
+    def __init__(self, name: str, names: Sequence[str], samples: Sequence[Any]) -> None:
+        self._samples = samples
+        self.model = Model(self.slopes, dict.fromkeys(names, Real()), name=name, hints=self)
+
+    def slopes(self, x: Any, p: Known) -> Response:
+        for points, values in self._samples:
+            if all(map(np.array_equal, points, x if isinstance(x, tuple) else (x,))):
+                return np.asarray(values), dict.fromkeys(p, np.array(np.nan))
+        raise ValueError(
+            "A stored result does not hold the function of your own model, and so predicts only "
+            "at the x that was fitted. Call model(x, **result.params)."
+        )
+
+    def _state(self) -> State:
+        names = [*self.model.parameters]
+        return {
+            "kind": self.kind,
+            "name": self.model.name,
+            "names": names,
+            "samples": self._samples,
+        }
+
+
 class LeastSquares(Problem):
     """A model and the readings of its curve."""
 
@@ -55,12 +83,14 @@ class LeastSquares(Problem):
         self, model: Model, readings: Readings, name: str = "", effort: Effort | None = None
     ) -> None:
         self.model, self.hints, self.readings = model, model.hints, readings
-        self.name, self.parameters, self.size = name or model.name, model._specs, readings.y.size
+        self.name, self.parameters, self.size = name or model.name, specs_of(model), readings.y.size
         self.classical, self.held, self.left_out = model.classical, model.fixed, readings.left_out
-        self.effort, self.trusts_initial = (
-            effort or model._effort,
-            not self.hints.has_complete_starts,
+        self.trusts_initial = not self.hints.has_complete_starts
+        self.effort = (
+            effort or self.hints._effort or (FULL_PRECISION if self.trusts_initial else Effort())
         )
+        self.given = packed(readings.variables), readings.y  # as a guess and the hints get them
+        self.evaluator = Evaluator(model, readings.variables, self._trials)
         self.typical_time = geometric_mean(readings.variables[-1])
         self.logarithmic = readings.logarithmic
         named = "" if self.name == "model" else f"model {self.name}"
@@ -71,31 +101,15 @@ class LeastSquares(Problem):
         self._least_cost = math.inf  # of any start that is no alias
         self._searching = False  # a start that the user gave is never refused as an alias
 
-    @functools.cached_property
-    def padded(self) -> bool:
-        """Whether the model runs on readings that are padded to a standard number."""
-        model, variables = self.model, self.readings.variables
-        if model._has_slopes:
-            return False
+    def _trials(self) -> list[Known]:
+        readings = self.readings
         with np.errstate(all="ignore"):
-            drawn = candidates(
-                np, self.parameters, _TRIALS, self.readings.measured, self.readings.y
-            )
-        trials = [self.named(x) for x in np.transpose([*drawn.values()])]
-        with contextlib.suppress(TypeError, ValueError, IndexError):  # it may suit one length alone
-            in_float64(model._refresh, (np.zeros(bucket_for(self.size)),) * len(variables))
-            if model._is_elementwise(variables, trials):
-                return True
-        in_float64(model._refresh, variables)
-        return False
-
-    @functools.cached_property
-    def _given(self) -> tuple[Any, np.ndarray]:
-        return self.model._given(self.readings)
+            drawn = candidates(np, self.parameters, _TRIALS, readings.measured, readings.y)
+        return [self.named(x) for x in np.transpose([*drawn.values()])]
 
     def respond(self, p: Known, variables: Variables | None = None) -> Response:
         """Return the curve and its slopes, at the readings or at other points."""
-        return self.model._response(variables or self.readings.variables, p, self.padded)
+        return self.evaluator.response(variables or self.readings.variables, p)
 
     def scales(self, values: np.ndarray) -> np.ndarray:
         sizes = abs(values)
@@ -126,13 +140,13 @@ class LeastSquares(Problem):
     def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         found = diagnose(self.readings, self._residuals(values), varied)
         order_varied = self.order is not None and varied[self.order]
-        cautions = self.hints.cautions(*self._given) if order_varied else ()
+        cautions = self.hints.cautions(*self.given) if order_varied else ()
         return found._replace(warnings=(*found.warnings, *cautions))
 
     @functools.cached_property
-    def linear(self) -> list[str]:
+    def linear(self) -> list[str]:  # type: ignore[override]
         found: list[str] = []
-        in_float64(lambda: found.extend(self.model._linear(self.readings.variables)))
+        in_float64(lambda: found.extend(linear_parameters(self.model, self.readings.variables)))
         return found
 
     def _best_factors(self, columns: dict[str, np.ndarray], rest: np.ndarray) -> Known:
@@ -186,16 +200,15 @@ class LeastSquares(Problem):
         points, order = between_readings(np, x)
         return None if np.array_equal(points, x) else (points, order)
 
-    def _is_alias(self, p: Known, fitted: np.ndarray) -> bool:
+    def _is_alias(self, p: Known, fitted: np.ndarray, test: Any = is_aliased) -> bool:
         if not (self._between and self._searching):
             return False
         points, order = self._between
-        return bool(is_aliased(np, fitted, self.respond(p, (points,))[0], order))
+        return bool(test(np, fitted, self.respond(p, (points,))[0], order))
 
     def is_alias(self, values: np.ndarray) -> bool:
         p = self.named(values)
-        is_rough = self._is_alias(p, self.respond(p)[0])
-        return is_rough and bool(in_float64(self.model._may_oscillate, self.readings.variables[0]))
+        return self._is_alias(p, self.respond(p)[0], is_a_wave_between)
 
     def has_smooth_residuals(self, values: np.ndarray) -> bool:
         misses = self._residuals(values).values[self.readings.order]
@@ -219,7 +232,10 @@ class LeastSquares(Problem):
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
         self._least_faults, self._least_cost = None, math.inf
-        for start in self.model._starts(self.readings, known):
+        guess = self.model.guess(*self.given) if self.model.guess else {}
+        guessed = parameter_values("guess", guess, self.parameters)
+        for hinted in self.hints.starts(*self.given, dict(known)):
+            start = guessed | named_by(self.model, "starts", hinted) | known
             sought = [x for x in self.parameters if x.name not in (*start, *self.linear)]
             self._searching = bool(sought)
             yield from random_search(
@@ -240,32 +256,34 @@ class LeastSquares(Problem):
         )
 
     def units(self, values: np.ndarray) -> Known:
-        p = self.named(values)
-        units = self.model._stated_units(self.readings, p)
+        p, readings = self.named(values), self.readings
+        level = float(np.median(readings.y)) if readings.logarithmic else readings.range
+        units = {self.hints.baseline: level} if self.hints.baseline else {}
+        units |= named_by(self.model, "units", self.hints.units(*self.given, p))
         real = [x for x in self.parameters if not (x.by_factors or x.unit or x.name in units)]
         slopes, extent = self.respond(p)[1] if real else {}, self.readings.range
         with np.errstate(all="ignore"):
             read = {x.name: float(unit_of(np, x, p[x.name], slopes[x.name], extent)) for x in real}
         return units | read
 
-    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
-        return self.model._named("bounds", self.hints.bounds(*self._given, self.named(values)))
+    def bounds(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+        return named_by(self.model, "bounds", self.hints.bounds(*self.given, self.named(values)))
 
     def limit(self, values: np.ndarray) -> str | None:
-        return self.hints.limit(*self._given, self.named(values))
+        return self.hints.limit(*self.given, self.named(values))
 
     def equivalents(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         if self.order is not None and self.names[self.order] in known:
             return []
         p = self.named(values)
-        twins = self.hints.equivalents(*self._given, p)
-        return [self.ordered(p | self.model._named("equivalents", x) | known) for x in twins]
+        twins = self.hints.equivalents(*self.given, p)
+        return [self.ordered(p | named_by(self.model, "equivalents", x) | known) for x in twins]
 
     def coarser(self) -> "LeastSquares | None":
         readings, most, wanted = self.readings, _MANY_ROWS, _SEARCHED_ROWS
         if self.hints.has_complete_starts:
             most, wanted = _FEW_ROWS, max(self.size // _THINNING, _FEW_ROWS)
-        part = readings.thinned(wanted) if self.size > most and not readings.keys else None
+        part = readings.thinned(wanted) if self.size > most else None
         if not (part and self._can_be_searched(part)):
             return None
         return LeastSquares(self.model, part, self.name, self.effort)
@@ -273,12 +291,7 @@ class LeastSquares(Problem):
     def _can_be_searched(self, part: Readings) -> bool:
         if part.variables[-1].max() <= 0 < self.readings.variables[-1].max():
             return False  # it has only the times before an experiment began
-        try:
-            if not self.model._has_slopes:
-                jax.eval_shape(self.model._curve, part.variables, *[1.0] * len(self.names))
-        except (TypeError, ValueError):  # the model holds arrays of the length of the whole
-            return False
-        return True
+        return self.evaluator.takes(part.variables)
 
     def variance(self, cost: float, free: int) -> float:
         return 2 * cost / (self.size - free) if self.readings.sigma is None else 1.0
@@ -294,7 +307,7 @@ class LeastSquares(Problem):
         if not variables[0].size:
             return np.zeros(variables[0].shape)
         flat = tuple(v.ravel() for v in variables)
-        return self.model._values(flat, self.named(values)).reshape(variables[0].shape)
+        return self.evaluator.values(flat, self.named(values)).reshape(variables[0].shape)
 
     def band(self, fit: Estimates, x: Any, level: float) -> np.ndarray:
         """Return the lower and the upper curve. With log residuals they are factors of the fit."""
@@ -323,7 +336,7 @@ class LeastSquares(Problem):
 
     def state(self, values: np.ndarray) -> State:
         variables, grid = self.readings.variables, tuple(x.ravel() for x in self.readings.grid())
-        if (model := self.model._state()) is None:
+        if (model := self.hints._state()) is None:
             samples = [
                 (variables, self.predict(values, variables)),
                 (grid, self.lines(values).ravel()),

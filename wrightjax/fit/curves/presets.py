@@ -1,27 +1,23 @@
 """The fits of the built-in curves. Each checks its input, and chooses a model and its rivals."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wrightjax.fit._devices import on_suitable_device
 from wrightjax.fit._inputs import choice, optional_names, require
-from wrightjax.fit._words import only_if
-from wrightjax.fit.curves.fitting import fitted_with_rivals, readings_of, still_fixed
-from wrightjax.fit.curves.judge import HANDICAP, CurveJudge, ProfileJudge
-from wrightjax.fit.curves.least_squares import LeastSquares
+from wrightjax.fit.curves.fitting import fitted_with_rivals, readings_of, suited
 from wrightjax.fit.curves.profiles import SOLUTIONS, checked_profile
 from wrightjax.fit.curves.readings import Readings
 from wrightjax.fit.curves.relaxations import RELAXATIONS, Relaxation
-from wrightjax.fit.curves.tracers import MODELS, Breakthrough, Front, checked_breakthrough
-from wrightjax.fit.model.parameters import Known
-from wrightjax.fit.result.findings import NOT_COMPARED
+from wrightjax.fit.curves.tracers import MODELS, checked_breakthrough, tracer_curve
+from wrightjax.fit.model.model import specs_of
 from wrightjax.fit.result.fit_result import FitResult
-from wrightjax.fit.solver.assessment import Fit
-from wrightjax.fit.solver.estimate import checked, estimate
-from wrightjax.fit.solver.problem import Effort, Progress
-from wrightjax.fit.verdict.rivals import Rival, concluded, contest_of
+from wrightjax.fit.solver.problem import Progress
+
+PROFILE_MODELS, BREAKTHROUGH_MODELS = tuple(SOLUTIONS), tuple(MODELS)
+RELAXATION_MODELS = [name for name, form in RELAXATIONS.items() if form.rival]
 
 
 @on_suitable_device
@@ -69,20 +65,9 @@ def fit_profile(
     if "centre" not in added:
         needs = f"the {model} model" if dim == 1 else "a distance from the source"
         require("x", x, x >= solution.lowest_x, f"{needs} needs x >= 0")
-    no_value = (t == 0) & (not (solution.at_start or "width" in added))
-    readings = readings.without(
-        {
-            "readings at t = 0, where the model has no value": no_value,
-            "readings at x = 0, where the model has a pole": (x == 0) & ~no_value & (dim > 1),
-        }
-    )
     return fitted_with_rivals(
-        profile.model, readings, {}, compare, initial, fixed, progress, ProfileJudge
+        *suited(profile.model, readings), {}, compare, initial, fixed, progress
     )
-
-
-PROFILE_MODELS, BREAKTHROUGH_MODELS = tuple(SOLUTIONS), tuple(MODELS)
-RELAXATION_MODELS = [name for name, form in RELAXATIONS.items() if form.rival]
 
 
 def _default_rivals(readings: Readings) -> list[str]:
@@ -126,17 +111,12 @@ def fit_relaxation(
         ValueError: for NaN, mismatched lengths or too few points.
     """
     name = "fractional" if model is None else choice("model", model, RELAXATION_MODELS)
-    added = optional_names(free, fixed, Relaxation.optional, Relaxation(name).model._specs)
+    added = optional_names(free, fixed, Relaxation.optional, specs_of(Relaxation(name).model))
     readings = readings_of({"t": t, "y": y}, sigma, residuals)
     (times,) = readings.variables
     if times.size and not (times > 0).any():
         raise ValueError("No reading is after t = 0, so there is no relaxation to fit.")
-    readings = readings.without(
-        {
-            "readings before the step, at t < 0": times < 0,
-            "readings at t = 0, where the model is infinite": (times == 0) & (name == "maxwell"),
-        }
-    )
+    own, readings = suited(Relaxation(name, added).model, readings)
     form = RELAXATIONS[name]
     # Burgers's model has a constant of its own, and so cannot tell a free background from it.
     rivals = {
@@ -145,49 +125,8 @@ def fit_relaxation(
         ).model
         for x in [form.rival, *(_default_rivals(readings) if model is None else [])]
     }
-    own = Relaxation(name, added).model
     return fitted_with_rivals(
         own, readings, rivals, compare, initial, fixed, progress, simplest=form.simplest
-    )
-
-
-_RIVAL_EFFORT = Effort(steps=30)  # from a fitted front, a rival that needs more is running off
-
-
-def _front_of(classical: Fit | None, x: float) -> Front | None:
-    if classical is None:
-        return None
-    v, D = (classical.result.params[name] for name in ("v", "D"))
-    if v < 0 or v == D == 0:
-        return None
-    return Front(x, x / (v + D / x), np.clip(v * x / max(D, 1e-300), 0.3, 1e5))
-
-
-def _rivals(
-    own: Breakthrough, readings: Readings, fixed: Known, front: Front | None
-) -> Iterator[Rival]:
-    """Yield the other models. They start from the classical front, and keep the shared values."""
-    shared = {name: x for name, x in fixed.items() if name in ("amplitude", "background", "v", "D")}
-    for name, transport in MODELS.items():
-        if name != own.name and (transport.has_inlet or not own.injection.resident):
-            thorough = LeastSquares(own.changed(name=name).model, readings)
-            kept = still_fixed(shared, own.model, thorough.model)
-            if front:
-                model = own.changed(name=name, front=front).model
-                yield Rival(LeastSquares(model, readings, effort=_RIVAL_EFFORT), kept, (), thorough)
-            else:
-                yield Rival(thorough, kept)
-
-
-def _washout_note(model: Breakthrough, readings: Readings) -> tuple[str, ...]:
-    """Suggest a washout if the readings start at their top and end far below it."""
-    y, tenth = readings.y[np.argsort(readings.variables[1])], max(readings.y.size // 10, 1)
-    first, last = np.median(y[:tenth]), np.median(y[-tenth:])
-    falls = first > y.max() - 0.2 * readings.range and last < first - 0.5 * readings.range
-    return only_if(
-        falls and not (model.washout or model.injection.slug or model.injection.pulse),
-        "The readings fall from the start. If the medium began full and was flushed, try "
-        "washout=True, or --washout.",
     )
 
 
@@ -239,22 +178,12 @@ def fit_breakthrough(
     if t.size and not (t > 0).any():
         kind = "positive reading" if readings.logarithmic else "reading"
         raise ValueError(f"There is no {kind} after the injection at t = 0.")
-    if readings.logarithmic and not (washout or "background" in curve.added):
-        readings = readings.without({"readings at t <= 0, where the model is zero": t <= 0})
-    curve = curve.changed(logarithmic=readings.logarithmic)
-    problem = LeastSquares(curve.model, readings)
-    initial, fixed = checked(problem, initial, fixed)
-    notes = _washout_note(curve, readings)
-    own, plain = estimate(problem, initial, fixed, progress)
-    if not compare:
-        return concluded(own, NOT_COMPARED._replace(notes=notes))
-
-    rivals = _rivals(curve, readings, fixed, _front_of(plain, float(readings.variables[0].mean())))
-    classical = [name for name, transport in MODELS.items() if transport.is_classical]
-    contest = contest_of({model: own}, rivals, classical, HANDICAP, progress)
-    finding = CurveJudge(
-        contest, "classical", ("fractional", "mobile_immobile"), progress
-    ).finding()
-    return concluded(
-        own, finding._replace(notes=notes or finding.notes), contest.fits, contest.rows()
-    )
+    own, readings = suited(curve.model, readings)
+    rivals = {
+        name: tracer_curve(
+            name, curve.added, **curve.options | {"logarithmic": readings.logarithmic}
+        ).model
+        for name, kind in MODELS.items()
+        if name != model and (kind.has_inlet or not curve.injection.resident)
+    }
+    return fitted_with_rivals(own, readings, rivals, compare, initial, fixed, progress)

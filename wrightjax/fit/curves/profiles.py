@@ -17,8 +17,8 @@ from scipy.interpolate import BSpline
 
 from wrightjax import diffusion
 from wrightjax._driver import floats
-from wrightjax.diffusion._green.line_of_sight import tail_start
-from wrightjax.fit._compiled import space_time_slopes, spline, value_and_slopes
+from wrightjax._wright import tail_start
+from wrightjax.fit._compiled import in_float64, space_time_slopes, spline, value_and_slopes
 from wrightjax.fit._inputs import choice, optional_names
 from wrightjax.fit._words import only_if
 from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, ScaledShape
@@ -114,8 +114,7 @@ def _with_heavy_tails(
 
 def _green_spline(alpha: float) -> BSpline:
     """Return the Green function at l = 1 and its slope in alpha, as far as they matter."""
-    nu = alpha / 2
-    s = np.linspace(0, (_FALL * nu / (1 - nu)) ** (1 - nu) / nu, _KNOTS)
+    s = np.linspace(0, in_float64(tail_start, np.float64(alpha / 2), _FALL), _KNOTS)
     ones = np.ones_like(s)
     value, _, in_alpha, _ = value_and_slopes(
         SOLUTIONS["green"].function, ones, s, alpha, ones, constants=1
@@ -206,6 +205,11 @@ def count_times(t: np.ndarray) -> int:
     return np.unique(t[t > 0]).size
 
 
+def _growing_as_a_root(t: Array, start: Any, D: Any, alpha: Any, space_order: Any) -> Array:
+    """Return the D at each time with which, from the `start`, a width grows as the root of time."""
+    return D * jnp.where(t > 0, t / start, 1) ** (space_order / 2 - alpha)
+
+
 class Profile(ScaledShape):
     """One of the solutions, along a line or along a radius.
 
@@ -230,6 +234,10 @@ class Profile(ScaledShape):
         self.solution = SOLUTIONS[name] if dim == 1 else RADIAL[dim]
         self._root_growth_from = root_growth_from
         self.description = "" if dim == 1 else f"in {dim} dimensions"
+        if self.solution is SOLUTIONS["green"]:
+            self._advice_on_a_misfit = (
+                "If x is a distance from a source in a plane or in space, give dim=2 or 3 (--dim)."
+            )
         essential = ALPHA_TO_ONE if "space_order" in added else ALPHA_TO_TWO, DIFFUSIVITY, AMPLITUDE
         classical = classical_values([*essential, *(x for x in self.optional if x.name in added)])
         super().__init__(
@@ -238,20 +246,20 @@ class Profile(ScaledShape):
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
         x, t = variables
+        if start := self._root_growth_from:
+            p = p | {"D": _growing_as_a_root(t, start, p["D"], p["alpha"], p.get("space_order", 2))}
         return self.solution.curve(p, x - p.get("centre", 0), t)
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
-        x, t = variables[0] - p.get("centre", 0), variables[1]
-        start, mu = self._root_growth_from, p.get("space_order", 2)
-        age = np.log(np.where(t > 0, t / start, 1)) if start else 0 * t
-        pace = np.exp((mu / 2 - p["alpha"]) * age)
-        value, slopes = self.solution.response(p, x, t, p["D"] * pace)
-        in_growth = slopes["D"] * p["D"] * pace * age
-        slopes["space_order"] = slopes.get("space_order", 0) + in_growth / 2
+        (x, t), D, in_D = variables, np.full_like(variables[1], p["D"]), {"D": 1.0}
+        if start := self._root_growth_from:
+            own = start, p["D"], p["alpha"], p.get("space_order", 2.0)
+            D, *rows = value_and_slopes(_growing_as_a_root, t, *own, constants=2)
+            in_D = dict(zip(("D", "alpha", "space_order"), rows, strict=True))
+        value, slopes = self.solution.response(p, x - p.get("centre", 0), t, D)
+        through_D, slopes["centre"] = slopes.pop("D"), -slopes["x"]
         return value, slopes | {
-            "alpha": slopes["alpha"] - in_growth,
-            "D": slopes["D"] * pace,
-            "centre": -slopes["x"],
+            name: slopes.get(name, 0) + through_D * y for name, y in in_D.items()
         }
 
     def _shapes(self, x: np.ndarray, y: np.ndarray, known: Known) -> Iterator[Known]:
@@ -292,6 +300,24 @@ class Profile(ScaledShape):
     def cautions(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
         alone = "All data are from one time, so alpha rests on the shape alone."
         return only_if(count_times(x[1]) == 1, alone)
+
+    def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:
+        x, t = self.unpacked(x)
+        no_value = (t == 0) & (not (self.solution.at_start or "width" in self.added))
+        at_pole = (x == 0) & ~no_value & (self.options["dim"] > 1)
+        return {
+            "readings at t = 0, where the model has no value": no_value,
+            "readings at x = 0, where the model has a pole": at_pole,
+        }
+
+    def _objections(self, x: Any, y: np.ndarray) -> list[tuple[str, Model | None]]:
+        """An anomalous shape is no proof, unless the width grows anomalously too."""
+        cause = "a diffusivity that varies gives such shapes too."
+        if count_times(x[1]) == 1:
+            return [(f"{cause} A profile at a second time would decide it.", None)]
+        reason = f"the width may grow as the root of time, and {cause}"
+        imitation = self.changed(root_growth_from=geometric_mean(x[1])).model
+        return [(f"{reason} A wider range of times would decide it.", imitation)]
 
 
 def _solution(model: str, dim: int) -> Solution:

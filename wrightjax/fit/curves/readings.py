@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from wrightjax.fit._inputs import choice, real_array
+from wrightjax.fit.model.tracing import Variables
 
 GROUP, PART = "group", "part"
 """The labels of the two kinds of key."""
-Variables = tuple[np.ndarray, ...]
 
 _MOST_SERIES, _GRID = 8, 240  # of more series than this, an even selection is drawn
 
@@ -60,12 +60,18 @@ class Readings:
             keys=(tuple(names), *self.keys),
         )
 
-    def group(self, number: int) -> Self:
-        """Return the readings that have this first key, without that variable."""
-        own = self._subset(self.variables[0] == number)
-        return dataclasses.replace(
-            own, variables=own.variables[1:], labels=own.labels[1:], keys=own.keys[1:]
+    def groups(self) -> list[Self]:
+        """Return the readings that have each first key, without that variable."""
+        numbers = self.variables[0].astype(int)
+        ends = np.bincount(numbers, minlength=len(self.keys[0])).cumsum()
+        bare = dataclasses.replace(
+            self,
+            variables=self.variables[1:],
+            labels=self.labels[1:],
+            keys=self.keys[1:],
+            given_rows=self.rows,
         )
+        return [bare._subset(x) for x in np.split(np.argsort(numbers, kind="stable"), ends[:-1])]
 
     def variables_at(self, x: Any) -> Variables:
         """Return the model's variables. One array is enough where the others never varied."""
@@ -146,6 +152,8 @@ class Readings:
 
     def thinned(self, wanted: int) -> Self | None:
         """Keep about this many rows, most of them where the signal is, and weight them."""
+        if self.keys:
+            return self._thinned_parts(wanted) if self.labels[0] == PART else None
         counts = (np.ones_like(self.y) * self.counts)[self.order]
         signal = abs(self.y - np.median(self.y))[self.order] * counts
         density = np.cumsum(counts / counts.sum() + signal / (signal.sum() or 1))
@@ -155,6 +163,12 @@ class Readings:
             return None
         counts = np.add.reduceat(counts, starts) / (counts.sum() / rows.size)
         return dataclasses.replace(self._subset(rows), counts=counts)
+
+    def _thinned_parts(self, wanted: int) -> Self:
+        """Keep both parts of evenly spaced readings."""
+        half = self.y.size // 2
+        rows = self.order[:half][:: max(half // wanted, 1)]
+        return self._subset(np.r_[rows, rows + half])
 
     def drawn_series(self) -> np.ndarray:
         """Return the numbers of the series to draw: none, if the readings are scattered."""

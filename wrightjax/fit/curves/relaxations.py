@@ -76,7 +76,7 @@ class _Form(NamedTuple):
 
 _TAU, _SECOND = positive("tau"), (positive("tau2"), bounded("share", 0, 1))
 _PLAIN = ALPHA_TO_ONE, _TAU
-_SPRINGPOT = order("alpha", 0.0, 0.99, lambda x: 0 <= x < 1, "0 <= alpha < 1"), _TAU
+_SPRINGPOT = order("0 <= alpha < 1", 0.0, 0.99), _TAU
 RELAXATIONS = {
     "fractional": _Form(_fractional, _PLAIN, 1.0, "exponential", "two_exponentials"),
     "maxwell": _Form(_maxwell, _SPRINGPOT, 0.0, "exponential", "two_exponentials"),
@@ -132,6 +132,13 @@ class Relaxation(ScaledShape):
                 yield {"alpha": alpha, "tau": tau}
         else:
             yield from ({"tau": tau} for tau in times)
+
+    def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:
+        (t,) = self.unpacked(x)
+        return {
+            "readings before the step, at t < 0": t < 0,
+            "readings at t = 0, where the model is infinite": (t == 0) & (self.name == "maxwell"),
+        }
 
     def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(

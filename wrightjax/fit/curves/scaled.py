@@ -27,7 +27,7 @@ OFF_SCALE = "off-scale"
 class ScaledShape(Hints, abc.ABC):
     """A curve with the `essential` parameters, and those of its `optional` ones that are added."""
 
-    has_complete_starts = True
+    has_complete_starts = _is_built_in = True
     kind: str
     variables: tuple[str, ...]
     optional: tuple[Parameter, ...]
@@ -71,6 +71,9 @@ class ScaledShape(Hints, abc.ABC):
         """Return the curve with another name, other added parameters, or other options."""
         own: dict[str, Any] = {"name": self.name, "added": self.added}
         return type(self)(**own | self.options | changes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), self.name, self.added, **self.options), ()
 
     def unpacked(self, x: Any) -> tuple[Any, ...]:
         """Return the variables, if x has the right number of them."""

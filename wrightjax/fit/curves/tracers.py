@@ -12,10 +12,11 @@ from jax import Array
 
 from wrightjax.fit._compiled import through_knots
 from wrightjax.fit._inputs import choice, optional_names, real_array
-from wrightjax.fit.curves.injection import Injection, with_long_jumps, with_memory
+from wrightjax.fit._words import only_if
+from wrightjax.fit.curves.injection import Flight, Injection, Path
 from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
-from wrightjax.fit.curves.two_paths import on_two_paths
 from wrightjax.fit.model.hints import Response
+from wrightjax.fit.model.model import Model
 from wrightjax.fit.model.parameters import (
     ALPHA_TO_ONE,
     SKEW,
@@ -36,7 +37,15 @@ _LEAST_SHARE = 1e-3  # of a flow path
 STAGNANT = "stagnant-path"
 """The limit of two paths in which one does not flow. Its tail is a power law of order 1/2."""
 
-Box = dict[str, tuple[float, float]]
+_FLOOR = 0.01  # of the peak: with absolute residuals, lower values need no relative accuracy
+_LARGEST = 1e5  # times the range of the readings: an amplitude beyond it is off their scale
+_ADVICE = (
+    "Look at the residuals in the plot. A third flow path, a changing flow or a wrong time "
+    "of injection would each change the curve."
+)
+_ADVICE_FOR_THE_TAIL = ' To weigh the tail, try residuals="log" (--residuals).'
+
+_Bounds = dict[str, tuple[float, float]]
 
 
 class Front(NamedTuple):
@@ -60,243 +69,6 @@ def _tried(known: Known, name: str, *values: float) -> tuple[float, ...]:
     return (known[name],) if name in known else values
 
 
-class TransportModel(abc.ABC):
-    """A model of transport. `time` and `x` are the typical time and place of the readings."""
-
-    parameters: tuple[Parameter, ...]
-    held: Known = {}  # noqa: RUF012
-    plain: Known = {"alpha": 1.0}  # the values that make it the classical model  # noqa: RUF012
-    is_classical = False
-    has_inlet = True  # without one, it cannot tell a resident concentration from a flux
-
-    @abc.abstractmethod
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        """Yield values for which the tracer arrives at about this front."""
-
-    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
-        """Return the curve."""
-        store = {name: p[name] for name in ("capacity", "rate") if name in p}
-        return injection.curve(x, t, p["alpha"], p["v"], p["D"], **store)
-
-    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        """Return the curve and its slopes, from the program that all models with a memory share."""
-        return with_memory(
-            injection, x, t, p["v"], p["D"], p["alpha"], p.get("capacity"), p.get("rate", 0.0)
-        )
-
-    def box(self, p: Known, time: float) -> Box:
-        """Return the ranges beyond which the model is another one."""
-        return {}
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        """Return the model that this one has become."""
-        return "classical" if p["alpha"] == 1 and not self.is_classical else None
-
-    def equivalents(self, p: Known, time: float) -> list[Known]:
-        """Return distant values that give nearly the same curve."""
-        return []
-
-
-class _Classical(TransportModel):
-    parameters = ALPHA_TO_ONE, _velocity(0), vanishing("D")
-    held, is_classical = TransportModel.plain, True
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        yield self.held | front.moving_at(front.x / front.arrival)
-
-
-class _Storage(TransportModel):
-    parameters = *_Classical.parameters, vanishing("capacity"), positive("rate")
-    held, is_classical = TransportModel.plain, True
-    plain = {"alpha": 1.0, "capacity": 0.0, "rate": 1.0}  # noqa: RUF012
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        for capacity in _tried(known, "capacity", 0.15, 0.7):
-            for visits in (0.3, 1.5, 6):
-                rate = visits / (max(capacity, 0.01) * front.arrival)
-                v = front.x / front.arrival * (1 + capacity * visits / (1 + visits))
-                yield (
-                    self.held
-                    | front._replace(peclet=2 * front.peclet).moving_at(v)
-                    | {"capacity": capacity, "rate": rate}
-                )
-
-    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
-        store = {"capacity": p["capacity"], "rate": p["rate"], "memory": "exponential"}
-        return injection.curve(x, t, 1.0, p["v"], p["D"], **store)
-
-    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        value, slopes = with_memory(injection, x, t, p["v"], p["D"], -1.0, p["capacity"], p["rate"])
-        return value, slopes | {"alpha": 0 * value}
-
-    def box(self, p: Known, time: float) -> Box:
-        return {"capacity": (0, _MOST_HELD), "rate": (_SLOWEST / time, _FASTEST / time)}
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2:
-            return "classical"
-        return "store-only" if p["capacity"] > _ALL_HELD else None
-
-
-class _TwoPaths(TransportModel):
-    """A `share` of the tracer moves with v and D, and the rest with v2 and D2."""
-
-    parameters = (
-        ALPHA_TO_ONE,
-        _velocity(0),
-        positive("D"),
-        _velocity(0)._replace(name="v2"),
-        positive("D2"),
-        bounded("share", 0, 1),
-    )
-    held, is_classical = TransportModel.plain, True
-    plain = {"alpha": 1.0, "v2": 1.0, "D2": 1.0, "share": 1.0}  # noqa: RUF012
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        if known.get("share") == 1:
-            yield self.held | front.moving_at(front.x / front.arrival)
-            return
-        sharper = front._replace(peclet=3 * front.peclet)
-        for share, fast, slow in (
-            (0.5, 1.3, 0.7),
-            (0.2, 2.0, 0.9),
-            (0.8, 1.1, 0.45),
-            (0.5, 1.0, 0.3),
-        ):
-            first, second = (sharper.moving_at(k * front.x / front.arrival) for k in (fast, slow))
-            yield self.held | first | {"v2": second["v"], "D2": second["D"], "share": share}
-
-    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
-        first, second = (injection.curve(x, t, 1.0, p[f"v{n}"], p[f"D{n}"]) for n in ("", "2"))
-        return p["share"] * first + (1 - p["share"]) * second
-
-    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        return on_two_paths(injection, x, t, p)
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        if not _LEAST_SHARE < p["share"] < 1 - _LEAST_SHARE:
-            return "classical"
-        return STAGNANT if min(p["v"] / p["D"], p["v2"] / p["D2"]) * x < 1 else None
-
-
-class _Fractional(TransportModel):
-    parameters = ALPHA_TO_ONE, _velocity(-1), vanishing("D", -1)
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        for alpha in _tried(known, "alpha", 0.35, 0.75, 0.95):
-            yield {"alpha": alpha} | front.moving_at(front.x / front.arrival**alpha)
-
-    def equivalents(self, p: Known, time: float) -> list[Known]:
-        """Advection at the order alpha looks like dispersion at 2 alpha, and so on in between.
-
-        The Laplace transform is exp(-x psi) / s, with psi = v (q - 1) / (2 D) and q**2 = 1 +
-        4 D s**alpha / v**2. The twin has the same log psi, slope and curvature in log s.
-        """
-        alpha, v, D, s = p["alpha"], p["v"], p["D"], 1 / time
-        if v < 0 or v == D == 0:
-            return []
-        q = math.sqrt(1 + np.clip(4 * D * s**alpha / max(v * v, 1e-300), 1e-2, 1e6))
-        psi = 2 * s**alpha / (v + math.sqrt(v * v + 4 * D * s**alpha))
-        twin_q = 1 + 2 / (q - 1)
-        twin_alpha = min(alpha * (1 + 1 / q) / (1 + 1 / twin_q), 1)
-        twin_v = 2 * s**twin_alpha / (psi * (twin_q + 1))
-        return [{"alpha": twin_alpha, "v": twin_v, "D": twin_v * (twin_q - 1) / (2 * psi)}]
-
-
-class _MobileImmobile(TransportModel):
-    parameters: tuple[Parameter, ...] = *_Classical.parameters, vanishing("capacity", 1)
-    # At alpha = 1 a capacity only slows the clock, as a smaller v and D would.
-    plain = {"alpha": 1.0, "capacity": 0.0}  # noqa: RUF012
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        for alpha in _tried(known, "alpha", 0.3, 0.7):
-            for held in [0.0] if known.get("capacity") == 0 else [0.15, 1.0]:
-                moving = front.moving_at(front.x / front.arrival * (1 + held * alpha))
-                yield {"alpha": alpha, **moving, "capacity": held * front.arrival ** (alpha - 1)}
-
-    def box(self, p: Known, time: float) -> Box:
-        return {"capacity": (0, _MOST_HELD * time ** (p["alpha"] - 1))}
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        if p["capacity"] == 0 or p["alpha"] == 1:
-            return "classical"
-        return "fractional" if p["capacity"] * time ** (1 - p["alpha"]) > _ALL_HELD else None
-
-
-class _Tempered(_MobileImmobile):
-    parameters = *_MobileImmobile.parameters, positive("rate")
-    plain = _MobileImmobile.plain | {"rate": 1.0}
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        for start in super().starts(known, front):
-            for cuts in (0.1, 2):
-                yield start | {"rate": cuts / front.arrival}
-
-    def box(self, p: Known, time: float) -> Box:
-        return super().box(p, time) | {"rate": (_SLOWEST / time, _FASTEST / time)}
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        if p["capacity"] == 0 or p["alpha"] == 1:
-            return "classical"
-        if p["rate"] * time < 2 * _SLOWEST:
-            return super().limit(p, time, x) or "mobile_immobile"
-        return "storage" if p["alpha"] <= ALPHA_TO_ONE.lowest else None
-
-
-class _SpaceFractional(TransportModel):
-    """FracFit's model: the stable law of x - v t, with the scale (D t)**(1 / space_order)."""
-
-    parameters = (
-        ALPHA_TO_ONE,
-        order("space_order", 1.02, 2.0, lambda x: 1 < x <= 2, "1 < space_order <= 2"),
-        SKEW,
-        _velocity(0),
-        positive("D"),
-    )
-    held, has_inlet = TransportModel.plain, False
-    plain = {"alpha": 1.0, "space_order": 2.0, "skew": 0.0}  # noqa: RUF012
-
-    def starts(self, known: Known, front: Front) -> Iterator[Known]:
-        width = front.x / math.sqrt(front.peclet)
-        for mu in _tried(known, "space_order", 1.3, 1.6, 1.9):
-            skew = known.get("skew", -0.9)
-            mode = front.x - width * skew * math.tan(math.pi * mu / 2)
-            moving = {
-                "v": max(mode, front.x / 5) / front.arrival,
-                "D": width**mu / front.arrival,
-            }
-            yield self.held | {"space_order": mu, "skew": skew} | moving
-
-    def curve(self, p: dict[str, Any], injection: Injection, x: Array, t: Array) -> Array:
-        return injection.with_long_jumps(x, t, p["v"], p["D"], p["space_order"], p["skew"])
-
-    def response(self, p: Known, injection: Injection, x: np.ndarray, t: np.ndarray) -> Response:
-        return with_long_jumps(injection, x, t, p["v"], p["D"], p["space_order"], p["skew"])
-
-    def limit(self, p: Known, time: float, x: float) -> str | None:
-        return "classical" if p["space_order"] == 2 else None
-
-
-MODELS: dict[str, TransportModel] = {
-    "classical": _Classical(),
-    "storage": _Storage(),
-    "two_paths": _TwoPaths(),
-    "fractional": _Fractional(),
-    "mobile_immobile": _MobileImmobile(),
-    "tempered": _Tempered(),
-    "space_fractional": _SpaceFractional(),
-}
-
-
-_FLOOR = 0.01  # of the peak: with absolute residuals, lower values need no relative accuracy
-_LARGEST = 1e5  # times the range of the readings: an amplitude beyond it is off their scale
-_ADVICE = (
-    "Look at the residuals in the plot. A third flow path, a changing flow or a wrong time "
-    "of injection would each change the curve."
-)
-_ADVICE_FOR_THE_TAIL = ' To weigh the tail, try residuals="log" (--residuals).'
-
-
 class Breakthrough(ScaledShape):
     """One of the models of transport. `front` is where a classical fit has placed the front.
 
@@ -304,6 +76,9 @@ class Breakthrough(ScaledShape):
     """
 
     kind, optional, has_tail = "breakthrough", (AMPLITUDE, BACKGROUND), True
+    own: tuple[Parameter, ...]
+    plain: Known = {"alpha": 1.0}  # the values that make it the classical model  # noqa: RUF012
+    has_inlet = True  # without one, it cannot tell a resident concentration from a flux
 
     def __init__(
         self,
@@ -319,16 +94,28 @@ class Breakthrough(ScaledShape):
         x: float | None = None,
     ) -> None:
         self.x, self.variables = x, ("t",) if x else ("x", "t")
-        self.transport, self.injection = MODELS[name], Injection(slug, pulse, resident)
+        self.injection = Injection(slug, pulse, resident)
         self.washout, self.front = washout, Front(*front) if front else None
-        self._floor, self.fixed = 0 if logarithmic else _FLOOR, self.transport.held
+        self._floor = 0 if logarithmic else _FLOOR
         self.advice = _ADVICE if logarithmic else _ADVICE + _ADVICE_FOR_THE_TAIL
         flags = {"slug": slug, "resident": resident, "washout": washout}
         self.description = ", ".join(word for word, on in flags.items() if on)
-        essential = (*self.transport.parameters, AMPLITUDE) if slug else self.transport.parameters
+        essential = (*self.own, AMPLITUDE) if slug else self.own
         options = {"pulse": pulse, "logarithmic": logarithmic, "front": front and tuple(front)}
         options |= {"x": x} if x else {}
-        super().__init__(name, added, essential, self.transport.plain, **flags, **options)
+        super().__init__(name, added, essential, self.plain, **flags, **options)
+
+    @abc.abstractmethod
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        """Yield values for which the tracer arrives at about this front."""
+
+    def paths(self, p: dict[str, Any]) -> list[Any]:
+        """Return the ways on which the tracer travels. This is the one definition of the model."""
+        return [Path(p["v"], p["D"], p["alpha"], p.get("capacity"), p.get("rate"))]
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        """Return the model that this one has become, given the typical time and distance."""
+        return "classical" if p["alpha"] == 1 and not self.fixed else None
 
     def _placed(self, variables: tuple[Any, ...]) -> tuple[Any, ...]:
         """Return x and t."""
@@ -341,15 +128,12 @@ class Breakthrough(ScaledShape):
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
         points: tuple[Any, ...] = (self.x, *variables) if self.x else variables
-        value = self.transport.curve(p, self.injection, *points)
+        value = self.injection.curve(self.paths(p), *points)
         return 1 - value if self.washout else value
 
     def shape(self, p: Known, *variables: np.ndarray) -> Response:
-        (x, t), own = (
-            self._placed(variables),
-            {x.name: p[x.name] for x in self.transport.parameters},
-        )
-        response = functools.partial(self.transport.response, own, self.injection)
+        (x, t), own = self._placed(variables), {x.name: p[x.name] for x in self.own}
+        response = functools.partial(self.injection.response, self.paths, own)
         if np.ptp(x) > 0:
             value, slopes = response(x, t)
         else:
@@ -385,11 +169,8 @@ class Breakthrough(ScaledShape):
     def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterable[Known]:
         x, t = self._placed(self.unpacked(x))
         fronts = self._fronts(x, t, y)
-        starts = (p | known for front in fronts for p in self.transport.starts(known, front))
+        starts = (p | known for front in fronts for p in self.arriving(known, front))
         return {tuple(p.values()): p for p in starts}.values()
-
-    def equivalents(self, x: Any, y: np.ndarray, p: Known) -> list[Known]:
-        return self.transport.equivalents(p, self._typical(x)[0])
 
     def units(self, x: Any, y: np.ndarray, p: Known) -> Known:
         time, distance = self._typical(x)
@@ -399,9 +180,6 @@ class Breakthrough(ScaledShape):
             small = dict.fromkeys(("v", "v2"), 1e-2 * distance / time)
         return {name: unit for name, unit in small.items() if name in p}
 
-    def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
-        return self.transport.box(p, self._typical(x)[0])
-
     def limit(self, x: Any, y: np.ndarray, p: Known) -> str | None:
         end = self.unpacked(x)[-1].max()
         duration = end if self.injection.slug else 1
@@ -409,7 +187,225 @@ class Breakthrough(ScaledShape):
             duration = max(end / self.injection.pulse, 1)
         if abs(p.get("amplitude", 0)) > _LARGEST * (np.ptp(y) or abs(y).max()) * duration:
             return OFF_SCALE
-        return self.transport.limit(p, *self._typical(x))
+        return self.reduced(p, *self._typical(x))
+
+    def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:
+        is_zero = logarithmic and not (self.washout or "background" in self.added)
+        return {
+            "readings at t <= 0, where the model is zero": is_zero & (self.unpacked(x)[-1] <= 0)
+        }
+
+    def _variant(
+        self, logarithmic: bool, classical: Known | None = None, x: Any = None
+    ) -> Model | None:
+        if classical is None:
+            return self.changed(logarithmic=True).model if logarithmic else None
+        v, D, distance = classical.get("v", -1), classical.get("D", 0), self._typical(x)[1]
+        if v < 0 or v == D == 0:
+            return None
+        peclet = np.clip(v * distance / max(D, 1e-300), 0.3, 1e5)
+        return self.changed(front=Front(distance, distance / (v + D / distance), peclet)).model
+
+    def _notes(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
+        """Suggest a washout if the readings start at their top and end far below it."""
+        y, tenth, extent = y[np.argsort(self.unpacked(x)[-1])], max(y.size // 10, 1), np.ptp(y)
+        first, last = np.median(y[:tenth]), np.median(y[-tenth:])
+        falls = first > y.max() - 0.2 * extent and last < first - 0.5 * extent
+        return only_if(
+            falls and not (self.washout or self.injection.slug or self.injection.pulse),
+            "The readings fall from the start. If the medium began full and was flushed, try "
+            "washout=True, or --washout.",
+        )
+
+
+class _Classical(Breakthrough):
+    own = ALPHA_TO_ONE, _velocity(0), vanishing("D")
+    fixed = Breakthrough.plain
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        yield self.fixed | front.moving_at(front.x / front.arrival)
+
+
+class _Storage(Breakthrough):
+    own = *_Classical.own, vanishing("capacity"), positive("rate")
+    fixed = Breakthrough.plain
+    plain = {"alpha": 1.0, "capacity": 0.0, "rate": 1.0}  # noqa: RUF012
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        for capacity in _tried(known, "capacity", 0.15, 0.7):
+            for visits in (0.3, 1.5, 6):
+                rate = visits / (max(capacity, 0.01) * front.arrival)
+                v = front.x / front.arrival * (1 + capacity * visits / (1 + visits))
+                yield (
+                    self.fixed
+                    | front._replace(peclet=2 * front.peclet).moving_at(v)
+                    | {"capacity": capacity, "rate": rate}
+                )
+
+    def paths(self, p: dict[str, Any]) -> list[Path]:
+        return [Path(p["v"], p["D"], None, p["capacity"], p["rate"])]
+
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> _Bounds:
+        time = self._typical(x)[0]
+        return {"capacity": (0, _MOST_HELD), "rate": (_SLOWEST / time, _FASTEST / time)}
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        if p["capacity"] == 0 or p["rate"] * time > _FASTEST / 2:
+            return "classical"
+        return "store-only" if p["capacity"] > _ALL_HELD else None
+
+
+class _TwoPaths(Breakthrough):
+    """A `share` of the tracer moves with v and D, and the rest with v2 and D2."""
+
+    own = (
+        ALPHA_TO_ONE,
+        _velocity(0),
+        positive("D"),
+        _velocity(0)._replace(name="v2"),
+        positive("D2"),
+        bounded("share", 0, 1),
+    )
+    fixed = Breakthrough.plain
+    plain = {"alpha": 1.0, "v2": 1.0, "D2": 1.0, "share": 1.0}  # noqa: RUF012
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        if known.get("share") == 1:
+            yield self.fixed | front.moving_at(front.x / front.arrival)
+            return
+        sharper = front._replace(peclet=3 * front.peclet)
+        for share, fast, slow in (
+            (0.5, 1.3, 0.7),
+            (0.2, 2.0, 0.9),
+            (0.8, 1.1, 0.45),
+            (0.5, 1.0, 0.3),
+        ):
+            first, second = (sharper.moving_at(k * front.x / front.arrival) for k in (fast, slow))
+            yield self.fixed | first | {"v2": second["v"], "D2": second["D"], "share": share}
+
+    def paths(self, p: dict[str, Any]) -> list[Path]:
+        return [
+            Path(p["v"], p["D"], 1.0, share=p["share"]),
+            Path(p["v2"], p["D2"], 1.0, share=1 - p["share"]),
+        ]
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        if not _LEAST_SHARE < p["share"] < 1 - _LEAST_SHARE:
+            return "classical"
+        return STAGNANT if min(p["v"] / p["D"], p["v2"] / p["D2"]) * x < 1 else None
+
+
+class _Fractional(Breakthrough):
+    own = ALPHA_TO_ONE, _velocity(-1), vanishing("D", -1)
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        for alpha in _tried(known, "alpha", 0.35, 0.75, 0.95):
+            yield {"alpha": alpha} | front.moving_at(front.x / front.arrival**alpha)
+
+    def equivalents(self, x: Any, y: np.ndarray, p: Known) -> list[Known]:
+        """Advection at the order alpha looks like dispersion at 2 alpha, and so on in between.
+
+        The Laplace transform is exp(-x psi) / s, with psi = v (q - 1) / (2 D) and q**2 = 1 +
+        4 D s**alpha / v**2. The twin has the same log psi, slope and curvature in log s.
+        """
+        alpha, v, D, s = p["alpha"], p["v"], p["D"], 1 / self._typical(x)[0]
+        if v < 0 or v == D == 0:
+            return []
+        q = math.sqrt(1 + np.clip(4 * D * s**alpha / max(v * v, 1e-300), 1e-2, 1e6))
+        psi = 2 * s**alpha / (v + math.sqrt(v * v + 4 * D * s**alpha))
+        twin_q = 1 + 2 / (q - 1)
+        twin_alpha = min(alpha * (1 + 1 / q) / (1 + 1 / twin_q), 1)
+        twin_v = 2 * s**twin_alpha / (psi * (twin_q + 1))
+        return [{"alpha": twin_alpha, "v": twin_v, "D": twin_v * (twin_q - 1) / (2 * psi)}]
+
+
+class _MobileImmobile(Breakthrough):
+    own: tuple[Parameter, ...] = *_Classical.own, vanishing("capacity", 1)
+    # At alpha = 1 a capacity only slows the clock, as a smaller v and D would.
+    plain = {"alpha": 1.0, "capacity": 0.0}  # noqa: RUF012
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        for alpha in _tried(known, "alpha", 0.3, 0.7):
+            for held in [0.0] if known.get("capacity") == 0 else [0.15, 1.0]:
+                moving = front.moving_at(front.x / front.arrival * (1 + held * alpha))
+                yield {"alpha": alpha, **moving, "capacity": held * front.arrival ** (alpha - 1)}
+
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> _Bounds:
+        time = self._typical(x)[0]
+        return {"capacity": (0, _MOST_HELD * time ** (p["alpha"] - 1))}
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        if p["capacity"] == 0 or p["alpha"] == 1:
+            return "classical"
+        return "fractional" if p["capacity"] * time ** (1 - p["alpha"]) > _ALL_HELD else None
+
+
+class _Tempered(_MobileImmobile):
+    own = *_MobileImmobile.own, positive("rate")
+    plain, _can_hide = _MobileImmobile.plain | {"rate": 1.0}, True
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        for start in super().arriving(known, front):
+            for cuts in (0.1, 2):
+                yield start | {"rate": cuts / front.arrival}
+
+    def bounds(self, x: Any, y: np.ndarray, p: Known) -> _Bounds:
+        time = self._typical(x)[0]
+        return super().bounds(x, y, p) | {"rate": (_SLOWEST / time, _FASTEST / time)}
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        if p["capacity"] == 0 or p["alpha"] == 1:
+            return "classical"
+        if p["rate"] * time < 2 * _SLOWEST:
+            return super().reduced(p, time, x) or "mobile_immobile"
+        return "storage" if p["alpha"] <= ALPHA_TO_ONE.lowest else None
+
+
+class _SpaceFractional(Breakthrough):
+    """FracFit's model: the stable law of x - v t, with the scale (D t)**(1 / space_order)."""
+
+    own = (
+        ALPHA_TO_ONE,
+        order("1 < space_order <= 2", 1.02, 2.0),
+        SKEW,
+        _velocity(0),
+        positive("D"),
+    )
+    fixed, has_inlet, _can_hide = Breakthrough.plain, False, True
+    plain = {"alpha": 1.0, "space_order": 2.0, "skew": 0.0}  # noqa: RUF012
+
+    def arriving(self, known: Known, front: Front) -> Iterator[Known]:
+        width = front.x / math.sqrt(front.peclet)
+        for mu in _tried(known, "space_order", 1.3, 1.6, 1.9):
+            skew = known.get("skew", -0.9)
+            mode = front.x - width * skew * math.tan(math.pi * mu / 2)
+            moving = {
+                "v": max(mode, front.x / 5) / front.arrival,
+                "D": width**mu / front.arrival,
+            }
+            yield self.fixed | {"space_order": mu, "skew": skew} | moving
+
+    def paths(self, p: dict[str, Any]) -> list[Any]:
+        return [Flight(p["v"], p["D"], p["space_order"], p["skew"])]
+
+    def reduced(self, p: Known, time: float, x: float) -> str | None:
+        return "classical" if p["space_order"] == 2 else None
+
+
+MODELS: dict[str, type[Breakthrough]] = {
+    "classical": _Classical,
+    "storage": _Storage,
+    "two_paths": _TwoPaths,
+    "fractional": _Fractional,
+    "mobile_immobile": _MobileImmobile,
+    "tempered": _Tempered,
+    "space_fractional": _SpaceFractional,
+}
+
+
+def tracer_curve(name: str, added: Sequence[str] = (), **options: Any) -> Breakthrough:
+    """Return the model of transport that has this name."""
+    return MODELS[name](name, added, **options)
 
 
 def _pulse_length(pulse: float | None, slug: bool) -> float | None:
@@ -433,13 +429,13 @@ def checked_breakthrough(
     concentration: str,
 ) -> Breakthrough:
     """Return the model with the optional parameters that are `free` or `fixed`."""
-    essential = MODELS[choice("model", model, MODELS)].parameters
+    essential = MODELS[choice("model", model, MODELS)].own
     added = optional_names(free, fixed, Breakthrough.optional, essential)
     if slug and washout:
         raise ValueError(
             "A slug enters a clean medium, so it is no washout. Give one or the other."
         )
-    return Breakthrough(
+    return tracer_curve(
         model,
         added,
         slug=bool(slug),

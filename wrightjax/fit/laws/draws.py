@@ -56,7 +56,7 @@ def _tweedie_starts(x: np.ndarray, known: Known) -> Iterator[Known]:
 LAWS = {
     "levy_stable": Law(
         (
-            order("alpha", 0.05, 2, lambda x: 0 < x <= 2, "0 < alpha <= 2"),
+            order("0 < alpha <= 2", 0.05, 2),
             bounded("beta", -1, 1),
             _LOC,
             _SCALE,
@@ -64,19 +64,19 @@ LAWS = {
         _stable_starts,
     ),
     "mwright": Law(
-        (order("nu", 0, 0.999, lambda x: 0 <= x < 1, "0 <= nu < 1"), _LOC, _SCALE),
+        (order("0 <= nu < 1", 0, 0.999), _LOC, _SCALE),
         _one_sided_starts("nu", (0.2, 0.5, 0.8)),
         True,
     ),
     "one_sided_stable": Law(
-        (order("alpha", 0.01, 0.999, lambda x: 0 < x < 1, "0 < alpha < 1"), _LOC, _SCALE),
+        (order("0 < alpha < 1", 0.01, 0.999), _LOC, _SCALE),
         _one_sided_starts("alpha", (0.2, 0.5, 0.8)),
         True,
     ),
     "tweedie": Law(
         (
             positive("mu"),
-            order("p", 1.001, 1.999, lambda x: 1 < x < 2, "1 < p < 2"),
+            order("1 < p < 2", 1.001, 1.999),
             positive("phi"),
         ),
         _tweedie_starts,

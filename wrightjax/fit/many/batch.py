@@ -17,9 +17,10 @@ from jax import Array, lax
 
 from wrightjax.fit.many import starts, steps
 from wrightjax.fit.many.steps import Curve, Inputs, curve_of, given_in, rows_used, variables_in
-from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.model import Model, specs_of
 from wrightjax.fit.model.parameters import Parameter
-from wrightjax.fit.solver.starts import between_readings, is_aliased
+from wrightjax.fit.model.tracing import curve_and_slopes, linear_parameters
+from wrightjax.fit.solver.starts import between_readings, is_a_wave_between
 
 _READINGS_A_BLOCK, _FEWEST_READINGS = 4, 24  # a platform takes this many blocks of readings at once
 _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
@@ -27,7 +28,7 @@ _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
 _PATIENCE, _SPARE_FITS, _MOST_ROUNDS = (3, 10), 3000, 20
 _STEPS_TO_GAIN = 12  # a further start that has not beaten the curve's best by then is dropped
 _SAMPLED, _LENDERS = 16, 32  # curves that are searched again anyway, and that lend their optima
-_ALIAS_COST = 2.0  # times its own
+_ALIAS_COST, _TESTS_A_SLOT = 2.0, 16  # times its own; and the optima that are tested at once
 _OUTSTANDING = 2.5  # times the usual misfit
 
 
@@ -47,7 +48,7 @@ class Batch(NamedTuple):
     @property
     def free(self) -> list[Parameter]:
         """The parameters that are fitted."""
-        return [x for x in self.model._specs if ("fixed", x.name) not in self.own | self.shared]
+        return [x for x in specs_of(self.model) if ("fixed", x.name) not in self.own | self.shared]
 
     def mapped(self, f: Callable[..., Any], rows: Array, *more: Any) -> Any:
         """Return f(curve, *more) for the curves in these rows."""
@@ -60,7 +61,7 @@ def _can_be_fitted(batch: Batch) -> Array:
     inputs = batch.own | batch.shared
     enough = rows_used(inputs).sum(axis=-1) > len(batch.free)
     given = given_in(inputs, "initial", "fixed")
-    for parameter in batch.model._specs:
+    for parameter in specs_of(batch.model):
         if (x := given.get(parameter.name)) is not None:
             enough &= (x >= parameter.lowest) & (x <= parameter.highest)
     return enough
@@ -78,7 +79,7 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int, now: starts.Ro
     model, y, inputs = batch.model, batch.own["y", ""], batch.own | batch.shared
     given = given_in(inputs, "initial", "fixed")
     one_curve = tuple(x.reshape(-1, y.shape[1])[0] for x in variables_in(inputs))
-    linear = [name for name in model._linear(one_curve) if name not in given]
+    linear = [name for name in linear_parameters(model, one_curve) if name not in given]
     is_shared = all(role in ("y", "sigma") for role, _ in batch.own)
     number = starts.candidate_count(len(model.parameters) - len(given) - len(linear), is_shared)
     draw = functools.partial(starts.candidates_for, model, linear, number, now)
@@ -92,11 +93,30 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int, now: starts.Ro
     trials = number * (1 if is_shared else y.shape[1])
     size = min(max(_TRIALS_A_BLOCK * batch.block // trials, 1), slots)
 
+    return _in_queue(batch, start, queue, count, size, jnp.ones((len(y), len(batch.free)), y.dtype))
+
+
+def _in_queue(
+    batch: Batch,
+    f: Callable[..., Array],
+    queue: Array,
+    count: Array,
+    size: int,
+    blank: Array,
+    *more: Array,
+) -> Array:
+    """Return f(curve, *more) for the first `count` curves in the queue, `size` at a time."""
+
     def chunk(n: Array, found: Array) -> Array:
-        values = batch.mapped(start, lax.dynamic_slice_in_dim(queue, n * size, size))
+        rows = lax.dynamic_slice_in_dim(queue, n * size, size)
+        values = batch.mapped(f, rows, *(x.at[rows].get(mode="clip") for x in more))
         return lax.dynamic_update_slice_in_dim(found, values, n * size, 0)
 
-    return lax.fori_loop(0, -(-count // size), chunk, jnp.ones((len(y), len(batch.free)), y.dtype))
+    return (
+        lax.fori_loop(0, -(-count // size), chunk, blank)
+        if size < len(blank)
+        else chunk(0 * count, blank)
+    )
 
 
 class _Slots(NamedTuple):
@@ -139,25 +159,28 @@ def _fitted_once(batch: Batch, wanted: Array, now: starts.Round, to_beat: Array)
 
     places = jnp.arange(slots)
     state = _Slots(places, begun(jnp.minimum(places, count - 1)), _no_ends(batch))
-    return lax.while_loop(lambda state: state.places.min() < count, advance, state).ends
+    ends = lax.while_loop(lambda state: state.places.min() < count, advance, state).ends
+    return _without_aliases(batch, ends, queue, count, slots)
 
 
-def _without_aliases(batch: Batch, ends: steps.End) -> steps.End:
+def _without_aliases(
+    batch: Batch, ends: steps.End, queue: Array, count: Array, slots: int
+) -> steps.End:
     """Steps can lead from any candidate to an alias, which then counts as a poorer, failed fit."""
     inputs, y = batch.own | batch.shared, batch.own["y", ""]
     variables, names = variables_in(inputs), [x.name for x in batch.free]
-    if len(variables) > 1 or given_in(inputs, "initial"):
-        return ends
-    if not batch.model._may_oscillate(jax.ShapeDtypeStruct(y.shape[1:], y.dtype)):
+    if len(variables) > 1 or given_in(inputs, "initial") or batch.model.hints.has_complete_starts:
         return ends
 
     def test(curve: Curve, values: Array) -> Array:
         p = curve.given | dict(zip(names, values, strict=True))
         between, order = between_readings(jnp, *curve.variables)
-        at_readings = batch.model._with_slopes(curve.variables, p, [])[0]
-        return is_aliased(jnp, at_readings, batch.model._with_slopes((between,), p, [])[0], order)
+        both = (curve_and_slopes(batch.model, x, p, [])[0] for x in (curve.variables, (between,)))
+        return is_a_wave_between(jnp, next(both), next(both), order)
 
-    is_alias = batch.mapped(test, jnp.arange(len(y)), ends.outcome.values)
+    never, size = jnp.zeros(len(y), bool), min(_TESTS_A_SLOT * slots, len(y))
+    in_order = _in_queue(batch, test, queue, count, size, never, ends.outcome.values)
+    is_alias = never.at[queue].set(in_order, mode="drop")
     return ends._replace(
         outcome=ends.outcome._replace(converged=ends.outcome.converged & ~is_alias),
         cost=jnp.where(is_alias, _ALIAS_COST * ends.cost, ends.cost),
@@ -190,7 +213,7 @@ def _next_round(batch: Batch, usable: Array, state: _Rounds) -> _Rounds:
     now = starts.Round(
         state.number, {x.name: optima[:, n] for n, x in enumerate(batch.free)}, sure.any()
     )
-    new = _without_aliases(batch, _fitted_once(batch, state.wanted, now, old.cost))
+    new = _fitted_once(batch, state.wanted, now, old.cost)
     better = _is_better(new, old)
     best = jax.tree.map(functools.partial(jax.vmap(jnp.where), better), new, old)
     idle = jnp.where(better, 0, state.idle + state.wanted)

@@ -21,6 +21,7 @@ from wrightjax._backend import (
 from wrightjax.fit.many.batch import Batch, fit_batch, slot_count
 from wrightjax.fit.many.steps import Inputs, Outcome
 from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.tracing import compiled
 from wrightjax.fit.solver.problem import Progress
 
 _ROUNDS, _ACCELERATOR_ROUNDS = 128, 8  # curves for each slot of a device, in one block
@@ -56,7 +57,7 @@ def in_place(model: Model, own: Inputs, shared: Inputs) -> Outcome:
     """Fit each curve on the device that holds it."""
     split = split_of(jnp.sum(own["y", ""], axis=-1))
     mesh = split.mesh if any(split.axes) and not split.mesh.manual_axes else None
-    return model._compiled(_on_mesh, 3)(
+    return compiled(model, _on_mesh, 3)(
         expected_block(list(own.values())), mesh, split.spec(), own, shared
     )
 
@@ -103,7 +104,7 @@ def _in_blocks(
         places = np.unravel_index(rows, shape) if shape else (None,)
         block = {key: _dealt(x[places], len(devices), size) for key, x in hosted.items()}
         with jax.set_mesh(mesh) if len(devices) > 1 else contextlib.nullcontext():
-            outcome = model._compiled(_on_mesh, 3)(
+            outcome = compiled(model, _on_mesh, 3)(
                 platform_block,
                 mesh.abstract_mesh if len(devices) > 1 else None,
                 spec,

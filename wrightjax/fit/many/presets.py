@@ -14,8 +14,9 @@ from wrightjax._driver import broadcasts_to
 from wrightjax.fit._inputs import parameter_values, real_array, require
 from wrightjax.fit.many.devices import in_blocks, in_place
 from wrightjax.fit.many.steps import Inputs, Outcome, loses_its_range
-from wrightjax.fit.model.complex_parts import parts_of, side_by_side
-from wrightjax.fit.model.model import Model, require_model
+from wrightjax.fit.model.model import Model, require_model, specs_of
+from wrightjax.fit.model.tracing import refresh
+from wrightjax.fit.model.wrappers import parts_of, side_by_side
 from wrightjax.fit.solver.problem import Progress
 
 
@@ -58,11 +59,11 @@ def _real(name: str, values: Any, dtype: Any = None) -> Any:
 
 def _check(model: Model, role: str, given: Mapping[str, Any]) -> None:
     """Check the names, and each value that is one known number."""
-    inside = {x.name: float(np.clip(1, x.lowest, x.highest)) for x in model._specs}
+    inside = {x.name: float(np.clip(1, x.lowest, x.highest)) for x in specs_of(model)}
     numbers = {
         name: inside.get(name, 0) if _is_traced(x) or np.ndim(x) else x for name, x in given.items()
     }
-    parameter_values(role, numbers, model._specs)
+    parameter_values(role, numbers, specs_of(model))
 
 
 def _sorted_inputs(y: Any, others: Mapping[tuple[str, str], Any]) -> tuple[Inputs, Inputs]:
@@ -212,7 +213,7 @@ def fit_many(
         )
     own, shared = _sorted_inputs(y, others)
     count_of_x = sum(role == "x" for role, _ in others)
-    model._refresh((jax.ShapeDtypeStruct(y.shape[-1:], y.dtype),) * count_of_x)
+    refresh(model, (jax.ShapeDtypeStruct(y.shape[-1:], y.dtype),) * count_of_x)
     is_traced = not are_known([*own.values(), *shared.values()])
     if is_traced and progress:
         raise ValueError("progress cannot be reported under jit. Leave it out.")

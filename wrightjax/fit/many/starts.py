@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 
 from wrightjax.fit.many.steps import Curve
-from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.model import Model, specs_of
 from wrightjax.fit.model.parameters import Parameter
+from wrightjax.fit.model.tracing import curve_and_slopes
 from wrightjax.fit.solver.iteration import inverse
 from wrightjax.fit.solver.starts import between_readings, candidates, is_aliased
 
@@ -89,13 +90,13 @@ def candidates_for(
     height: Array,
 ) -> Candidates:
     """Draw the parameters that are neither `given` nor `linear`, and evaluate the model."""
-    sought = [x for x in model._specs if x.name not in (*given, *linear)]
-    values, takes_part = _drawn(sought, count, variables[model._keys :], height, now)
+    sought = [x for x in specs_of(model) if x.name not in (*given, *linear)]
+    values, takes_part = _drawn(sought, count, variables[model.hints._keys :], height, now)
     known = given | dict.fromkeys(linear, jnp.zeros_like(height))
 
     def curves(*variables: Array) -> Array:
         def rows(p: dict[str, Array]) -> Array:
-            return jnp.vstack(model._with_slopes(variables, known | p, linear))
+            return jnp.vstack(curve_and_slopes(model, variables, known | p, linear))
 
         return jax.vmap(rows, axis_size=count)(values)
 
@@ -152,7 +153,7 @@ def best_start(
     model: Model, linear: Sequence[str], trials: Candidates, curve: Curve
 ) -> dict[str, Array]:
     """Return the value of every parameter."""
-    positive = {x.name for x in model._specs if x.lowest == 0}
+    positive = {x.name for x in specs_of(model) if x.lowest == 0}
     least = jnp.array([_LEAST if name in positive else -jnp.inf for name in linear], curve.y.dtype)
     scaled = curve._replace(y=curve.y / trials.height)
     cost, factors = _matched(trials, scaled, least * curve.range / trials.height)

@@ -12,6 +12,7 @@ from jax import Array
 
 from wrightjax.fit.model.model import Model
 from wrightjax.fit.model.parameters import Parameter
+from wrightjax.fit.model.tracing import curve_and_slopes
 from wrightjax.fit.solver import iteration
 from wrightjax.fit.solver.coordinates import Axes, unit_of
 from wrightjax.fit.solver.iteration import inverse, ridge
@@ -127,7 +128,7 @@ def _evaluated(model: Model, free: Sequence[Parameter], curve: Curve, values: Ar
     """A slope that is not finite counts as 0, which it is for a power of 0."""
     names, used = [x.name for x in free], curve.weights != 0
     p = curve.given | dict(zip(names, values, strict=True))
-    fitted, slopes = model._with_slopes(curve.variables, p, names)
+    fitted, slopes = curve_and_slopes(model, curve.variables, p, names)
     misses = jnp.where(used, fitted - curve.y, 0)
     slopes = jnp.where(used & jnp.isfinite(slopes), slopes, 0)
     units = jnp.array(

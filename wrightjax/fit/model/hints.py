@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wrightjax.fit.model.parameters import Known
-from wrightjax.fit.solver.problem import State
+from wrightjax.fit.solver.problem import Effort, State
 
 Response = tuple[np.ndarray, dict[str, np.ndarray]]
 """A curve, and its slopes by name."""
@@ -95,6 +95,33 @@ class Hints:
         """
         raise NotImplementedError
 
+    # The rest is what only the built-in models, and those made of others, have to say.
+
+    _is_built_in = False
+    _can_hide = False  # an anomalous model that classical readings can never rule out
+    _advice_on_a_misfit = ""  # however small that is
+    _keys = 0  # the first variables that only tell series apart, as the parts of a complex one
+    _effort: Effort | None = None  # of the optimiser, if not the usual one
+
+    def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:
+        """Return the readings at which the model has no value, by reason."""
+        return {}
+
+    def _variant(self, logarithmic: bool, classical: Known | None = None, x: Any = None) -> Any:
+        """Return the `Model` as suits these residuals, or one that starts from a classical fit."""
+        return None
+
+    def _notes(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
+        """Return advice that the readings call for, whatever the fit."""
+        return ()
+
+    def _objections(self, x: Any, y: np.ndarray) -> Sequence[tuple[str, Any]]:
+        """Return reasons against an anomalous verdict, each with a `Model` or None.
+
+        A reason with a model stands only if that model fits about as well.
+        """
+        return []
+
     def _state(self) -> State | None:
-        """Return plain data from which a built-in model can be made again."""
+        """Return plain data from which the model can be made again, if there are any."""
         return None

@@ -1,6 +1,7 @@
 """Parameters and their ranges."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -26,26 +27,32 @@ class Parameter(NamedTuple):
     is_order: bool = False  # of a derivative
 
 
+def _is_within(low: float, high: float, closed: tuple[bool, bool], x: float) -> bool:
+    return low < x < high or (closed[0] and x == low) or (closed[1] and x == high)
+
+
+def _within(low: float, high: float, *closed: bool) -> Callable[[float], bool]:
+    """Unlike a lambda, this can be pickled."""
+    return functools.partial(_is_within, low, high, closed)  # type: ignore[arg-type]
+
+
 def positive(name: str, time_power: int = 0) -> Parameter:
     """Return a parameter that is above zero."""
-    return Parameter(
-        name, 0, math.inf, True, time_power, allows=lambda x: x > 0, demand="must be positive"
-    )
+    allows = _within(0, math.inf, False, False)
+    return Parameter(name, 0, math.inf, True, time_power, allows=allows, demand="must be positive")
 
 
 def vanishing(name: str, time_power: int = 0, power: int = 1) -> Parameter:
     """Return a parameter that is positive or zero."""
     return positive(name, time_power)._replace(
-        power=power, allows=lambda x: x >= 0, demand="must not be negative"
+        power=power, allows=_within(0, math.inf, True, False), demand="must not be negative"
     )
 
 
 def bounded(name: str, low: float, high: float) -> Parameter:
     """Return a parameter from `low` to `high`."""
-    demand = f"must be from {low:g} to {high:g}"
-    return Parameter(
-        name, low, high, allows=lambda x: low <= x <= high, demand=demand, unit=(high - low) / 4
-    )
+    demand, allows = f"must be from {low:g} to {high:g}", _within(low, high, True, True)
+    return Parameter(name, low, high, allows=allows, demand=demand, unit=(high - low) / 4)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,25 +96,27 @@ def parameter_for(name: str, extent: Range) -> Parameter:
     )
 
 
-def order(
-    name: str, lowest: float, highest: float, allows: Callable[[float], bool], needs: str
-) -> Parameter:
-    """Return an order of a derivative. A change of 1/4 does as much as a factor e in D."""
-    return Parameter(
-        name,
-        lowest,
-        highest,
-        allows=allows,
-        demand=f"this model needs {needs}",
-        unit=0.25,
-        is_order=True,
-    )
+def order(needs: str, lowest: float, highest: float) -> Parameter:
+    """Return the order of a derivative that `needs`, say, "0 < alpha <= 1".
+
+    A change of 1/4 does as much as a factor e in D.
+    """
+    low, above, name, below, high = needs.split()
+    allows = _within(float(low), float(high), above == "<=", below == "<=")
+    demand = f"this model needs {needs}"
+    return Parameter(name, lowest, highest, allows=allows, demand=demand, unit=0.25, is_order=True)
+
+
+def orders_among(parameters: Iterable[Parameter], classical: Known) -> list[str]:
+    """Return the `classical` parameters that are orders. The others only vanish with one."""
+    others = [x.name for x in parameters if x.is_order and x.name in classical]
+    return list(dict.fromkeys([*list(classical)[:1], *others]))
 
 
 # Beyond 0.01 and 1.99 the solutions are too flat or too sharp for data to tell them apart.
-ALPHA_TO_ONE = order("alpha", 0.01, 1.0, lambda x: 0 < x <= 1, "0 < alpha <= 1")
-ALPHA_TO_TWO = order("alpha", 0.01, 1.99, lambda x: 0 < x < 2, "0 < alpha < 2")
-SPACE_ORDER = order("space_order", 0.2, 2.0, lambda x: 0 < x <= 2, "0 < space_order <= 2")
+ALPHA_TO_ONE = order("0 < alpha <= 1", 0.01, 1.0)
+ALPHA_TO_TWO = order("0 < alpha < 2", 0.01, 1.99)
+SPACE_ORDER = order("0 < space_order <= 2", 0.2, 2.0)
 SKEW = bounded("skew", -1.0, 1.0)
 DIFFUSIVITY = positive("D", -1)
 

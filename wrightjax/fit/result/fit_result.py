@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wrightjax.fit._inputs import choice
-from wrightjax.fit.curves.least_squares import LeastSquares
-from wrightjax.fit.model.sampled import Sampled
+from wrightjax.fit.curves.least_squares import LeastSquares, Sampled
 from wrightjax.fit.result import figures, plots, stored, summary
 from wrightjax.fit.result.findings import NOT_COMPARED, About, Comparison, Verdict
 from wrightjax.fit.result.stored import problem_from
@@ -173,7 +172,7 @@ class FitResult:
         """Return the fit as the solver has it, if its model can still be evaluated."""
         problem = self._problem
         if isinstance(problem, LeastSquares):
-            if isinstance(problem.model, Sampled):
+            if isinstance(problem.hints, Sampled):
                 raise ValueError(
                     f"{caller} needs the function of your model, which a stored result does not "
                     "hold. Call it before you store the result, or fit again."

@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from wrightjax.fit.curves.least_squares import LeastSquares
+from wrightjax.fit.curves.least_squares import LeastSquares, Sampled
 from wrightjax.fit.curves.profiles import Profile
 from wrightjax.fit.curves.readings import Readings
 from wrightjax.fit.curves.relaxations import Relaxation
-from wrightjax.fit.curves.tracers import Breakthrough
+from wrightjax.fit.curves.tracers import tracer_curve
 from wrightjax.fit.laws.draws import Draws
-from wrightjax.fit.model.sampled import Sampled
 from wrightjax.fit.result.findings import NOT_COMPARED, About, Comparison, Finding, Row
 from wrightjax.fit.solver.problem import Problem, State
 from wrightjax.fit.walks.detections import Detections, Pieces
@@ -26,7 +25,9 @@ from wrightjax.fit.walks.normal_steps import NormalSteps
 from wrightjax.fit.walks.sample import Drift, Sample
 from wrightjax.fit.walks.waits import Walk
 
-_CURVES: dict[str, Any] = {x.kind: x for x in (Breakthrough, Profile, Relaxation, Sampled)}
+_CURVES: dict[str, Any] = {"breakthrough": tracer_curve} | {
+    x.kind: x for x in (Profile, Relaxation, Sampled)
+}
 
 
 def _made(makers: dict[str, Any], state: State) -> Any:
@@ -34,8 +35,7 @@ def _made(makers: dict[str, Any], state: State) -> Any:
 
 
 def _curve(model: State, readings: State) -> Problem:
-    curve = _made(_CURVES, model)
-    return LeastSquares(curve if isinstance(curve, Sampled) else curve.model, Readings(**readings))
+    return LeastSquares(_made(_CURVES, model).model, Readings(**readings))
 
 
 def _walk(detections: State, **rest: Any) -> Problem:

@@ -78,7 +78,7 @@ class Coordinates:
 
     def __init__(self, problem: Problem, start: np.ndarray, free: np.ndarray) -> None:
         self.problem, self.start, self.free = problem, start, free
-        parameters, given, box = problem.parameters, problem.units(start), problem.box(start)
+        parameters, given, box = problem.parameters, problem.units(start), problem.bounds(start)
         self.power = np.array([x.power for x in parameters])
         units = np.array([given.get(x.name, x.unit) for x in parameters]) ** self.power
         ends = np.array([box.get(x.name, (x.lowest, x.highest)) for x in parameters]).T

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrightjax.fit.model.parameters import Known, Parameter
+from wrightjax.fit.model.parameters import Known, Parameter, orders_among
 
 Progress = Callable[[str], None]
 State = dict[str, Any]
@@ -82,6 +82,7 @@ class Problem(abc.ABC):
     typical_time = 1.0  # at which a coefficient times t**order is best determined
     logarithmic = False  # whether its misfit is in the logarithm
     effort = Effort()
+    linear: Sequence[str] = ()  # the parameters that a guess can solve for, given the others
     trusts_initial = False  # initial values replace its own guesses, and do not just join them
 
     @abc.abstractmethod
@@ -116,20 +117,14 @@ class Problem(abc.ABC):
 
     @property
     def orders(self) -> list[str]:
-        """The `classical` parameters that are orders. The others only vanish with one."""
-        others = [x.name for x in self.parameters if x.is_order and x.name in self.classical]
-        return list(dict.fromkeys([*list(self.classical)[:1], *others]))
-
-    @property
-    def linear(self) -> list[str]:
-        """The parameters that a guess can solve for, given the others."""
-        return []
+        """The `classical` parameters that are orders."""
+        return orders_among(self.parameters, self.classical)
 
     def units(self, values: np.ndarray) -> Known:
         """Return a large step for each additive parameter, and a small value for vanishing ones."""
         return {}
 
-    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+    def bounds(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
         """Return the range, at this order, of parameters that could otherwise run off."""
         return {}
 

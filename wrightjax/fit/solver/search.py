@@ -16,6 +16,7 @@ _STARTS = 2  # the best guesses that are followed up, besides the best for each 
 _MOST_REFINED, _MOST_FURTHER = 3, 3
 _WORTH_REFINING = 12.0  # the deviance by which an optimum on part of the data may trail the best
 _CAUTIOUS = 10.0  # a first damping
+_Follow = Callable[..., list[Optimum]]  # leads each of some starts to its optimum
 
 
 class NoStartError(ValueError):
@@ -44,6 +45,10 @@ def _ranked(optima: list[Optimum]) -> list[Optimum]:
     return sorted(finite, key=lambda optimum: optimum.deviance - 1e-3 * optimum.converged)
 
 
+def _with_better(optima: list[Optimum], others: list[Optimum], gain: float) -> list[Optimum]:
+    return _ranked(optima + [x for x in others if x.deviance < optima[0].deviance - gain])
+
+
 def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
     """Return one optimum for each distinct order that might be the best on all the data."""
     kept: list[np.ndarray] = []
@@ -64,13 +69,11 @@ def _faults(optimum: Optimum) -> int:
     return int(is_open) + int(problem.has_smooth_residuals(optimum.values))
 
 
-def _searched_further(
-    optima: list[Optimum], known: Known, follow: Callable[[list[np.ndarray]], list[Optimum]]
-) -> list[Optimum]:
+def _searched_further(optima: list[Optimum], known: Known, follow: _Follow) -> list[Optimum]:
     """Try other starts for as long as the best optimum is in doubt, and they improve on it."""
     for _ in range(_MOST_FURTHER):
         best, problem = optima[0], optima[0].coordinates.problem
-        if not (problem.trusts_initial and _faults(best)):
+        if not _faults(best):
             break
         bar = best.deviance - (CLEARLY_BETTER if best.converged else 0)
         better = [x for x in follow(problem.further_starts(best.values, known)) if x.deviance < bar]
@@ -80,9 +83,7 @@ def _searched_further(
     return optima
 
 
-def _without_alias(
-    optima: list[Optimum], known: Known, follow: Callable[[list[np.ndarray]], list[Optimum]]
-) -> list[Optimum]:
+def _without_alias(optima: list[Optimum], known: Known, follow: _Follow) -> list[Optimum]:
     """Steps can lead from any start to an alias. Find its slow twin, or say that there is none."""
     best, problem = optima[0], optima[0].coordinates.problem
     if not problem.is_alias(best.values):
@@ -91,6 +92,30 @@ def _without_alias(
     bar = best.deviance + CLEARLY_BETTER
     twins = [x for x in others if x.deviance < bar and not problem.is_alias(x.values)]
     return _ranked(twins) if twins else [best._replace(converged=False)]
+
+
+def _from_initial_values(
+    optima: list[Optimum],
+    own: list[np.ndarray],
+    fixed: Known,
+    initial: Known,
+    follow: _Follow,
+    report: Progress,
+) -> list[Optimum]:
+    """Guard against a start that the user gave.
+
+    A long first step can cross a pole, and poor linear values can mislead. Of optima that are as
+    good, as when two terms swap places, the one first reached is the one meant.
+    """
+    problem = optima[0].coordinates.problem
+    rest = {name: x for name, x in initial.items() if name not in problem.linear}
+    refitted = _best_guesses(problem, rest | fixed, report)[:1] if rest != initial else []
+    optima = _with_better(optima, follow(own[:1], _CAUTIOUS) + follow(refitted), CLEARLY_BETTER)
+    optima = _searched_further(optima, initial | fixed, follow)
+    if _faults(optima[0]) == 2:  # the start has misled
+        with contextlib.suppress(NoStartError):
+            return _with_better(optima, search(problem, fixed, {}, report), _WORTH_REFINING)
+    return optima
 
 
 def search(
@@ -110,21 +135,8 @@ def search(
     if initial and not problem.trusts_initial:
         own += _best_guesses(problem, initial | fixed, report)[:1]
     optima = _ranked(follow([*more, *own]))
-    if initial and problem.trusts_initial:
-        # A long first step can cross a pole, and poor linear values can mislead. Of optima that
-        # are as good, as when two terms swap places, the one first reached is the one meant.
-        rest = {name: x for name, x in initial.items() if name not in problem.linear}
-        refitted = _best_guesses(problem, rest | fixed, report)[:1] if rest != initial else []
-        others = follow(own[:1], _CAUTIOUS) + follow(refitted)
-        bar = optima[0].deviance - CLEARLY_BETTER
-        optima = _ranked(optima + [x for x in others if x.deviance < bar])
-    optima = _searched_further(optima, initial | fixed, follow)
-    if initial and problem.trusts_initial and _faults(optima[0]) == 2:  # the start has misled
-        with contextlib.suppress(NoStartError):
-            bar = optima[0].deviance - _WORTH_REFINING
-            optima = _ranked(
-                optima + [x for x in search(problem, fixed, {}, report) if x.deviance < bar]
-            )
-    if problem.trusts_initial and not initial:
-        optima = _without_alias(optima, fixed, follow)
+    if problem.trusts_initial and initial:
+        optima = _from_initial_values(optima, own, fixed, initial, follow, report)
+    elif problem.trusts_initial:
+        optima = _without_alias(_searched_further(optima, fixed, follow), fixed, follow)
     return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))

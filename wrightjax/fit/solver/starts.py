@@ -87,15 +87,26 @@ def between_readings(xp: Any, x: Any) -> tuple[Any, Any]:
     return x + shares * gaps * (abs(counts - xp.round(counts)) < 0.02).all(), order
 
 
-def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
-    """Tell which curves, along the last axis, oscillate between the readings.
-
-    At even readings such a curve fits exactly as well as the slower one that it is an alias of.
-    """
+def _detours(xp: Any, at_readings: Any, between: Any, order: Any) -> tuple[Any, Any, Any]:
+    """Return a curve's values, its changes between readings, and those by way of a detour."""
     own, middle = at_readings[..., order], between[..., order][..., :-1]
-    direct = abs(xp.diff(own)).sum(axis=-1)
-    detour = (abs(middle - own[..., :-1]) + abs(own[..., 1:] - middle)).sum(axis=-1)
-    return detour > _MOST_DETOUR * direct + 1e-4 * abs(own).sum(axis=-1)
+    return own, abs(xp.diff(own)), abs(middle - own[..., :-1]) + abs(own[..., 1:] - middle)
+
+
+def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
+    """Tell which curves, along the last axis, have far more between the readings than at them.
+
+    At even readings a fast wave fits exactly as well as the slower one that it is an alias of.
+    """
+    own, direct, detour = (abs(x).sum(axis=-1) for x in _detours(xp, at_readings, between, order))
+    return detour > _MOST_DETOUR * direct + 1e-4 * own
+
+
+def is_a_wave_between(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
+    """Tell which optima are aliases. A narrow peak is none: it turns in only one gap or two."""
+    _, direct, detour = _detours(xp, at_readings, between, order)
+    turns = detour - direct > 1e-2 * detour.max(axis=-1, keepdims=True)
+    return is_aliased(xp, at_readings, between, order) & (turns.sum(axis=-1) > 2)
 
 
 def are_smooth(xp: Any, residuals: Any, count: Any) -> Any:

@@ -11,7 +11,8 @@ from jax import Array
 from numpy.polynomial import chebyshev
 from scipy import special, stats
 
-from wrightjax.diffusion._green import line_of_sight, profiles
+from wrightjax import diffusion
+from wrightjax._wright import tail_start
 from wrightjax.fit._compiled import in_float64, space_time_slopes, spline, value_and_slopes
 from wrightjax.fit._words import only_if
 from wrightjax.fit.model.parameters import (
@@ -57,7 +58,7 @@ def _log_length(p: Known, t: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _log_green(dim: int) -> Callable[..., Array]:
-    return lambda log_s, alpha: profiles.log_profile(alpha, jnp.exp(log_s), log_s, dim)
+    return lambda log_s, alpha: diffusion.log_profile(alpha, jnp.exp(log_s), log_s, dim)
 
 
 def _in_the_plane(log_s: np.ndarray, alpha: float) -> np.ndarray:
@@ -90,7 +91,7 @@ def distribution(p: Known, dim: int) -> tuple[np.ndarray, np.ndarray]:
         log_s = np.sinh(np.linspace(-1, 1, _GRID // 2) * math.asinh(_FALL / p["space_order"] / 2))
     else:
         nu = p["alpha"] / 2
-        end = math.log(in_float64(line_of_sight.tail_start, np.float64(nu), _FALL))
+        end = math.log(in_float64(tail_start, np.float64(nu), _FALL))
         log_s = end - (1 - nu) * np.sinh(np.linspace(math.asinh((end + 16) / (1 - nu)), 0, _GRID))
     s = np.r_[-np.exp(log_s[::-1]), np.exp(log_s)] if "skew" in p else np.exp(log_s)
     density = np.nan_to_num(np.exp(log_profile(p, dim, s)[0])) * abs(s) ** dim

@@ -255,7 +255,7 @@ class NormalSteps(Distances):
         speeds = dict.fromkeys(self.sample.velocity_names, self.pieces.scale / self.typical_time)
         return {"noise": 0.1 * self.pieces.scale, "blur": 1, "spread": 0.5, "stuck": 0.3} | speeds
 
-    def box(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
+    def bounds(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
         shortest, longest = self.variogram.taus
         return {
             "tau": (shortest * self.typical_time, longest * self.typical_time),

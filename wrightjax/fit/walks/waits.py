@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from wrightjax.diffusion._time.subordination import random_times
+from wrightjax.diffusion import random_times
 from wrightjax.fit._compiled import in_float64
 from wrightjax.fit.model.parameters import ALPHA_TO_ONE, DIFFUSIVITY, Known, Parameter, vanishing
 from wrightjax.fit.solver.problem import Diagnostics, Evaluation, State, combined, geometric_mean

@@ -14,8 +14,7 @@ from jax import Array, lax
 
 from wrightjax._backend import nan_unless, no_slope
 from wrightjax._mathematics import compress_times_exp, decompress, is_double, quick_log
-from wrightjax._wright import decaying_log_W
-from wrightjax.diffusion._green.line_of_sight import tail_start
+from wrightjax._wright import decaying_log_W, tail_start
 from wrightjax.diffusion._green.space_time.closed_forms import log_light
 from wrightjax.stats import _stable
 

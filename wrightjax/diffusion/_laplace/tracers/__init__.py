@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import nan_unless
+from wrightjax._backend import aligned, nan_unless
 from wrightjax._driver import Traits, floats, interpolated, public
 from wrightjax.diffusion._laplace.tracers.inversion import density, distribution
 from wrightjax.diffusion._laplace.tracers.transform import Transport
@@ -74,6 +74,24 @@ def step_response(p: Transport, pulse: Array | None, resident: bool) -> Array:
     if pulse is None:
         return mass[0] * risen[0]
     return mass[0] * jnp.where(rest[1] < 0.5, rest[1] - rest[0], risen[0] - risen[1])
+
+
+@functools.cache
+def any_tracer_curve(slug: bool, pulsed: bool, resident: bool) -> Callable[..., Array]:
+    """Return one function for every memory, which a fit of several models compiles once.
+
+    `linear` is 1 if there is a capacity, and alpha = -1 stands for an exponential store.
+    """
+
+    def curve(*arguments: Array) -> Array:
+        x, t, pulse, linear, v, D, alpha, capacity, rate = aligned(*arguments)
+        weight = jnp.where(alpha < 0, -capacity * rate**2, capacity)
+        p = Transport(x, t, alpha, v, D, linear, weight, rate)
+        if slug:
+            return slug_response(p, resident)
+        return step_response(p, pulse if pulsed else None, resident)
+
+    return curve
 
 
 @functools.cache
