@@ -33,8 +33,8 @@ def counting():
         return run
 
     def fori_loop(low, high, body, start):
-        is_traced = any(is_traced(x) for x in (low, high))
-        return plain["fori_loop"](low, high, noted("waits" if is_traced else "steps", body), start)
+        is_open = any(is_traced(x) for x in (low, high))
+        return plain["fori_loop"](low, high, noted("waits" if is_open else "steps", body), start)
 
     def scan(f, *arguments, unroll=False, **options):
         return plain["scan"](

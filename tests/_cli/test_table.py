@@ -111,3 +111,22 @@ def test_bad_files_and_options_get_a_message(tmp_path, capsys):
     ]:
         assert main(arguments) == 2
         assert message in capsys.readouterr().err
+
+
+def test_notes_are_left_out_and_reported():
+    lines = ["t,c", "1,0.1", "2,0.2", "adding dye", "3,0.4", ",pump off"]
+    table = read_table(lines, Wanted({"t": ["t"], "c": ["c"]}, {}), None)
+    assert table.cells == {"t": ["1", "2", "3"], "c": ["0.1", "0.2", "0.4"]}
+    assert table.left_out["rows that are notes, such as 'adding dye' on line 4"] == 2
+
+
+def test_two_columns_without_a_header_are_taken_in_order():
+    lines, wanted = (
+        [f"{3600 * n},{n}.5" for n in range(1, 12)],
+        Wanted({"t": ["t"], "y": ["y"]}, {}),
+    )
+    table = read_table(lines, wanted, None)
+    assert (table.cells["t"][0], table.cells["y"][-1]) == ("3600", "11.5")
+    assert "no header" in table.inferred["t"]
+    with pytest.raises(ValueError, match="no header was found"):
+        read_table([f"{x},7" for x in lines], wanted, None)

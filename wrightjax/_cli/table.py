@@ -25,6 +25,8 @@ from wrightjax._cli.layout import (
 
 _MOST_CLOSING = 6  # rows such as a total, a mean and a deviation
 _COMMENTED = "rows that are marked as comments"
+_ONLY_ONE = "the only column that could be it"
+_PAIRS = ["t", "y"], ["t", "c"], ["x", "u"]  # the roles of two columns that have no header
 
 _Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -40,7 +42,7 @@ class Table:
     units: dict[str, str]
     header: list[str]
     left_out: dict[str, int]
-    inferred: str  # the role that went to the only column left, if any
+    inferred: dict[str, str]  # why a role went to a column that was not named
     gaps: set[int]  # the lines that are blank, or are rows marked as comments
     decimal: str | None = None  # the mark, if the user has stated it
 
@@ -102,19 +104,47 @@ def _all_rows(lines: list[str], layout: Layout) -> tuple[list[_Row], list[int]]:
     return rows + [(n, x + [""] * (len(layout.header) - len(x))) for n, x in named], []
 
 
+def _bare_table(lines: list[str]) -> Layout | None:
+    """Return a table that begins with values in all its columns, and so has no header."""
+    layout = find_layout(lines, [["1"]])
+    first = next(n for n, line in enumerate(lines) if has_content(line))
+    wider = find_layout(lines, [["1"], ["2"]])
+    layout = wider if wider and wider.start == first else layout
+    is_bare = layout and layout.start == first
+    return (
+        layout
+        if is_bare and layout and all(map(is_value, split(lines[first], layout.delimiter)))
+        else None
+    )
+
+
 def _found_layout(lines: list[str], wanted: Wanted) -> tuple[Layout, Wanted]:
-    """Find the table. A single column needs no header."""
-    if layout := find_layout(lines, list(wanted.required.values())):
+    """Find the table. A single column needs no header, nor do a variable and its readings."""
+    roles, selectors = list(wanted.required), list(wanted.required.values())
+    layout, bare = find_layout(lines, selectors), _bare_table(lines)
+    is_named = layout and all(matches(layout.header, x) for x in selectors)
+    if layout and (is_named or not bare or layout.start <= bare.start):
         return layout, wanted
-    layout = find_layout(lines, [["1"]]) if len(wanted.required) == 1 else None
-    if layout and len(layout.header) == 1:
-        return layout, Wanted(dict.fromkeys(wanted.required, ("1",)), {})
+    bare = bare or (find_layout(lines, [["1"]]) if len(roles) == 1 else None)
+    is_curve = roles in _PAIRS and not any(x[0].isdecimal() for x in selectors)
+    if bare and len(bare.header) == len(roles) and (len(roles) == 1 or is_curve):
+        return bare, Wanted({role: (str(n),) for n, role in enumerate(roles, 1)}, {})
     options = " and ".join(f"--{role}-column" for role in wanted.required)
     first = next(line for line in lines if has_content(line)).strip()
     raise ValueError(
         f"no header was found, and so no column: it begins with {first[:80]!r}. "
         f"Give their numbers with {options}."
     )
+
+
+def _is_note(cells: list[str], layout: Layout) -> bool:
+    """Tell whether a row of a wider table is only one cell of words, such as "adding dye"."""
+    filled = [cell for cell in cells if cell]
+    is_one = len(layout.header) > 1 and (len(filled) == 1 or layout.delimiter == " ")
+    is_text = not any(
+        is_value(cell) or is_missing(cell) or cell[0] in "#0123456789" for cell in filled
+    )
+    return is_one and is_text and any(x.isalpha() for cell in filled for x in cell)
 
 
 def _rows(lines: list[str], layout: Layout) -> Iterator[_Row]:
@@ -201,11 +231,12 @@ def _cells(rows: list[_Row], layout: Layout, place: list[int]) -> list[str]:
 
 
 def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) -> Table:
-    layout, wanted = _found_layout(lines, wanted)
+    asked, (layout, wanted) = wanted, _found_layout(lines, wanted)
     _check_preamble(lines, layout)
     rows, commented = _all_rows(lines, layout)
     (rows, units), filters = _without_units(rows), _filters(layout, where)
-    if not rows:
+    notes = {n: " ".join(filter(None, cells)) for n, cells in rows if _is_note(cells, layout)}
+    if not (rows := [row for row in rows if row[0] not in notes]):
         raise ValueError(f"there are no rows below the header on line {layout.start}.")
     places, inferred = assign(
         layout, wanted, [cells for _, cells in _picked(rows, layout.header, filters)], list(filters)
@@ -217,6 +248,9 @@ def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) ->
     picked = _picked(rows, layout.header, filters)
     left_out["rows that --where does not pick"] = len(rows) - len(picked)
     left_out[_COMMENTED] = len(commented)
+    for n, text in list(notes.items())[:1]:
+        left_out[f"rows that are notes, such as {text[:40]!r} on line {n}"] = len(notes)
+    taken_in_order = "since there is no header" if wanted is not asked and len(places) > 1 else ""
     units = [unit if unit != name else "" for unit, name in zip(units, layout.header, strict=False)]
     return Table(
         {role: _cells(picked, layout, place) for role, place in places.items()},
@@ -225,7 +259,7 @@ def _read(lines: list[str], wanted: Wanted, where: Sequence[tuple[str, str]]) ->
         {role: units[n].strip("()[]-") for role, (n, *_) in places.items() if units},
         layout.header,
         dict(left_out),
-        inferred,
+        dict.fromkeys(places, taken_in_order) if taken_in_order else {inferred: _ONLY_ONE},
         {*commented, *(n for n, line in enumerate(lines, 1) if is_blank(line))},
     )
 

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+OFF_SCALE = "off-scale"
+"""The limit in which the readings see only a sliver of a far larger curve. It is no model."""
+
 
 def listed(words: Iterable[str]) -> str:
     """Join words as a sentence does."""
@@ -17,3 +20,8 @@ def p_text(p: float) -> str:
 def only_if(condition: object, *texts: str) -> tuple[str, ...]:
     """Return the texts if the condition holds, and otherwise none."""
     return texts if condition else ()
+
+
+def limit_in_words(limit: str) -> str:
+    """Say what a fit has become at its limit."""
+    return "a curve far larger than the readings" if limit == OFF_SCALE else f"the {limit} model"

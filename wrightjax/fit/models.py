@@ -46,13 +46,11 @@ def breakthrough(
     The arguments and the parameters are those of `fit_breakthrough`. A classical model has `alpha`
     among its parameters, and is `fixed` at 1.
     """
-    curve = checked_breakthrough(model, free, None, pulse, slug, washout, concentration)
-    if x is None:
-        return curve.model
-    distance = real_array("x", x)
-    if not (distance.ndim == 0 and 0 < distance < np.inf):
+    distance = None if x is None else real_array("x", x)
+    if not (distance is None or (distance.ndim == 0 and 0 < distance < np.inf)):
         raise ValueError(f"x is {x}, but must be one positive number. For several, leave it out.")
-    return curve.changed(x=float(distance)).model
+    at = None if distance is None else float(distance)
+    return checked_breakthrough(model, free, None, pulse, slug, washout, concentration, x=at)
 
 
 def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:

@@ -58,6 +58,20 @@ def test_groups_keep_the_bounds_limits_and_cautions_of_their_model():
     assert "Take care." in result.warnings and "the constant model" in " ".join(result.warnings)
 
 
+def test_a_noisy_replicate_has_its_own_errors():
+    line = fit.Model(lambda t, slope: slope * t, {"slope": fit.Real()})
+    levels, labels = np.repeat([0.01] * 5 + [0.1], 24), np.repeat(np.arange(6), 24)
+    result = fit.fit_curve(line, np.tile(T, 6), noisy(np.tile(T, 6), levels), groups=labels)
+    true = levels[::24] / np.linalg.norm(T)
+    assert_close(list(result.stderr.values()), true, rtol=0.45)
+    assert_close(
+        np.diff(result.interval("slope[5]")), 2 * 1.96 * result.stderr["slope[5]"], rtol=0.01
+    )
+    assert_close(
+        np.diff(result.band(1.0, group=0)), 2 * 1.96 * result.stderr["slope[0]"], rtol=0.01
+    )
+
+
 @pytest.mark.slow
 def test_two_hundred_groups_of_a_built_in_model():
     tau = np.geomspace(0.1, 30, 200)[:, None]

@@ -84,6 +84,7 @@ def test_the_summary_agrees_with_the_fits(fits):
         rivals = [fits[name] for name in CLASSICAL]
         assert all(x.result.converged or x.limit for x in rivals)
         assert best.result.stderr["alpha"] < 0.25 and not best.optimum.on_bound[0]
-        assert ("no classical model explains" in headline) != any(
+        assert "no classical model" not in headline and all(x in headline for x in CLASSICAL)
+        assert ("chance does not explain" in headline) == any(
             x.diagnostics.is_adequate for x in rivals
         )

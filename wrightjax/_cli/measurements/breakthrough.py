@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="flux",
         help="resident is what a probe in the medium sees",
     )
-    add_free(parser, "background or amplitude")
+    add_free(parser, "background, amplitude or delay")
     add_curve_options(parser, "injection")
 
 

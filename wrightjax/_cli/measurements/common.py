@@ -86,7 +86,7 @@ def chosen_table(
 def described(table: Table, role: str) -> str:
     """Name a column, with its unit if the table gives one."""
     unit = f", in {table.units[role]}" if table.units.get(role) else ""
-    inferred = ", the only column that could be it" if role == table.inferred else ""
+    inferred = f", {table.inferred[role]}" if role in table.inferred else ""
     return table.labels[role] + unit + inferred
 
 

@@ -156,7 +156,7 @@ def _forward(series: _Series, keep: Array | None = None) -> _Sum:
         )
 
     def run(s: _Sum) -> _Sum:
-        s = _repeated(step, RUN, s)
+        s = _repeated(lambda s: step(step(s)), RUN // 2, s)  # so the total is passed over once
         peaks = jnp.stack([abs(lax.stop_gradient(v)).max() for v, _ in s.states])
         s = s._replace(peaks=lax.dynamic_update_index_in_dim(s.peaks, peaks, s.steps // RUN - 1, 0))
         if keep is None:

@@ -1,5 +1,6 @@
 """The fit of any model to a curve."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -101,6 +102,12 @@ def fitted_with_rivals(
     classical = [x for x in known | models if x not in models or not is_anomalous(models[x])]
     contest = contest_of(known, others, classical, HANDICAP, progress)
     finding = CurveJudge(contest, simplest, alternatives, progress).finding()
+    if finding.verdict == "anomalous" and (challengers := model.hints._challengers()):
+        more = [
+            _rival(x, challengers[x], problem, fixed, None) for x in challengers if x not in models
+        ]
+        contest = contest_of(contest.fits, more, [*classical, *challengers], HANDICAP, progress)
+        finding = CurveJudge(contest, simplest, alternatives, progress).finding()
     finding = finding._replace(notes=notes or finding.notes)
     return concluded(own, finding, contest.fits, contest.rows())
 
@@ -163,6 +170,7 @@ def fit_curve(
     progress: Progress | None = None,
     groups: Any = None,
     shared: Iterable[str] = (),
+    absolute_sigma: bool = True,
 ) -> FitResult:
     """Fit a `Model` to the readings y by least squares.
 
@@ -180,6 +188,8 @@ def fit_curve(
         groups: one label for each reading, to fit several data sets together.
         shared: the parameters that all groups share. Any other, such as D, is fitted for each group
             as "D[label]". In `initial` and `fixed`, its plain name stands for all of those.
+        absolute_sigma: if False, `sigma` gives only the relative sizes of the errors, and their
+            level is estimated from the residuals, as in SciPy. A spectrum has `sigma=abs(y)`.
 
     Raises:
         ValueError: for NaN, mismatched lengths, too few points, or a model that is not finite.
@@ -199,6 +209,7 @@ def fit_curve(
     else:
         model, readings = suited(model, readings_of(given | {"y": y}, sigma, residuals))
         named = {name: suited(rival, readings)[0] for name, rival in named.items()}
+    readings = dataclasses.replace(readings, is_relative=not absolute_sigma)
     shared = [shared] if isinstance(shared, str) else list(shared)
     _check_shared(shared, groups, [model, *named.values()])
     if groups is not None:

@@ -42,6 +42,7 @@ class Groups(Wrapping):
         for group in self.groups:  # what is found by tracing is found once
             group.evaluator, group.linear = self.groups[0].evaluator, self.groups[0].linear
         self.has_complete_starts, self.linear = True, ()  # each group's start solves for its own
+        self._exchangeable = ()
         self.baseline, self._keys, self._effort = None, self._keys + 1, Effort(restarts=2)
         self.description = f"{self.description}, in {len(labels)} groups".removeprefix(", ")
         ranges = {
@@ -53,6 +54,12 @@ class Groups(Wrapping):
     def wrapped(self, base: Model) -> Model:
         added = base.parameters.keys() - self.base.parameters.keys()
         return Groups(base, self.readings, {*self._asked, *added}).model
+
+    def _challengers(self) -> dict[str, Model]:
+        """The second part of a mixture is shared as the first is."""
+        shared = {*self._asked, *(f"{name}2" for name in self._asked)}
+        own = self.base.hints._challengers()
+        return {name: Groups(x, self.readings, shared).model for name, x in own.items()}
 
     def spread(self, given: Mapping[str, float] | None) -> Known:
         """Give a value under a plain name to each group that has none of its own."""

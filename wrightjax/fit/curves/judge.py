@@ -95,6 +95,10 @@ class CurveJudge(Judge):
 
     def remedies(self, best: str) -> tuple[str, ...]:
         fit, curve = self.fits[best], _curve(self.fits[best])
+        if self.set_aside(best) and "background" in curve.hints.extensions():
+            return (
+                'A burst at the start does that. Try free=["background"], or --free background.',
+            )
         if fit.result.goodness >= GOODNESS_LEVEL:
             return ()
         found, more = _best_extension(fit, self.progress), curve.hints._advice_on_a_misfit
@@ -127,6 +131,12 @@ class CurveJudge(Judge):
                 return (reason,)
         return ()
 
+    def classical(self, best: str) -> str:
+        is_new = best.endswith("_delayed")
+        return (
+            super().classical(best) + is_new * ' For any model, give free=["delay"] (--free delay).'
+        )
+
     def anomalous(self, best: str) -> str:
         adequate = [name for name in self.contest.classical if self.is_adequate(name)]
         if not adequate:
@@ -138,5 +148,5 @@ class CurveJudge(Judge):
         )
         return (
             f"{self._leads(best)}. Its misfit is {ours}, against {theirs} for "
-            f"{self.called(nearest)}, and chance does not explain that gain."
+            f"{self.called(nearest)}, and chance does not explain that gain. {self.tried()}"
         )

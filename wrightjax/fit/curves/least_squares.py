@@ -12,7 +12,7 @@ from wrightjax.fit._compiled import in_float64
 from wrightjax.fit._inputs import parameter_values
 from wrightjax.fit.curves.readings import Readings, Variables
 from wrightjax.fit.curves.residuals import Residuals, diagnose, misfit_of
-from wrightjax.fit.model.hints import Hints, Response
+from wrightjax.fit.model.hints import Hints, Response, exchanged
 from wrightjax.fit.model.model import Model, named_by, packed, specs_of
 from wrightjax.fit.model.parameters import Known, Real
 from wrightjax.fit.model.tracing import Evaluator, linear_parameters
@@ -279,6 +279,12 @@ class LeastSquares(Problem):
         twins = self.hints.equivalents(*self.given, p)
         return [self.ordered(p | named_by(self.model, "equivalents", x) | known) for x in twins]
 
+    def in_order(self, values: np.ndarray, known: Known) -> np.ndarray | None:
+        p, places = self.named(values), exchanged(self.hints, known)
+        if not places or p[first := next(iter(places))] <= p[places[first]]:
+            return None
+        return self.ordered(p | {x: p[y] for x, y in places.items()} | {"share": 1 - p["share"]})
+
     def coarser(self) -> "LeastSquares | None":
         readings, most, wanted = self.readings, _MANY_ROWS, _SEARCHED_ROWS
         if self.hints.has_complete_starts:
@@ -294,13 +300,15 @@ class LeastSquares(Problem):
         return self.evaluator.takes(part.variables)
 
     def variance(self, cost: float, free: int) -> float:
-        return 2 * cost / (self.size - free) if self.readings.sigma is None else 1.0
+        return 1.0 if self.readings.has_known_noise else 2 * cost / (self.size - free)
 
     def precision(self, cost: float) -> float:
         return 2 * cost / self.size
 
     def deviance(self, cost: float) -> float:
-        return self.size * math.log(max(cost, 1e-300)) if self.readings.sigma is None else 2 * cost
+        return (
+            2 * cost if self.readings.has_known_noise else self.size * math.log(max(cost, 1e-300))
+        )
 
     def predict(self, values: np.ndarray, x: Any) -> np.ndarray:
         variables = self.readings.variables_at(x)

@@ -11,7 +11,7 @@ from wrightjax.fit.curves.fitting import fitted_with_rivals, readings_of, suited
 from wrightjax.fit.curves.profiles import SOLUTIONS, checked_profile
 from wrightjax.fit.curves.readings import Readings
 from wrightjax.fit.curves.relaxations import RELAXATIONS, Relaxation
-from wrightjax.fit.curves.tracers import MODELS, checked_breakthrough, tracer_curve
+from wrightjax.fit.curves.tracers import MODELS, checked_breakthrough
 from wrightjax.fit.model.model import specs_of
 from wrightjax.fit.result.fit_result import FitResult
 from wrightjax.fit.solver.problem import Progress
@@ -167,23 +167,24 @@ def fit_breakthrough(
         residuals: "absolute", or "log" to give the tail its weight. Readings that are not positive
             are then left out, and so are those at t <= 0 unless there is a background.
         free: further parameters. "amplitude" multiplies the curve, and "background" is added.
+            "delay" is taken from t, as for the time that the tracer spends in tubing.
 
     Raises:
         ValueError: for NaN, mismatched lengths or too few points.
     """
-    curve = checked_breakthrough(model, free, fixed, pulse, slug, washout, concentration)
+    own = checked_breakthrough(model, free, fixed, pulse, slug, washout, concentration)
     readings = readings_of({"x": x, "t": t, "c": c}, sigma, residuals)
     x, t = readings.variables
     require("x", x, x > 0, "must be positive", readings.rows)
     if t.size and not (t > 0).any():
         kind = "positive reading" if readings.logarithmic else "reading"
         raise ValueError(f"There is no {kind} after the injection at t = 0.")
-    own, readings = suited(curve.model, readings)
+    added = [name for name in ("amplitude", "background", "delay") if name in own.parameters]
+    injection = pulse, slug, washout, concentration
     rivals = {
-        name: tracer_curve(
-            name, curve.added, **curve.options | {"logarithmic": readings.logarithmic}
-        ).model
+        name: suited(checked_breakthrough(name, added, None, *injection), readings)[0]
         for name, kind in MODELS.items()
-        if name != model and (kind.has_inlet or not curve.injection.resident)
+        if name != model and (kind.has_inlet or concentration == "flux")
     }
+    own, readings = suited(own, readings)
     return fitted_with_rivals(own, readings, rivals, compare, initial, fixed, progress)

@@ -30,6 +30,7 @@ class Readings:
     given_rows: np.ndarray | None = None  # the place of each among those that the user gave
     # The first variables may only number the series, as groups do. These are their names.
     keys: tuple[tuple[str, ...], ...] = ()
+    is_relative: bool = False  # whether `sigma` is known only up to a factor
 
     def __post_init__(self) -> None:
         if self.y.size and not self.y.any():
@@ -47,6 +48,17 @@ class Readings:
         return np.arange(self.y.size) if self.given_rows is None else self.given_rows
 
     @property
+    def has_known_noise(self) -> bool:
+        """Whether `sigma` says how large the errors are. Otherwise their level is estimated."""
+        return self.sigma is not None and not self.is_relative
+
+    @property
+    def group_numbers(self) -> np.ndarray:
+        """The number of each row's group, which is 0 if there are none."""
+        has_groups = self.keys and self.labels[0] == GROUP
+        return self.variables[0].astype(int) if has_groups else np.zeros(self.y.size, int)
+
+    @property
     def measured(self) -> Variables:
         """The variables that are no keys."""
         return self.variables[len(self.keys) :]
@@ -62,7 +74,7 @@ class Readings:
 
     def groups(self) -> list[Self]:
         """Return the readings that have each first key, without that variable."""
-        numbers = self.variables[0].astype(int)
+        numbers = self.group_numbers
         ends = np.bincount(numbers, minlength=len(self.keys[0])).cumsum()
         bare = dataclasses.replace(
             self,

@@ -12,9 +12,19 @@ from jax.scipy.special import gammaln
 
 from wrightjax import diffusion
 from wrightjax.fit._compiled import value_and_slopes
-from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
+from wrightjax.fit._words import OFF_SCALE, only_if
+from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, ScaledShape
+from wrightjax.fit.model.combinations import mixture
 from wrightjax.fit.model.hints import Response
-from wrightjax.fit.model.parameters import ALPHA_TO_ONE, Known, Parameter, bounded, order, positive
+from wrightjax.fit.model.model import Model
+from wrightjax.fit.model.parameters import (
+    ALPHA_TO_ONE,
+    SHARE,
+    Known,
+    Parameter,
+    order,
+    positive,
+)
 from wrightjax.special import mittag_leffler
 
 _LEAST_SHARE, _LARGEST = 1e-4, 1e5
@@ -74,7 +84,7 @@ class _Form(NamedTuple):
     rival: str = ""  # a classical model that it must beat
 
 
-_TAU, _SECOND = positive("tau"), (positive("tau2"), bounded("share", 0, 1))
+_TAU, _SECOND = positive("tau"), (positive("tau2"), SHARE)
 _PLAIN = ALPHA_TO_ONE, _TAU
 _SPRINGPOT = order("0 <= alpha < 1", 0.0, 0.99), _TAU
 RELAXATIONS = {
@@ -101,11 +111,13 @@ class Relaxation(ScaledShape):
         "would each change the curve. `fit_curve` takes a model of your own."
     )
 
-    def __init__(self, name: str, added: Sequence[str] = ()) -> None:
+    def __init__(self, name: str, added: Sequence[str] = (), *, is_classical: bool = False) -> None:
         self._shape, self._own, alpha, _, rival = RELAXATIONS[name]
         classical = {} if alpha is None else {"alpha": alpha}
-        self.fixed = {} if rival else classical
-        super().__init__(name, added, (*self._own, AMPLITUDE), classical)
+        self.fixed = {} if rival and not is_classical else classical
+        self._exchangeable = (("tau", "tau2"),) if name == "two_exponentials" else ()
+        options = {"is_classical": True} if is_classical else {}
+        super().__init__(name, added, (*self._own, AMPLITUDE), classical, **options)
 
     def curve(self, p: dict[str, Any], *variables: Any) -> Array:
         return self._shape(*variables, *(p[x.name] for x in self._own))
@@ -126,7 +138,7 @@ class Relaxation(ScaledShape):
         elif "tau2" in self.parameters:
             for tau, tau2 in itertools.combinations(times, 2):
                 yield {"tau": tau, "tau2": tau2, "share": 0.5}
-        elif "alpha" in self.parameters:
+        elif "alpha" in self.parameters and not self.fixed:
             orders = (0.4, 0.8) if self.classical["alpha"] else (0.15, 0.5)
             for tau, alpha in itertools.product(times, orders):
                 yield {"alpha": alpha, "tau": tau}
@@ -139,6 +151,36 @@ class Relaxation(ScaledShape):
             "readings before the step, at t < 0": t < 0,
             "readings at t = 0, where the model is infinite": (t == 0) & (self.name == "maxwell"),
         }
+
+    def _challengers(self) -> dict[str, Model]:
+        """A body may have two sizes or populations, and binding recovers exponentially."""
+        if RELAXATIONS[self.name].rival != "exponential_rise":
+            return {}
+        plain, rise = (
+            self.changed(is_classical=True).model,
+            Relaxation("exponential_rise", self.added).model,
+        )
+        pairs = {
+            "two_populations": (plain, plain),
+            "diffusion_and_exponential": (plain, rise),
+            "two_exponential_rises": (rise, rise),
+        }
+        return {name: mixture(*pair, name) for name, pair in pairs.items()}
+
+    def _notes(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
+        """Suggest a start if the readings stay high, drop at once, and then recover."""
+        rows = np.argsort(self.unpacked(x)[0])
+        t, y, lowest = x[rows], y[rows], int(np.argmin(y[rows]))
+        drop = int(np.argmin(np.diff(y))) + 1 if y.size > 5 else 0
+        if drop < 2 or not drop <= lowest < y.size - 3:
+            return ()
+        low, extent = y[lowest], np.ptp(y)
+        was_high = y[drop - 1] - y[drop] > extent / 2 and y[:drop].min() > low + extent / 2
+        return only_if(
+            was_high and np.median(y[(lowest + y.size) // 2 :]) > low + extent / 5,
+            f"The readings drop at t = {t[drop]:.6g}, as at a bleach. Count the time from there: "
+            f"subtract it from t, or give --start {t[drop]:.6g}.",
+        )
 
     def bounds(self, x: Any, y: np.ndarray, p: Known) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(

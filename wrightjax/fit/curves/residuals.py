@@ -18,6 +18,7 @@ from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Diagnostics, combined
 
 _CORRELATED = 3.84  # the gain in deviance that independent noise exceeds in one fit of 40
 _UNEVEN = 12.0  # and that which shows a noise level that depends on the signal
+_UNEQUAL = 0.02  # the p-value below which groups have their own levels
 _MEMORY = 1 / 8  # of a series: a correlation that lasts longer is structure, not noise
 _FIRST_BAND, _BAND_GROWTH, _MAX_BAND = 3, 3, 0.4  # modes left by the fit; a factor; a share of all
 _MAX_EXCESS = 25.0  # the logarithm of a band's power over that of the noise
@@ -47,6 +48,31 @@ def _levels(residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
         for pair in (trial[1:] + trial[:-1] for trial in trials)
     ]
     return np.sqrt(trials[int(np.argmin(costs)) if costs[0] - min(costs) > _UNEVEN else 0])
+
+
+def _levels_of_groups(
+    residuals: np.ndarray, fitted: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return each row's noise level by its group, and the fewest degrees of freedom of one.
+
+    They are pooled unless Bartlett's test tells them apart.
+    """
+    even = np.ones_like(residuals), math.inf
+    if not groups.any():
+        return even
+    degrees = np.bincount(groups, 1 - np.sum(_basis(fitted) ** 2, axis=1))
+    squares, is_known = np.bincount(groups, residuals**2), degrees > 0.5
+    pooled = squares.sum() / degrees.sum()
+    variances = np.where(
+        is_known, np.maximum(squares / np.maximum(degrees, 0.5) / pooled, 1e-12), 1
+    )
+    count, known = int(is_known.sum()), degrees[is_known]
+    if count < 2:
+        return even
+    correction = 1 + (np.sum(1 / known) - 1 / known.sum()) / (3 * (count - 1))
+    if special.chdtrc(count - 1, -degrees @ np.log(variances) / correction) > _UNEQUAL:
+        return even
+    return np.sqrt(variances[groups]), float(known.min())
 
 
 def _smoothness_p_value(residuals: np.ndarray, length: float) -> float:
@@ -146,9 +172,11 @@ def examine(
     varied: np.ndarray,
     signal: np.ndarray,
     starts: np.ndarray,
+    groups: np.ndarray,
 ) -> Noise:
     """Examine residuals that are sorted into series, which begin at the indices `starts`."""
-    levels = _levels(residuals, signal)
+    of_groups, fewest = _levels_of_groups(residuals, jacobian[:, varied], groups)
+    levels = of_groups * _levels(residuals / of_groups, signal)
     spectrum = _Spectrum(residuals / levels, jacobian[:, varied] / levels[:, None], starts)
     bands = spectrum.bands()
     if not bands:
@@ -178,7 +206,9 @@ def examine(
         power[:band] = spectrum.within_what_is_seen(power[:band], bands[band], most)
     scatter = np.tensordot(power, spectrum.binned(jacobian * levels[:, None]), 1)
     # The variance of the estimated spectrum at low frequencies sets its degrees of freedom.
-    degrees = min(spectrum.degrees / (1 + 2 * math.exp(2 * strength)), bands.get(band, math.inf))
+    degrees = min(
+        spectrum.degrees / (1 + 2 * math.exp(2 * strength)), bands.get(band, math.inf), fewest
+    )
     correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
     return Noise(structure, scatter, max(degrees, _FEWEST_DEGREES), correlation, share)
 
@@ -243,13 +273,20 @@ def diagnose(readings: Readings, residuals: Residuals, varied: np.ndarray) -> Di
 
     jacobian = np.nan_to_num(residuals.jacobian, posinf=0, neginf=0)
     starts = np.unique(readings.series[order], return_index=True)[1]
-    noise = examine(values[order], jacobian[order], varied, residuals.signal[order], starts)
+    noise = examine(
+        values[order],
+        jacobian[order],
+        varied,
+        residuals.signal[order],
+        starts,
+        readings.group_numbers[order],
+    )
     p_values, scatter = [] if noise.structure is None else [noise.structure], noise.scatter
     warnings = only_if(
-        not p_values and readings.sigma is None,
+        not p_values and not readings.has_known_noise,
         "There are too few points to test the model without sigma.",
     )
-    if readings.sigma is not None:
+    if readings.has_known_noise:
         squares, degrees = values @ values, values.size - int(varied.sum())
         p_value, scatter = _against_sigma(noise, jacobian, squares, degrees)
         p_values.append(p_value)

@@ -20,8 +20,6 @@ from wrightjax.fit.model.parameters import Known, Parameter
 from wrightjax.fit.solver.problem import State
 
 AMPLITUDE, BACKGROUND = Parameter("amplitude", by_factors=True), Parameter("background")
-OFF_SCALE = "off-scale"
-"""The limit in which the readings see only a sliver of a far larger curve."""
 
 
 class ScaledShape(Hints, abc.ABC):

@@ -12,17 +12,19 @@ from jax import Array
 
 from wrightjax.fit._compiled import through_knots
 from wrightjax.fit._inputs import choice, optional_names, real_array
-from wrightjax.fit._words import only_if
+from wrightjax.fit._words import OFF_SCALE, only_if
 from wrightjax.fit.curves.injection import Flight, Injection, Path
-from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, OFF_SCALE, ScaledShape
+from wrightjax.fit.curves.scaled import AMPLITUDE, BACKGROUND, ScaledShape
+from wrightjax.fit.model.combinations import delayed
 from wrightjax.fit.model.hints import Response
 from wrightjax.fit.model.model import Model
 from wrightjax.fit.model.parameters import (
     ALPHA_TO_ONE,
+    DELAY,
+    SHARE,
     SKEW,
     Known,
     Parameter,
-    bounded,
     order,
     positive,
     vanishing,
@@ -206,6 +208,14 @@ class Breakthrough(ScaledShape):
         peclet = np.clip(v * distance / max(D, 1e-300), 0.3, 1e5)
         return self.changed(front=Front(distance, distance / (v + D / distance), peclet)).model
 
+    def _challengers(self) -> dict[str, Model]:
+        """Tubing before a column or a detector delays the curve."""
+        options = self.options | {"front": None}
+        plain = (
+            tracer_curve(x, self.added, **options) for x in ("classical", "storage", "two_paths")
+        )
+        return {f"{x.name}_delayed": delayed(x.model) for x in plain}
+
     def _notes(self, x: Any, y: np.ndarray) -> tuple[str, ...]:
         """Suggest a washout if the readings start at their top and end far below it."""
         y, tenth, extent = y[np.argsort(self.unpacked(x)[-1])], max(y.size // 10, 1), np.ptp(y)
@@ -264,10 +274,11 @@ class _TwoPaths(Breakthrough):
         positive("D"),
         _velocity(0)._replace(name="v2"),
         positive("D2"),
-        bounded("share", 0, 1),
+        SHARE,
     )
     fixed = Breakthrough.plain
     plain = {"alpha": 1.0, "v2": 1.0, "D2": 1.0, "share": 1.0}  # noqa: RUF012
+    _exchangeable = ("v2", "v"), ("D2", "D")
 
     def arriving(self, known: Known, front: Front) -> Iterator[Known]:
         if known.get("share") == 1:
@@ -427,19 +438,22 @@ def checked_breakthrough(
     slug: bool,
     washout: bool,
     concentration: str,
-) -> Breakthrough:
+    **options: Any,
+) -> Model:
     """Return the model with the optional parameters that are `free` or `fixed`."""
     essential = MODELS[choice("model", model, MODELS)].own
-    added = optional_names(free, fixed, Breakthrough.optional, essential)
+    added = optional_names(free, fixed, (*Breakthrough.optional, DELAY), essential)
     if slug and washout:
         raise ValueError(
             "A slug enters a clean medium, so it is no washout. Give one or the other."
         )
-    return tracer_curve(
+    curve = tracer_curve(
         model,
-        added,
+        tuple(x for x in added if x != "delay"),
         slug=bool(slug),
         pulse=_pulse_length(pulse, slug),
         resident=choice("concentration", concentration, ("flux", "resident")) == "resident",
         washout=bool(washout),
+        **options,
     )
+    return delayed(curve.model) if "delay" in added else curve.model

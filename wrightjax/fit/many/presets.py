@@ -13,7 +13,8 @@ from wrightjax._backend import are_known, can_use_numpy, config, is_traced
 from wrightjax._driver import broadcasts_to
 from wrightjax.fit._inputs import parameter_values, real_array, require
 from wrightjax.fit.many.devices import in_blocks, in_place
-from wrightjax.fit.many.steps import Inputs, Outcome, loses_its_range
+from wrightjax.fit.many.steps import RELATIVE, Inputs, Outcome, given_in, loses_its_range
+from wrightjax.fit.model.hints import exchanged
 from wrightjax.fit.model.model import Model, require_model, specs_of
 from wrightjax.fit.model.tracing import refresh
 from wrightjax.fit.model.wrappers import parts_of, side_by_side
@@ -140,6 +141,11 @@ def _result(model: Model, outcome: Outcome, inputs: Inputs) -> FitManyResult:
             params[name], stderr[name] = (x[..., free.index(name)] for x in outcome[:2])
         else:
             params[name], stderr[name] = zero + inputs["fixed", name], zero
+    if places := exchanged(model.hints, given_in(inputs, "initial", "fixed")):
+        swaps = params[first := next(iter(places))] > params[places[first]]
+        params["share"] = jnp.where(swaps, 1 - params["share"], params["share"])
+        for found in (params, stderr):
+            found |= {x: jnp.where(swaps, found[y], found[x]) for x, y in places.items()}
     return FitManyResult(params, stderr, outcome.converged, outcome.misfit)
 
 
@@ -152,6 +158,7 @@ def fit_many(
     initial: Mapping[str, ArrayLike] | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     progress: Progress | None = None,
+    absolute_sigma: bool = True,
 ) -> FitManyResult:
     """Fit a `Model` by least squares to each curve along the last axis of y.
 
@@ -168,6 +175,7 @@ def fit_many(
         initial, fixed: values by name, each one number or one for each curve. What `initial` lacks
             is searched for. That is quickest when all curves share these and their x.
         progress: a function that is called with a line of text before each block of curves.
+        absolute_sigma: as for `fit_curve`.
 
     Raises:
         ValueError: for mismatched shapes, too few readings, or `progress` under `jit`.
@@ -194,12 +202,20 @@ def fit_many(
         and _needs_float64(x, y.dtype)
     ):
         with jax.enable_x64(True):
-            fits = fit_many(model, x, np.asarray(y, float), sigma=sigma, progress=progress, **given)
+            fits = fit_many(
+                model,
+                x,
+                np.asarray(y, float),
+                sigma=sigma,
+                progress=progress,
+                absolute_sigma=absolute_sigma,
+                **given,
+            )
         return _in_default_precision(fits)
     others = (
         {("x", f"[{n}]"): v for n, v in enumerate(x)} if isinstance(x, tuple) else {("x", ""): x}
     )
-    others |= {} if sigma is None else {("sigma", ""): sigma}
+    others |= {} if sigma is None else {("sigma", "" if absolute_sigma else RELATIVE): sigma}
     for role, values in given.items():
         _check(model, role, values)
         others |= {(role, name): value for name, value in values.items()}

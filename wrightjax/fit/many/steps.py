@@ -20,6 +20,8 @@ from wrightjax.fit.solver.starts import CLEARLY_BETTER, are_smooth
 
 Inputs = dict[tuple[str, str], Array]
 """Arrays by their role (x, y, sigma, initial or fixed) and their name."""
+RELATIVE = "(relative)"
+"""The name of a sigma that is known only up to a factor."""
 
 
 class Curve(NamedTuple):
@@ -55,7 +57,7 @@ def curve_of(inputs: Inputs) -> Curve:
     extent = jnp.max(y, where=used, initial=-jnp.inf) - jnp.min(y, where=used, initial=jnp.inf)
     y = jnp.where(used, y, 0)
     extent = jnp.where(extent > 0, extent, abs(y).max())
-    sigma = inputs.get(("sigma", ""), extent)
+    sigma = inputs.get(("sigma", ""), inputs.get(("sigma", RELATIVE), extent))
     weights = jnp.where(used, 1 / jnp.where(sigma > 0, sigma, jnp.nan), 0)
     return Curve(variables_in(inputs), y, weights, extent, given_in(inputs, "initial", "fixed"))
 

@@ -1,6 +1,6 @@
 """What a model may tell a single fit, beyond its function and its ranges."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,8 @@ class Hints:
     _can_hide = False  # an anomalous model that classical readings can never rule out
     _advice_on_a_misfit = ""  # however small that is
     _keys = 0  # the first variables that only tell series apart, as the parts of a complex one
+    # Pairs of parameters that swap with the two parts of a mixture. The first pair must ascend.
+    _exchangeable: tuple[tuple[str, str], ...] = ()
     _effort: Effort | None = None  # of the optimiser, if not the usual one
 
     def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:
@@ -122,6 +124,21 @@ class Hints:
         """
         return []
 
+    def _challengers(self) -> Mapping[str, Any]:
+        """Return further classical models by name. They must lose for an anomalous verdict."""
+        return {}
+
     def _state(self) -> State | None:
         """Return plain data from which the model can be made again, if there are any."""
         return None
+
+
+def has_own_slopes(hints: Hints) -> bool:
+    """Tell whether the hints give the slopes, in place of autodiff."""
+    return type(hints).slopes is not Hints.slopes
+
+
+def exchanged(hints: Hints, given: Collection[str]) -> dict[str, str]:
+    """Return the twin of each parameter in a mixture, unless some of those are `given`."""
+    pairs = dict(hints._exchangeable) | {y: x for x, y in hints._exchangeable}
+    return {} if {*pairs, "share"} & {*given} else pairs

@@ -118,6 +118,10 @@ ALPHA_TO_ONE = order("0 < alpha <= 1", 0.01, 1.0)
 ALPHA_TO_TWO = order("0 < alpha < 2", 0.01, 1.99)
 SPACE_ORDER = order("0 < space_order <= 2", 0.2, 2.0)
 SKEW = bounded("skew", -1.0, 1.0)
+SHARE, DELAY = (
+    bounded("share", 0, 1),
+    Parameter("delay", 0, allows=_within(0, math.inf, True, False), demand="must not be negative"),
+)
 DIFFUSIVITY = positive("D", -1)
 
 

@@ -16,7 +16,7 @@ from jax import Array
 
 from wrightjax._backend import bucket_for, in_buckets, is_traced, lenient_promotion, with_slopes
 from wrightjax.fit._compiled import in_float64
-from wrightjax.fit.model.hints import Hints, Response
+from wrightjax.fit.model.hints import Response, has_own_slopes
 from wrightjax.fit.model.model import Model, packed, specs_of
 from wrightjax.fit.model.parameters import Known
 
@@ -140,7 +140,7 @@ class Evaluator:
         self, model: Model, variables: Variables, trials: Callable[[], list[Known]]
     ) -> None:
         self.model, self._variables, self._trials = model, variables, trials
-        self._has_slopes = type(model.hints).slopes is not Hints.slopes
+        self._has_slopes = has_own_slopes(model.hints)
         self._refreshed: set[int] = set()  # the lengths at which that was done
 
     def _evaluated(self, variables: Variables, p: Known, padded: bool) -> np.ndarray:

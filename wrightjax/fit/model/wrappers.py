@@ -15,6 +15,7 @@ from wrightjax.fit.model.parameters import Known
 
 PARTS = "real", "imaginary"
 _KEPT = "linear", "baseline", "has_complete_starts", "has_tail", "description", "advice"
+_KEPT_PRIVATELY = "_is_built_in", "_can_hide", "_advice_on_a_misfit", "_keys", "_exchangeable"
 
 
 class Wrapping(Hints):
@@ -22,7 +23,7 @@ class Wrapping(Hints):
 
     def __init__(self, base: Model) -> None:
         self.base = base
-        for name in (*_KEPT, "_is_built_in", "_can_hide", "_advice_on_a_misfit", "_keys"):
+        for name in (*_KEPT, *_KEPT_PRIVATELY):
             setattr(self, name, getattr(base.hints, name))
 
     def wrapped(self, base: Model) -> Model:
@@ -38,7 +39,8 @@ class Wrapping(Hints):
         base = self.base
         kept: dict[str, Any] = {"classical": base.classical, "fixed": base.fixed, "name": base.name}
         guess = base.guess and (lambda x, y: base.guess(*self.inner(x, y, {})))  # type: ignore[misc]
-        return Model(function, parameters, hints=self, **kept | {"guess": guess} | changes)
+        kept |= {"guess": guess, **changes}
+        return Model(function, parameters, hints=self, **kept)
 
     def starts(self, x: Any, y: np.ndarray, known: Known) -> Iterable[Mapping[str, float]]:
         return self.base.hints.starts(*self.inner(x, y, known), known)

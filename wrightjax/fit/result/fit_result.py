@@ -107,8 +107,8 @@ class FitResult:
     def verdict(self) -> Verdict:
         """The answer: "classical", "anomalous" or "undecided".
 
-        "anomalous" means that no classical model explains the data, at the 1% level. "classical"
-        means that one does, and that the data had the power to show otherwise.
+        "anomalous" means that every classical model that was tried is ruled out, at the 1% level.
+        "classical" means that one explains the data, and that they could have shown otherwise.
         """
         return self._comparison.finding.verdict
 

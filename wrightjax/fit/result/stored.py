@@ -17,6 +17,8 @@ from wrightjax.fit.curves.readings import Readings
 from wrightjax.fit.curves.relaxations import Relaxation
 from wrightjax.fit.curves.tracers import tracer_curve
 from wrightjax.fit.laws.draws import Draws
+from wrightjax.fit.model.combinations import delayed, mixture
+from wrightjax.fit.model.model import Model
 from wrightjax.fit.result.findings import NOT_COMPARED, About, Comparison, Finding, Row
 from wrightjax.fit.solver.problem import Problem, State
 from wrightjax.fit.walks.detections import Detections, Pieces
@@ -34,8 +36,16 @@ def _made(makers: dict[str, Any], state: State) -> Any:
     return makers[state["kind"]](**{key: x for key, x in state.items() if key != "kind"})
 
 
+def _model(state: State) -> Model:
+    if state["kind"] == "delayed":
+        return delayed(_model(state["model"]))
+    if state["kind"] == "mixture":
+        return mixture(_model(state["first"]), _model(state["second"]), state["name"])
+    return _made(_CURVES, state).model
+
+
 def _curve(model: State, readings: State) -> Problem:
-    return LeastSquares(_made(_CURVES, model).model, Readings(**readings))
+    return LeastSquares(_model(model), Readings(**readings))
 
 
 def _walk(detections: State, **rest: Any) -> Problem:
@@ -62,7 +72,7 @@ def problem_from(state: State) -> Problem:
     return _made(_PROBLEMS, state)
 
 
-_VERSION = 5  # of the format, which began at 4. Version 5 adds fields that have defaults.
+_VERSION = 6  # of the format, which began at 4. Later ones add models, and fields with defaults.
 
 
 def state_of(result: Any, source: State) -> State:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from wrightjax.fit._words import only_if, p_text
+from wrightjax.fit._words import OFF_SCALE, only_if, p_text
 from wrightjax.fit.result.findings import About, Comparison, Finding, Row
 from wrightjax.fit.solver.problem import GOODNESS_LEVEL
 
@@ -51,7 +51,11 @@ class Entry(NamedTuple):
     def remark(self) -> str:
         """Why the fit cannot be the best, if it cannot."""
         if self.about.limit:
-            return f"reduces to {self.about.limit}"
+            return (
+                "runs off the scale"
+                if self.about.limit == OFF_SCALE
+                else f"reduces to {self.about.limit}"
+            )
         return "" if self.result.converged else "NOT converged"
 
 

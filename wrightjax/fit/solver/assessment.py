@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from wrightjax.fit._words import listed, only_if, p_text
+from wrightjax.fit._words import limit_in_words, listed, only_if, p_text
 from wrightjax.fit.result.findings import About
 from wrightjax.fit.result.fit_result import FitResult
 from wrightjax.fit.solver.optimise import Optimum
@@ -151,7 +151,7 @@ def assess(optima: list[Optimum]) -> Fit:
     order, limit = problem.order, problem.limit(values)
     if limit and (order is None or free[order] or problem.held):
         called = "model" if problem.name == "model" else f"{problem.name} model"
-        warnings.append(f"The {called} has run into its limit, the {limit} model.")
+        warnings.append(f"The {called} has run into its limit, {limit_in_words(limit)}.")
     else:
         warnings += _vagueness(optimum, spread, unknown)
     if second := _second_optimum(optima, covariance, inflation):

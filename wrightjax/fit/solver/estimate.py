@@ -13,6 +13,9 @@ from wrightjax.fit.solver.assessment import Fit, assess
 from wrightjax.fit.solver.optimise import minimise
 from wrightjax.fit.solver.problem import Problem, Progress
 from wrightjax.fit.solver.search import NoStartError, search
+from wrightjax.fit.solver.starts import CLEARLY_BETTER
+
+_MOST_EXCHANGES = 10
 
 
 def fitted(
@@ -89,6 +92,34 @@ def checked(
     return initial, fixed
 
 
+def _at_order(fit: Fit, plain: Known) -> np.ndarray:
+    """Return a fit's values with the `plain` ones. D t**order stays the same at a typical time."""
+    problem, p = fit.problem, fit.result.params
+    name = problem.names[problem.order or 0]
+    factor = problem.typical_time ** (plain[name] - p[name])
+    return problem.ordered(
+        {x.name: p[x.name] * factor**x.time_power for x in problem.parameters} | plain
+    )
+
+
+def _improved(fit: Fit, start: np.ndarray) -> Fit | None:
+    """Return the fit from another start, if that is clearly better."""
+    found = minimise(fit.problem, start, fit.optimum.coordinates.free, lambda _: None)
+    return assess([found]) if found.deviance < fit.optimum.deviance - CLEARLY_BETTER else None
+
+
+def _fairly_fitted(fit: Fit, classical: Fit, plain: Known, is_nested: bool) -> tuple[Fit, Fit]:
+    """Start a model and its classical form from each other's optima, until neither gains."""
+    for _ in range(_MOST_EXCHANGES):
+        if not (better := _improved(classical, _at_order(fit, plain))):
+            break
+        classical = better
+        if not (is_nested and (better := _improved(fit, classical.optimum.values))):
+            break
+        fit = better
+    return fit, classical
+
+
 def estimate(
     problem: Problem, initial: Known, fixed: Known, progress: Progress | None
 ) -> tuple[Fit, Fit | None]:
@@ -107,6 +138,7 @@ def estimate(
     fit = fitted(problem, fixed, progress, *starts, initial=initial)
     if classical is None:
         return fit, None
+    fit, classical = _fairly_fitted(fit, classical, plain, bool(nested))
 
     gain, p_value = fit.gain_over(classical), None
     if order.name not in fixed and added:

@@ -136,6 +136,10 @@ class Problem(abc.ABC):
         """Return distant values that give nearly the same model, as further starting points."""
         return []
 
+    def in_order(self, values: np.ndarray, known: Known) -> np.ndarray | None:
+        """Return the values with the parts of a mixture swapped, if those are out of order."""
+        return None
+
     def scales(self, values: np.ndarray) -> np.ndarray:
         """Return the units of the parameters in which slopes are given, to stay in the floats."""
         return np.ones_like(values)

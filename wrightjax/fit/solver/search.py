@@ -139,4 +139,6 @@ def search(
         optima = _from_initial_values(optima, own, fixed, initial, follow, report)
     elif problem.trusts_initial:
         optima = _without_alias(_searched_further(optima, fixed, follow), fixed, follow)
-    return _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))
+    best, *others = _ranked(optima + follow(problem.equivalents(optima[0].values, fixed)))
+    swapped = problem.in_order(best.values, initial | fixed)
+    return [best if swapped is None else follow([swapped])[0], *others]

@@ -1,6 +1,6 @@
 """The one way from a contest to a verdict. Each kind of data adds its own words and objections."""
 
-from wrightjax.fit._words import listed
+from wrightjax.fit._words import limit_in_words, listed
 from wrightjax.fit.result.findings import NO_QUESTION, Finding
 from wrightjax.fit.solver.assessment import Fit
 from wrightjax.fit.verdict.contest import LEVEL, Contest
@@ -8,6 +8,7 @@ from wrightjax.fit.verdict.contest import LEVEL, Contest
 # An order is determined if its error is below this share of its classical value or of its range:
 # 0.5 is then told from 1.
 _RESOLUTION = 0.25
+_Z_95 = 1.96
 _POWER_LEVEL = 0.1  # at which an anomalous model must lose to a classical one that it lacks
 
 
@@ -34,10 +35,13 @@ def orders_in_words(fit: Fit) -> str:
 
 
 def _shows_its_order(fit: Fit) -> bool:
-    """Tell whether some order is anomalous, and either given, or determined and off its bounds."""
+    """Tell whether some order is anomalous, and either given, or determined and off its bounds.
+
+    It is not anomalous while its interval contains the classical value.
+    """
     on_bound, p = dict(zip(fit.problem.names, fit.optimum.on_bound, strict=True)), fit.result.params
     return any(
-        p[name] != fit.problem.classical[name]
+        abs(p[name] - fit.problem.classical[name]) > _Z_95 * fit.result.stderr[name]
         and (name in fit.result.fixed or (_is_determined(fit, name) and not on_bound[name]))
         for name in orders_of(fit)
     )
@@ -78,7 +82,13 @@ class Judge:
 
     def anomalous(self, best: str) -> str:
         """Say why the data are anomalous."""
-        return f"{self._leads(best)}, and no classical model explains the data."
+        return f"{self._leads(best)}. {self.tried()}"
+
+    def tried(self) -> str:
+        """Name the classical models that have lost. No list of them is complete."""
+        return (
+            f"It rules out the classical models that were tried: {listed(self.contest.classical)}."
+        )
 
     def classical(self, best: str) -> str:
         """Say why the data are classical."""
@@ -101,6 +111,20 @@ class Judge:
             return _is_determined(self.fits[free[0]], orders_of(self.fits[free[0]])[0])
         return all(self.contest.p_value(name, best) < _POWER_LEVEL for name in free)
 
+    def set_aside(self, best: str) -> str:
+        """Name an anomalous model that refutes the best, but has run into a limit of its own."""
+        for name in self.alternatives:
+            limit = self.fits[name].limit
+            is_ahead = self.contest.score(name) < self.contest.score(best)
+            if (
+                limit
+                and limit not in self.contest.classical
+                and is_ahead
+                and self.is_refuted(best, name)
+            ):
+                return name
+        return ""
+
     def _unfinished(self, best: str) -> str:
         """Name a model that might yet overturn the verdict, since its fit has no end."""
         is_classical = best in self.contest.classical
@@ -118,6 +142,10 @@ class Judge:
     def _objection(self, best: str) -> tuple[str, ...]:
         """Return why the best model proves nothing, as `reason_to_withhold_verdict` does."""
         if best in self.contest.classical:
+            if other := self.set_aside(best):
+                limit = limit_in_words(str(self.fits[other].limit))
+                reason = f"fits far better, although it runs into {limit}."
+                return (f"{self.called(other)} {reason} Another model may decide it.",)
             if not self._has_power(best):
                 other = self.contest.preferred(self.alternatives)
                 orders = orders_in_words(self.fits[other])
@@ -127,7 +155,9 @@ class Judge:
         ]:
             return (f"{self.called(self.contest.preferred(open_))} is not ruled out. {self.more}",)
         elif not _shows_its_order(self.fits[best]):
-            return (f"that order is on a bound or is not determined. {self.more}",)
+            return (
+                f"that order is on a bound, is not determined, or may be classical. {self.more}",
+            )
         unfinished = self._unfinished(best)
         return (unfinished,) if unfinished else self.reason_to_withhold_verdict(best)
 

@@ -128,8 +128,8 @@ class TrackJudge(Judge):
         fit = self.fits[best]
         trend = "keep their direction" if fit.result.params["alpha"] > 1 else "turn back"
         return (
-            f"steps {trend} in a way that no classical model explains, as in fractional Brownian "
-            f"motion with {orders_in_words(fit)}."
+            f"steps {trend}, as in fractional Brownian motion with {orders_in_words(fit)}. "
+            f"{self.tried()}"
         )
 
     def classical(self, best: str) -> str:
