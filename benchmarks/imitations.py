@@ -2,9 +2,9 @@
 
     python -m benchmarks.imitations [--repeats 3] [--only WORD]
 
-Each mechanism is drawn with random parameters, on even and on logarithmic times, with noise of 0.1%,
-0.3%, 1% and 3%. The classical curves are closed forms. A fractional one has four decades of
-logarithmic times, and 0.3% noise. Exits 1 above 5% of false verdicts, or below 90% of true ones.
+Each mechanism is drawn with random parameters, on even and on logarithmic times, with noise of
+0.1%, 0.3%, 1% and 3%. The classical curves are closed forms. A fractional one has four decades
+of logarithmic times, and 0.3% noise. Exits 1 above 5% of false verdicts, or below 90% of true ones.
 """
 
 import argparse

@@ -9,7 +9,7 @@ from wrightjax.fit.solver.estimate import gain_p_value
 
 LEVEL = 0.01
 """The p-value below which a classical model does not explain the data."""
-_PER_PARAMETER = 5.4  # the deviance that a needless parameter gains in one fit of 50
+PER_PARAMETER = 5.4  # the deviance that a needless parameter gains in one fit of 50
 
 
 class Contest(NamedTuple):
@@ -31,7 +31,7 @@ class Contest(NamedTuple):
         """Return a penalised deviance. Estimates that say nothing cost one more parameter."""
         fit = self.fits[name]
         handicap = 0 if name in self.classical else self.handicap
-        return self.closest.gain_over(fit) + _PER_PARAMETER * (fit.free + fit.vague) + handicap
+        return self.closest.gain_over(fit) + PER_PARAMETER * (fit.free + fit.vague) + handicap
 
     def is_eligible(self, name: str) -> bool:
         """Tell whether a fit has converged, and to no limit, and so may be the best."""

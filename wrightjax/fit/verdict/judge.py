@@ -3,7 +3,7 @@
 from wrightjax.fit._words import limit_in_words, listed
 from wrightjax.fit.result.findings import NO_QUESTION, Finding
 from wrightjax.fit.solver.assessment import Fit
-from wrightjax.fit.verdict.contest import LEVEL, Contest
+from wrightjax.fit.verdict.contest import LEVEL, PER_PARAMETER, Contest
 
 # An order is determined if its error is below this share of its classical value or of its range:
 # 0.5 is then told from 1.
@@ -112,16 +112,11 @@ class Judge:
         return all(self.contest.p_value(name, best) < _POWER_LEVEL for name in free)
 
     def set_aside(self, best: str) -> str:
-        """Name an anomalous model that refutes the best, but has run into a limit of its own."""
+        """Name an anomalous model that clearly beats the best, but has run into a limit of its own."""
         for name in self.alternatives:
             limit = self.fits[name].limit
-            is_ahead = self.contest.score(name) < self.contest.score(best)
-            if (
-                limit
-                and limit not in self.contest.classical
-                and is_ahead
-                and self.is_refuted(best, name)
-            ):
+            gain = self.fits[name].gain_over(self.fits[best])
+            if limit and limit not in self.contest.classical and gain > PER_PARAMETER:
                 return name
         return ""
 
@@ -144,7 +139,7 @@ class Judge:
         if best in self.contest.classical:
             if other := self.set_aside(best):
                 limit = limit_in_words(str(self.fits[other].limit))
-                reason = f"fits far better, although it runs into {limit}."
+                reason = f"fits better, although it runs into {limit}."
                 return (f"{self.called(other)} {reason} Another model may decide it.",)
             if not self._has_power(best):
                 other = self.contest.preferred(self.alternatives)
