@@ -67,5 +67,6 @@ def test_an_alias_is_found_whatever_makes_the_wave(f):
     def wave(t, w, size):
         return size * jnp.exp(jax.lax.complex(0 * t, w * t)).real
 
-    t, model = np.arange(30.0), fit.Model(wave, {"w": fit.Between(4, 9), "size": fit.Real()})
-    assert not f(model, t, np.cos(0.4 * t)).converged  # only its aliases are within the range
+    t, model = np.arange(30.0), fit.Model(wave, {"w": fit.Positive(), "size": fit.Real()})
+    for w in (0.4, 2.9):  # each fits exactly as well as 2 pi - w and 2 pi + w
+        assert_close(f(model, t, noisy(np.cos(w * t), 0.01)).params["w"], w, rtol=0.01)

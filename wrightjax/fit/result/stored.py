@@ -210,7 +210,7 @@ _FORMER_CLASSES = {
 
 def register() -> None:
     """Let `pickle` find the former names. A model of 0.4 or 0.5 names its own public classes."""
-    for name in ("_model", "_hints", "_parameters"):
+    for name in ("_model", "_hints", "_parameters", "_result"):
         sys.modules[f"wrightjax.fit.{name}"] = sys.modules["wrightjax.fit"]
     for name, classes in _FORMER_CLASSES.items():
         module = sys.modules[f"wrightjax.fit.{name}"] = types.ModuleType(f"wrightjax.fit.{name}")

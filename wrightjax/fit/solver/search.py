@@ -83,6 +83,13 @@ def _searched_further(optima: list[Optimum], known: Known, follow: _Follow) -> l
     return optima
 
 
+def _within_bounds(problem: Problem, start: np.ndarray) -> np.ndarray:
+    """Clip a start to the ranges. A search of our own can also overstep a user's `Hints.bounds`."""
+    box = problem.bounds(start) if problem.trusts_initial else {}
+    start = np.clip(start, *np.array([box.get(x.name, x[1:3]) for x in problem.parameters]).T)
+    return np.clip(start, *np.array([x[1:3] for x in problem.parameters]).T)
+
+
 def _without_alias(optima: list[Optimum], known: Known, follow: _Follow) -> list[Optimum]:
     """Steps can lead from any start to an alias. Find its slow twin, or say that there is none."""
     best, problem = optima[0], optima[0].coordinates.problem
@@ -123,10 +130,9 @@ def search(
 ) -> list[Optimum]:
     """Return the optima from the user's start, our own guesses and `more` starts, best first."""
     free = np.array([name not in fixed for name in problem.names])
-    lowest, highest = np.array([parameter[1:3] for parameter in problem.parameters]).T
 
     def follow(starts: list[np.ndarray], damping: float = FIRST_DAMPING) -> list[Optimum]:
-        inside = (np.where(free, np.clip(start, lowest, highest), start) for start in starts)
+        inside = (np.where(free, _within_bounds(problem, start), start) for start in starts)
         return [minimise(problem, start, free, report, damping) for start in inside]
 
     if part := problem.coarser():

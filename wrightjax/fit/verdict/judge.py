@@ -112,7 +112,7 @@ class Judge:
         return all(self.contest.p_value(name, best) < _POWER_LEVEL for name in free)
 
     def set_aside(self, best: str) -> str:
-        """Name an anomalous model that clearly beats the best, but has run into a limit of its own."""
+        """Name an anomalous model that clearly beats the best, but has run into a limit."""
         for name in self.alternatives:
             limit = self.fits[name].limit
             gain = self.fits[name].gain_over(self.fits[best])
