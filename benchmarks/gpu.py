@@ -96,36 +96,44 @@ class Program(NamedTuple):
     f: object
     kernels: int
     waits: int
-    operations: int = 0  # as it is lowered, which a test holds without the CUDA compiler
+    operations: int  # as it is lowered, which a test holds without the CUDA compiler
+
+
+def of_a_law(f):
+    return lambda x, nu, _: f(x, nu)
+
+
+def of_a_tracer(f):
+    return lambda t, alpha, v: f(1, t, alpha, v, 1)
+
+
+def green(x, alpha, D):
+    return diffusion.green(x, 1, alpha, D)
 
 
 PROGRAMS = {
-    "`green`": Program(lambda x, alpha, D: diffusion.green(x, 1, alpha, D), 60, 3),
-    "`green` with its gradient": Program(
-        with_gradient(lambda x, *p: diffusion.green(x, 1, *p)), 70, 3
-    ),
-    '`W(..., assume="positive")`': Program(promised, 60, 3),
-    "the same with its gradient": Program(with_gradient(promised), 75, 3),
-    "`W`": Program(W, 435, 8),
-    "`W` with its gradient": Program(with_gradient(W), 465, 8),
-    "complex `W`": Program(complex_W, 445, 8),
-    "`W` on a grid": Program(grid, 505, 8),
-    '`W(..., assume="moderate")`': Program(lambda *p: W(*p, assume="moderate"), 80, 2),
-    "`mittag_leffler`": Program(special.mittag_leffler, 165, 4),
-    "`levy_stable.logpdf`": Program(stats.levy_stable.logpdf, 40, 1),
-    "`mwright.logcdf`": Program(lambda x, nu, _: stats.mwright.logcdf(x, nu), 40, 0),
-    "`one_sided_stable.logpdf`": Program(
-        lambda x, nu, _: stats.one_sided_stable.logpdf(x, nu), 30, 0
-    ),
-    "`tweedie.logpdf`": Program(lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 20, 0),
-    "`slug`": Program(lambda t, alpha, v: diffusion.slug(1, t, alpha, v, 1), 25, 0),
-    "`breakthrough`": Program(lambda t, alpha, v: diffusion.breakthrough(1, t, alpha, v, 1), 25, 0),
-    "`solve`": Program(field, 250, 4),
-    "`solve` in a medium": Program(medium, 220, 7),
-    "`solve` on a line": Program(line, 100, 0),
-    "`invert_laplace`": Program(inverse, 15, 0),
-    "`frap`": Program(diffusion.frap, 20, 0),
-    "`fit_many`": Program(many, 180, 3),
+    "`green`": Program(green, 25, 0, 2200),
+    "`green` with its gradient": Program(with_gradient(green), 32, 0, 2600),
+    '`W(..., assume="positive")`': Program(promised, 60, 3, 3300),
+    "the same with its gradient": Program(with_gradient(promised), 75, 3, 3600),
+    "`W`": Program(W, 230, 8, 11_800),
+    "`W` with its gradient": Program(with_gradient(W), 260, 8, 12_700),
+    "complex `W`": Program(complex_W, 220, 8, 10_600),
+    "`W` on a grid": Program(grid, 300, 8, 14_100),
+    '`W(..., assume="moderate")`': Program(lambda *p: W(*p, assume="moderate"), 70, 2, 4300),
+    "`mittag_leffler`": Program(special.mittag_leffler, 75, 4, 3400),
+    "`levy_stable.logpdf`": Program(stats.levy_stable.logpdf, 40, 1, 3300),
+    "`mwright.logcdf`": Program(of_a_law(stats.mwright.logcdf), 40, 0, 2500),
+    "`one_sided_stable.logpdf`": Program(of_a_law(stats.one_sided_stable.logpdf), 30, 0, 2300),
+    "`tweedie.logpdf`": Program(lambda y, mu, p: stats.tweedie.logpdf(y, mu, p, 1), 20, 0, 1400),
+    "`slug`": Program(of_a_tracer(diffusion.slug), 25, 0, 1050),
+    "`breakthrough`": Program(of_a_tracer(diffusion.breakthrough), 25, 0, 1350),
+    "`solve`": Program(field, 32, 0, 1300),
+    "`solve` in a medium": Program(medium, 55, 1, 2000),
+    "`solve` on a line": Program(line, 48, 1, 1250),
+    "`invert_laplace`": Program(inverse, 15, 0, 420),
+    "`frap`": Program(diffusion.frap, 20, 0, 760),
+    "`fit_many`": Program(many, 180, 3, 3900),
 }
 MOST_TRIPS, MOST_SECONDS_OF_CHECKS = 100, 400
 GRID_BYTES, GRID_OPERATIONS = 100, 220  # those of the one piece and of the table, added together

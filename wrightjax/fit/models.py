@@ -56,21 +56,9 @@ def breakthrough(
 def relaxation(model: str = "fractional", *, free: Iterable[str] = ()) -> Model:
     """A curve of relaxation, creep or release, as a `Model` of t >= 0.
 
-    With x = t / tau, each is `amplitude` times:
-
-    | `model` | Curve | Classical rivals in `fit_relaxation` |
-    |---|---|---|
-    | "fractional" | E_alpha(-x**alpha) | alpha = 1, "two_exponentials" |
-    | "maxwell" | x**-alpha E_(1-alpha, 1-alpha)(-x**(1-alpha)) | alpha = 0, "two_exponentials" |
-    | "creep" | x**alpha / Gamma(1 + alpha) + x | alpha = 0, "burgers" |
-    | "slab", "cylinder", "sphere" | `diffusion.release` | alpha = 1, "exponential_rise" |
-    | "frap" | `diffusion.frap` | alpha = 1, "exponential_rise" |
-    | "two_exponentials" | share exp(-x) + (1 - share) exp(-t / tau2) | |
-    | "burgers" | 1 - share exp(-t / tau2) + x | |
-    | "exponential_rise" | 1 - exp(-x) | |
-
-    "maxwell" and "creep" are the responses of a springpot of order alpha and a dashpot in series.
-    For release and FRAP, tau**alpha = size**2 / D.
+    The names are "fractional", "maxwell", "creep", "slab", "cylinder", "sphere" and "frap", and
+    the classical "two_exponentials", "burgers" and "exponential_rise". Each is `amplitude` times a
+    function of t / tau, which "A relaxation curve" in the manual gives, with its rivals.
 
     Args:
         free: "background" is added to the curve.
