@@ -3,7 +3,7 @@
 The derivative is Caputo's. Throughout, l = sqrt(D t**alpha) and nu = alpha / 2. Every function is
 differentiable in each continuous argument, and gives NaN for t < 0 or a D or an alpha out of range.
 The closed forms broadcast, and give the limit at t = 0 and in the far tails. `solve` and `evolve`
-take one field and one alpha; use `vmap` for a batch.
+take one field and one alpha; use `vmap` for a batch. A `Memory` can stand in place of alpha.
 """
 
 import sys
@@ -15,6 +15,7 @@ from wrightjax.diffusion._fields.sources import Varying
 from wrightjax.diffusion._green.solutions import green, log_green, signalling, step_response
 from wrightjax.diffusion._laplace.bodies import frap, release
 from wrightjax.diffusion._laplace.inversion import invert_laplace
+from wrightjax.diffusion._laplace.memory import Memory
 from wrightjax.diffusion._laplace.tracers import breakthrough, slug
 from wrightjax.diffusion._time.caputo import caputo
 from wrightjax.diffusion._time.subordination import subordinate
@@ -27,6 +28,7 @@ from wrightjax.diffusion._laplace.tracers import any_tracer_curve as any_tracer_
 from wrightjax.diffusion._time.subordination import random_times as random_times
 
 __all__ = [
+    "Memory",
     "Varying",
     "Wall",
     "breakthrough",

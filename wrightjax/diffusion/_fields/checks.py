@@ -13,8 +13,9 @@ from jax import Array, lax
 
 from wrightjax._backend import chain, known_value, lenient_promotion, nan_unless
 from wrightjax._mathematics import is_double
-from wrightjax.diffusion._fields.response import factor_of
+from wrightjax.diffusion._fields.response import factor_of, memory_time
 from wrightjax.diffusion._fields.sources import Drive, Term, past_changes
+from wrightjax.diffusion._laplace.memory import NO_MEMORY, Memory, is_memory
 from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
 
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-10, 1e-3
@@ -24,7 +25,7 @@ class Failure(enum.IntEnum):
     """Why the solution at one time is NaN. Of several causes, the first is given."""
 
     NONE, TIME, ORDER, MEDIUM, OPERATOR, RATE, FIELD, ROUGH_SOURCE = range(8)
-    TERMS, DRIFT, SPECTRUM, FRONT, ROUNDING, RESPONSE = range(8, 14)
+    TERMS, DRIFT, SPECTRUM, FRONT, ROUNDING, RESPONSE, MEMORY, GROWTH = range(8, 16)
 
 
 _EXPLANATIONS = {
@@ -47,6 +48,8 @@ _EXPLANATIONS = {
     "larger D; for a uniform column, use breakthrough.",
     Failure.ROUNDING: "Rounding errors are above the tolerance. Use float64 or a coarser grid; if "
     "a decay is negative, take a shorter time.",
+    Failure.MEMORY: NO_MEMORY,
+    Failure.GROWTH: "With a Memory, no decay may be negative.",
     Failure.RESPONSE: "A mode overflows, or oscillates too fast for this precision or for the "
     "integral over a Varying. Take a shorter time, a coarser grid or float64.",
 }
@@ -139,6 +142,19 @@ def _screened(drive: Drive, failure: Array) -> tuple[list[Term], Array, Array, A
     return terms, jnp.where(valid, t, 0), alpha, jnp.where(valid, of_fields, failure), valid
 
 
+@lenient_promotion()
+def _screened_with_memory(
+    drive: Drive, failure: Array
+) -> tuple[list[Term], Array, Array, Array, Array]:
+    """Like `_screened`, but the terms carry the memory, and t is its `memory_time`."""
+    memory, one = drive.alpha, jnp.ones((), drive.t.dtype)
+    failure = jnp.where(is_memory(memory, drive.t.ravel()), failure, Failure.MEMORY)
+    terms, t, alpha, failure, valid = _screened(drive._replace(alpha=one), failure)
+    times = jnp.where(t > 0, t, 1)
+    terms = [dataclasses.replace(x, memory=memory, times=times) for x in terms]
+    return terms, jnp.where(t > 0, memory_time(memory, times), 0), alpha, failure, valid
+
+
 @functools.partial(jax.jit, static_argnums=0)
 @lenient_promotion()
 def _masked(shape: tuple[int, ...], found: Solution, failure: Array, valid: Array) -> Solution:
@@ -157,7 +173,8 @@ def on_domain(
     if not (drive.t.size and drive.initial.size):
         u = jnp.zeros(drive.t.shape + drive.initial.shape, drive.t.dtype)
         return Solution(u, failure, failure)
-    terms, t, alpha, failure, valid = _screened(drive, failure)
+    screened = _screened_with_memory if isinstance(drive.alpha, Memory) else _screened
+    terms, t, alpha, failure, valid = screened(drive, failure)
     terms = [dataclasses.replace(x, only_decays=bool(only_decays)) for x in terms]
     return _masked(drive.t.shape, method(terms, t, alpha), failure, valid)
 

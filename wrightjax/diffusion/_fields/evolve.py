@@ -28,6 +28,7 @@ from wrightjax.diffusion._fields.sources import (
     only_decays,
     promoted_together,
 )
+from wrightjax.diffusion._laplace.memory import Memory
 
 _POWER_STEPS, _MARGIN = 64, 1.2  # of the estimate of a bound, which the steps approach from below
 
@@ -86,7 +87,7 @@ def evolve(
     operator: Callable[[Array], Array],
     initial: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
+    alpha: ArrayLike | Memory,
     *,
     bound: ArrayLike | None = None,
     source: Source | None = None,
@@ -105,7 +106,7 @@ def evolve(
             not negative: a graph's Laplacian, finite elements, a stencil. Its matrix products are
             taken at the highest precision.
         t: finite times from 0 on, in any shape.
-        alpha: one number.
+        alpha: one number, or a `Memory`.
         bound: at least the largest eigenvalue. By default 64 steps of the power method estimate it.
         source: a field, a `Varying`, or a list of those.
         initial_rate: du/dt at t = 0, for alpha > 1. Otherwise it must be 0.

@@ -16,6 +16,9 @@ rational function of z, which a line applies by solves. The error is absolute: a
 
 If z > 0 or alpha > 1, the integrand has a pole where s**alpha = z. The error that a pole gives
 to an evenly spaced rule is known exactly, wherever it lies, and is taken out.
+
+A `Memory` has psi(s / t) / psi(1 / t) for s**alpha, and 1 / psi(1 / t) for t**alpha. So the methods
+get that as their t, with alpha = 1, and only `partial_fractions` sees the difference.
 """
 
 import dataclasses
@@ -40,6 +43,7 @@ from wrightjax._backend import (
 )
 from wrightjax._mathematics import cos_pi, is_double, magnitude, reciprocal, sin_pi, sum_over_nodes
 from wrightjax.diffusion._fields.sources import Term, past_changes, past_rule
+from wrightjax.diffusion._laplace.memory import Memory, at_real, checked_psi
 from wrightjax.diffusion._time.integrals import power_of_time
 
 _NEAREST_POLE = 0.1  # the error from one that is nearer to s = 0 is below rounding
@@ -85,21 +89,28 @@ def factor_of(term: Term, t: Array, alpha: Array) -> Array:
     return t if term.kind == "rate" else jnp.ones_like(t)
 
 
+def memory_time(memory: Memory, t: Array) -> Array:
+    """Return 1 / psi(1 / t). It is only a unit, and so needs no slopes."""
+    return lax.stop_gradient(1 / checked_psi(memory, at_real(1 / t)).real)
+
+
 def partial_fractions(
     terms: list[Term], alpha: Array, contour: Hyperbola, both: bool
 ) -> tuple[Array, list[Array]]:
-    """Return sigma by node, and each term's c by node and time, in the sum of Im(c / (sigma - z)).
+    """Return sigma, and each term's c, by node and time, in the sum of Im(c / (sigma - z)).
 
-    If c is the same at all times, it has one column.
+    What is the same at all times has one column.
     """
     (s, w), dtype = contour.rule(both), np.result_type(alpha.dtype, np.complex64)
     log_size, angle = (x.astype(alpha.dtype) for x in (np.log(abs(s)), np.angle(s) / np.pi))
-    sigma, steady = _turned(jnp.exp(alpha * log_size), alpha * angle), w * np.exp(s) / s
+    sigma, steady = _turned(jnp.exp(alpha * log_size), alpha * angle)[:, None], w * np.exp(s) / s
+    if (memory := terms[0].memory) and (t := terms[0].times) is not None:
+        sigma = checked_psi(memory, s.astype(dtype)[:, None] / t) * memory_time(memory, t)
 
     def coefficients(term: Term) -> Array:
         c = jnp.asarray(steady / s if term.kind == "rate" else steady, dtype)[:, None]
         if term.history is None:
-            return c if term.kind == "source" else c * sigma[:, None]
+            return c if term.kind == "source" else c * sigma
         x = past_rule(alpha)[0]
         kernel = (w[:, None] * x * np.exp(s[:, None] * x)).astype(dtype)
         past = jnp.matmul(kernel, past_changes(term.history)[0].T, precision="highest")
@@ -174,9 +185,9 @@ def _corrections(
 
 def _fractions(sigma: Array, c: Array, power: int, z: Array, is_trapezoid: Array) -> Array:
     """Return the sum of Im(c / (sigma - z)**power), for a power of 1 or 2, by either rule."""
-    parts = jnp.broadcast_arrays(sigma.real[:, None], sigma.imag[:, None], c.real, c.imag)
+    parts = jnp.broadcast_arrays(sigma.real, sigma.imag, c.real, c.imag)
     together = _NODES_A_PASS if z.size > _IN_CACHE else 1
-    table = jnp.stack(parts, axis=1).reshape(2, -1, together, 4, c.shape[1], 1)
+    table = jnp.stack(parts, axis=1).reshape(2, -1, together, 4, parts[0].shape[1], 1)
 
     def fraction(midpoint: Array, trapezoid: Array) -> Array:
         """It ends in its only division, since XLA would store a quotient that is used twice."""
@@ -210,7 +221,7 @@ def _rows(term: Term, alpha: Array, z: Array, slopes: bool) -> list[Array]:
     if slopes:
         in_alpha, factor = -c * np.log(contour.rule(True)[0])[:, None].astype(c.dtype), near
         if term.kind == "source":
-            in_alpha, factor = in_alpha * sigma[:, None], jnp.ones_like(z)
+            in_alpha, factor = in_alpha * sigma, jnp.ones_like(z)
         rows.append(factor * _fractions(sigma, in_alpha, 2, near, is_trapezoid))
         rows.append(fall * _fractions(sigma, c, 2, near, is_trapezoid))
     return [fall * row + more for row, more in zip(rows, missed, strict=True)]
@@ -230,6 +241,7 @@ def _with_slopes(term: Term, point: tuple[Array, Array], changes: tuple[Array, A
 def response(term: Term, alpha: Array, z: Array) -> Array:
     """Return the response without its factor, for z by time and mode. The field is not used."""
     term = dataclasses.replace(term, field=None)
-    if term.history is None:
+    if term.history is None and term.memory is None:
         return _constant_response(term, alpha, z)
-    return _rows(term, alpha, aligned(z, term.history[:, :1])[0], False)[0]
+    z = z if term.history is None else aligned(z, term.history[:, :1])[0]
+    return _rows(term, alpha, z, False)[0]

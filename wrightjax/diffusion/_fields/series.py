@@ -111,7 +111,7 @@ def _expansions(
     z = -power_of_time(t, alpha)[:, None] * (low + rates)
     for term in terms:
         of_chunk: Any = functools.partial(response, term, alpha)
-        of_chunk = of_chunk if term.history is None else jax.checkpoint(of_chunk)
+        of_chunk = of_chunk if term.history is term.memory is None else jax.checkpoint(of_chunk)
         values = _in_chunks(of_chunk, z, length, lengths[0] + 1)
         values *= factor_of(term, t, alpha)[:, None]
         if term.kind == "source":  # a constant has no effect, but its rounding would
@@ -212,14 +212,15 @@ class Series:
             return self._at_few_times(terms, t, alpha)
 
         @jax.checkpoint
-        def group(own: tuple[Array, list[Array | None]]) -> Solution:
+        def group(own: tuple[Array, list[Any]]) -> Solution:
             pairs = zip(terms, own[1], strict=True)
-            own_terms = [dataclasses.replace(term, history=x) for term, x in pairs]
+            own_terms = [dataclasses.replace(x, history=g, times=when) for x, (g, when) in pairs]
             return self._at_few_times(own_terms, own[0], alpha)
 
         groups = -(-len(t) // most)
         index = np.minimum(np.arange(groups * -(-len(t) // groups)), len(t) - 1).reshape(groups, -1)
-        found = lax.map(group, jax.tree.map(lambda x: x[index], (t, [x.history for x in terms])))
+        by_time = t, [(x.history, x.times) for x in terms]
+        found = lax.map(group, jax.tree.map(lambda x: x[index], by_time))
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[: len(t)], found)
 
 

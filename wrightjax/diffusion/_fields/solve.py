@@ -46,6 +46,7 @@ from wrightjax.diffusion._fields.sources import (
     terms_of,
 )
 from wrightjax.diffusion._fields.transforms import Boundary
+from wrightjax.diffusion._laplace.memory import Memory
 
 _Side = Boundary | Wall
 
@@ -104,8 +105,11 @@ def _checked_wall(side: _Side, shape: tuple[int, ...], axis: int) -> Wall:
     return Wall(parts, _over_wall("transfer", shape, axis, wall.transfer))
 
 
-def _failure(medium: Medium) -> Array:
-    return jnp.where(is_valid(medium), Failure.NONE, Failure.MEDIUM)
+def _failure(drive: Drive, medium: Medium) -> Array:
+    grows = isinstance(drive.alpha, Memory) and (medium.decay < 0).any()
+    return jnp.where(
+        is_valid(medium), jnp.where(grows, Failure.GROWTH, Failure.NONE), Failure.MEDIUM
+    )
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
@@ -118,7 +122,7 @@ def _in_box(
     medium: Medium,
 ) -> Solution:
     method = functools.partial(by_modes, boundaries, split, medium)
-    return on_domain(method, drive, _failure(medium), decays)
+    return on_domain(method, drive, _failure(drive, medium), decays)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
@@ -149,7 +153,7 @@ def _in_medium(
     methods: Any = {True: line, False: series, None: either}
     method = methods[decays if periodic == (False,) and box.is_whole else False]
     drive = drive._replace(initial=like, source=drive.source + of_walls)
-    return on_domain(method, drive, _failure(medium), decays)
+    return on_domain(method, drive, _failure(drive, medium), decays)
 
 
 def _by_modes(boundaries: list[tuple[_Side, _Side]], drive: Drive, medium: Medium) -> Solution:
@@ -189,8 +193,8 @@ def _by_finite_volumes(
 def solve(
     initial: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
-    D: ArrayLike = 1.0,
+    alpha: ArrayLike | Memory,
+    D: ArrayLike | tuple[ArrayLike, ...] = 1.0,
     *,
     spacing: ArrayLike | Sequence[ArrayLike] = 1.0,
     boundary: _Side | Sequence[_Side | tuple[_Side, _Side]] = "periodic",
@@ -222,7 +226,8 @@ def solve(
     Args:
         initial: u at t = 0, at the centres of the cells, in one, two or three dimensions.
         t: finite times from 0 on, in any shape.
-        alpha: one number, with 0 < alpha <= 2. For a batch of any parameter, use `vmap`.
+        alpha: one number, with 0 < alpha <= 2, or a `Memory`, which counts as alpha <= 1 and takes
+            no negative decay. For a batch of any parameter, use `vmap`.
         D: a number or a field, at least 0. A cell with D = 0 is an obstacle.
         spacing: the width of a cell, or one for each axis.
         boundary: "periodic", "reflecting", "absorbing" or a `Wall`; or for each axis one of those,

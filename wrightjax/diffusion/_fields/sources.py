@@ -17,6 +17,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import known_value, lenient_promotion
 from wrightjax._driver import broadcasts_to, number, promoted
 from wrightjax._mathematics import is_double
+from wrightjax.diffusion._laplace.memory import Memory, refuse_memory
 
 _NODES, _REACH_DOUBLE, _REACH_SINGLE = 513, 3.8, 3.0
 _TOLERANCE_DOUBLE, _TOLERANCE_SINGLE = 1e-8, 1e-4  # for every other node, with half the digits
@@ -55,10 +56,14 @@ class Term:
     history: Array | None = None  # g, by time and node, if the source varies
     only_decays: bool = dataclasses.field(default=False, metadata={"static": True})
     """Whether it is known that no mode oscillates or grows, so that less need be compiled."""
+    memory: Memory | None = None
+    times: Array | None = None  # with a memory, the true ones; see `response.py`
 
 
 def only_decays(alpha: Any, decay: Any) -> bool | None:
     """Tell whether no mode oscillates or grows, or return None if that is not known."""
+    if isinstance(alpha, Memory):
+        return True  # a negative decay is then a failure
     known = [known_value(x) for x in (alpha, decay)]
     if any(x is None or not getattr(x, "is_fully_addressable", True) for x in known):
         return None
@@ -103,7 +108,7 @@ class Drive(NamedTuple):
 
     initial: Array
     t: Array
-    alpha: Array
+    alpha: Any  # an array or a `Memory`
     initial_rate: Array | None
     source: list[Any]  # first the `parts_of` it, and then their terms
 
@@ -113,10 +118,12 @@ class Drive(NamedTuple):
     ) -> "Drive":
         """Refuse arguments of the wrong kind or shape."""
         shape = np.shape(initial := number(function, initial))
+        if rate is not None:
+            refuse_memory(function, alpha, "initial_rate")
         return cls(
             initial,
             number(function, t),
-            one_number(function, "alpha", alpha),
+            alpha if isinstance(alpha, Memory) else one_number(function, "alpha", alpha),
             field_like(function, "initial_rate", rate, shape),
             parts_of(source, lambda x: field_like(function, "source", x, shape)),
         )

@@ -4,7 +4,7 @@ See Mainardi (Appl. Math. Lett. 9, 1996), and Schneider and Wyss (J. Math. Phys.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,6 +16,8 @@ from wrightjax._mathematics import quick_log
 from wrightjax._wright import decaying_W, tail_start
 from wrightjax.diffusion._green import space_time
 from wrightjax.diffusion._green.profiles import log_profile, profile
+from wrightjax.diffusion._laplace.memory import Memory, refuse_memory, with_memory
+from wrightjax.diffusion._laplace.saddle import green_of, tracer_of
 
 
 class Scaling(NamedTuple):
@@ -33,12 +35,16 @@ class Scaling(NamedTuple):
     late: Array  # infinite t
 
 
+def _check_dim(name: str, dim: int) -> None:
+    if dim not in (1, 2, 3):
+        raise ValueError(f"{name}: dim must be 1, 2 or 3, not {dim!r}.")
+
+
 def scaling(
     name: str, x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike, dim: int
 ) -> Scaling:
     """Promote the arguments of the function `name`, and scale them."""
-    if dim not in (1, 2, 3):
-        raise ValueError(f"{name}: dim must be 1, 2 or 3, not {dim!r}.")
+    _check_dim(name, dim)
     x, t, alpha, D = floats(name, x=x, t=t, alpha=alpha, D=D)
     ordinary = (t > 0) & (t < jnp.inf)
     safe_t = jnp.where(ordinary, t, 1)
@@ -112,10 +118,16 @@ def _if_given(skew: ArrayLike) -> ArrayLike | None:
     return None if isinstance(skew, float) and skew == 0 else skew
 
 
+def _check_for_memory(name: str, memory: Memory, dim: int, space_order: Any, skew: Any) -> None:
+    _check_dim(name, dim)
+    if space_order is not None or not (isinstance(skew, int | float) and skew == 0):
+        refuse_memory(name, memory, "space_order or skew")
+
+
 def green(
     x: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
+    alpha: ArrayLike | Memory,
     D: ArrayLike = 1.0,
     *,
     dim: int = 1,
@@ -131,6 +143,7 @@ def green(
     negative there.
 
     Args:
+        alpha: a number, or a `Memory`.
         dim: 1, 2 or 3.
         tabulated: has no effect. Every large grid with one alpha is interpolated.
         space_order: mu in (0, 2], for an equation that is fractional in space too, in one
@@ -146,6 +159,9 @@ def green(
         >>> print(f"{diffusion.green(0, 1, 1):.5f}")  # 1 / sqrt(4 pi)
         0.28209
     """
+    if isinstance(alpha, Memory):
+        _check_for_memory("green", alpha, dim, space_order, skew)
+        return with_memory("green", green_of, (dim, False), alpha, x=x, t=t, D=D)
     if space_order is None:
         return _green(x, t, alpha, D, dim, _if_given(skew))
     return space_time.green(x, t, alpha, D, dim, space_order, skew)
@@ -154,7 +170,7 @@ def green(
 def log_green(
     x: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
+    alpha: ArrayLike | Memory,
     D: ArrayLike = 1.0,
     *,
     dim: int = 1,
@@ -162,6 +178,9 @@ def log_green(
     skew: ArrayLike = 0.0,
 ) -> Array:
     """The logarithm of `green`, finite where that underflows and NaN where it is negative."""
+    if isinstance(alpha, Memory):
+        _check_for_memory("log_green", alpha, dim, space_order, skew)
+        return with_memory("log_green", green_of, (dim, True), alpha, x=x, t=t, D=D)
     if space_order is None:
         return _log_green(x, t, alpha, D, dim, _if_given(skew))
     return space_time.log_green(x, t, alpha, D, dim, space_order, skew)
@@ -175,27 +194,49 @@ def _half_line_scaling(
     return p._replace(valid=p.valid & (jnp.asarray(x) >= 0))
 
 
-@public("tabulated", shared=("alpha",))
-def signalling(
-    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
-) -> Array:
-    """The response W(-nu, 0, -x / l) / t at x >= 0 to a unit impulse at x = 0, for 0 < alpha < 2.
-
-    It is the time derivative of `step_response`. For `tabulated`, see `green`.
-    """
+@public(name="signalling", shared=("alpha",))
+def _signalling(x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike) -> Array:
     p = _bounded(_half_line_scaling("signalling", x, t, alpha, D))
     # W(-nu, 0, -s) = nu s M_nu(s), which keeps its relative accuracy as s goes to 0.
     value = p.alpha * p.s * profile(p.alpha, p.s, p.log_s, 1) / p.t
     return nan_unless(p.valid, jnp.where(p.origin & p.start, jnp.inf, value))
 
 
-@public("tabulated", shared=("alpha",))
+@public(name="step_response", shared=("alpha",))
+def _step_response(x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike) -> Array:
+    p = _bounded(_half_line_scaling("step_response", x, t, alpha, D))
+    return nan_unless(p.valid, decaying_W(-p.alpha / 2, 1, -p.s))
+
+
+def signalling(
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike | Memory,
+    D: ArrayLike = 1.0,
+    *,
+    tabulated: bool = False,
+) -> Array:
+    """The response W(-nu, 0, -x / l) / t at x >= 0 to a unit impulse at x = 0, for 0 < alpha < 2.
+
+    It is the time derivative of `step_response`. For `tabulated`, see `green`.
+    """
+    if isinstance(alpha, Memory):
+        return with_memory("signalling", tracer_of, (True, False), alpha, x=x, t=t, D=D)
+    return _signalling(x, t, alpha, D)
+
+
 def step_response(
-    x: ArrayLike, t: ArrayLike, alpha: ArrayLike, D: ArrayLike = 1.0, *, tabulated: bool = False
+    x: ArrayLike,
+    t: ArrayLike,
+    alpha: ArrayLike | Memory,
+    D: ArrayLike = 1.0,
+    *,
+    tabulated: bool = False,
 ) -> Array:
     """The concentration W(-nu, 1, -x / l) at x >= 0 when x = 0 is held at 1, for 0 < alpha < 2.
 
     For `tabulated`, see `green`.
     """
-    p = _bounded(_half_line_scaling("step_response", x, t, alpha, D))
-    return nan_unless(p.valid, decaying_W(-p.alpha / 2, 1, -p.s))
+    if isinstance(alpha, Memory):
+        return with_memory("step_response", tracer_of, (False, False), alpha, x=x, t=t, D=D)
+    return _step_response(x, t, alpha, D)

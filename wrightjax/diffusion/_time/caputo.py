@@ -27,6 +27,7 @@ from jax.typing import ArrayLike
 from wrightjax._backend import aligned, is_traced, lenient_promotion, nan_unless, on_own_mesh
 from wrightjax._driver import floats
 from wrightjax._mathematics import eps_of, tanh_sinh
+from wrightjax.diffusion._laplace.memory import refuse_memory
 from wrightjax.diffusion._time.integrals import check_options, default_tolerance, sum_over_times
 
 _NODES, _FEWEST_NODES = 258, 16
@@ -198,6 +199,7 @@ def caputo(
     known = None if is_traced(alpha) or np.size(alpha) != 1 else alpha
     # Where no time can be 0, f need not be traced for that limit.
     may_start = not (isinstance(t, float | int | np.ndarray) and np.all(np.greater(t, 1e-37)))
+    refuse_memory("caputo", alpha, "this integral")
     t, alpha = floats("caputo", t=t, alpha=alpha)
     above = None if known is None else bool(np.asarray(known, t.dtype).item() > 1)
     settings = above, may_start, int(nodes) // 2, tolerance or default_tolerance(t), atol

@@ -43,9 +43,9 @@ def has_nan(x: Array) -> bool:
         return bool(_any_nan(value))
 
 
-def warn_of_nan(function: str, cause: str) -> None:
-    """Warn the caller of a public function, which calls this through one other."""
-    warnings.warn(f"{function} gave NaN. {cause}", RuntimeWarning, stacklevel=4)
+def warn_of_nan(function: str, cause: str, depth: int = 1) -> None:
+    """Warn the caller of a public function, which calls this through `depth` others."""
+    warnings.warn(f"{function} gave NaN. {cause}", RuntimeWarning, stacklevel=3 + depth)
 
 
 def sum_over_times(

@@ -23,6 +23,7 @@ from wrightjax._backend import (
 from wrightjax._driver import floats
 from wrightjax._mathematics import is_double
 from wrightjax._wright import decaying_W
+from wrightjax.diffusion._laplace.memory import refuse_memory
 from wrightjax.diffusion._time.integrals import (
     check_options,
     default_tolerance,
@@ -199,6 +200,7 @@ def subordinate(
         1.12838
     """
     check_options("subordinate", f, nodes, _FEWEST_NODES, tolerance, atol)
+    refuse_memory("subordinate", alpha, "this integral")
     t, alpha = floats("subordinate", t=t, alpha=alpha)
     tolerance = tolerance or default_tolerance(t)
     with lenient_promotion(), jax.transfer_guard("allow"):

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import aligned, nan_unless
 from wrightjax._driver import Traits, floats, interpolated, public
+from wrightjax.diffusion._laplace.memory import Memory, refuse_memory, with_memory
+from wrightjax.diffusion._laplace.saddle import tracer_of
 from wrightjax.diffusion._laplace.tracers.inversion import density, distribution
 from wrightjax.diffusion._laplace.tracers.transform import Transport
 
@@ -111,18 +113,45 @@ def _curve(
     return interpolated(f, traits=Traits(cost=10, noise=1000, has_pulses=True, is_smooth=False))
 
 
-def _evaluated(name: str, memory: str, concentration: str, **given: ArrayLike | None) -> Array:
+def _of_a_power(name: str) -> Callable[..., Array]:
+    @public("memory", "concentration", name=name, shared=_SHARED)
+    def evaluated(
+        x: Any,
+        t: Any,
+        alpha: Any,
+        v: Any,
+        D: Any,
+        pulse: Any,
+        capacity: Any,
+        rate: Any,
+        memory: str,
+        concentration: str,
+    ) -> Array:
+        given = dict(zip((*_SHARED, "t"), (x, alpha, v, D, pulse, capacity, rate, t), strict=True))
+        numbers = {key: x for key, x in given.items() if x is not None}
+        return _curve(name, memory, concentration, tuple(numbers))(*floats(name, **numbers))
+
+    return evaluated
+
+
+_OF_A_POWER = {name: _of_a_power(name) for name in ("slug", "breakthrough")}
+
+
+def _evaluated(name: str, memory: str, concentration: str, **given: Any) -> Array:
     numbers = {key: x for key, x in given.items() if x is not None}
+    if "capacity" in numbers or "rate" in numbers or memory != "power":
+        refuse_memory(name, given["alpha"], "a capacity, a rate or a named memory")
     _check_options(name, memory, concentration, list(numbers))
-    f = _curve(name, memory, concentration, tuple(numbers))
-    return f(*floats(name, may_be_complex=(), **numbers))
+    if isinstance(alpha := numbers.pop("alpha", None), Memory):
+        options = name == "slug", concentration == "resident"
+        return with_memory(name, tracer_of, options, alpha, **numbers)
+    return _OF_A_POWER[name](**{"pulse": None} | given, memory=memory, concentration=concentration)
 
 
-@public("memory", "concentration", shared=_SHARED)
 def slug(
     x: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
+    alpha: ArrayLike | Memory,
     v: ArrayLike,
     D: ArrayLike,
     *,
@@ -138,6 +167,8 @@ def slug(
     a spike, as at x = 0, or at D = 0 and alpha = 1, the result is 0.
 
     Args:
+        alpha: a number, or a `Memory` that gives psi itself. The error is then within 1e-9 of the
+            largest value, and is not relative in a late tail.
         capacity: beta >= 0, for the mobile-immobile model c_t + beta D_t**alpha c = D c_xx - v c_x,
             where psi = s + beta s**alpha. Without it, psi = s**alpha.
         rate: with a capacity, it tempers that memory, so that the tail ends near t = 1 / rate:
@@ -156,11 +187,10 @@ def slug(
     return _evaluated("slug", memory, concentration, **numbers, t=t)
 
 
-@public("memory", "concentration", shared=_SHARED)
 def breakthrough(
     x: ArrayLike,
     t: ArrayLike,
-    alpha: ArrayLike,
+    alpha: ArrayLike | Memory,
     v: ArrayLike,
     D: ArrayLike,
     *,

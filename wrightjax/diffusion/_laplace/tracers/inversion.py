@@ -1,14 +1,11 @@
-"""The inverse Laplace transform of F, for any memory.
+"""The inverse Laplace transform of F, with a relative error in its tails too.
 
-g(psi(s)) is a complete Bernstein function. So from a real saddle, |exp(s t) F| falls along every
-direction between 90 and 135 degrees, at any Peclet number. The contour is a hyperbola through the
-saddle of exp(s t) F / (s - origin), with its asymptotes midway, and the rule is the trapezoidal
-one. The origin is 0, or in an exponential tail the singularity of F that sets its rate.
+g(psi(s)) is a complete Bernstein function, so the contour of `hyperbola.py` serves at any Peclet
+number. It passes through the saddle of exp(s t) F / (s - origin). The origin is 0, or in an
+exponential tail the singularity of F that sets its rate.
 
 In the tail the result is far smaller than that integrand. There the tangent of psi at the saddle
 gives a classical problem, whose solution is known, and only the difference is integrated.
-
-For such contours, see Weideman and Trefethen (Math. Comp. 76, 2007).
 """
 
 import math
@@ -19,13 +16,11 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import fold
-from wrightjax._mathematics import as_complex, is_double, sum_with_slopes, times_real
+from wrightjax._mathematics import as_complex, sum_with_slopes, times_real
+from wrightjax.diffusion._laplace.hyperbola import hyperbola_rule, opening_for
 from wrightjax.diffusion._laplace.tracers.tangent import Tangent
-from wrightjax.diffusion._laplace.tracers.transform import Memory, Origin, Transport
+from wrightjax.diffusion._laplace.tracers.transform import Origin, RealPsi, Transport
 
-_ANGLE = math.pi / 8  # of the asymptotes from the vertical, and so the strip's half-width
-_NODES_DOUBLE, _NODES_SINGLE, _LAST_NODE = 56, 32, 4.5  # the ends are at exp(-36)
-_OPENING = 2.5  # the hyperbola's scale, if the peak is broad; at 3 its strip meets the origin
 _BISECTIONS = 24  # place the saddle to a tenth of the sharpest peak that does not underflow
 _TAIL_CURVATURE, _TAIL_LEVEL = 1.0, 0.5  # the pole at the origin, and not F, shapes the integrand
 _FLAT = 0.1  # the slope of log F, over that of s t, below which F counts as nearly constant
@@ -55,7 +50,7 @@ class _Shape(NamedTuple):
 _CONSTANT = (1, 0, 0, 1, 1, 1, 1, 1, 1, 1)  # the fields of the shape of F = 1
 
 
-def _shape(p: Transport, origin: Origin, log_h: Array) -> tuple[_Shape, Memory]:
+def _shape(p: Transport, origin: Origin, log_h: Array) -> tuple[_Shape, RealPsi]:
     """Return the shape at a real s, and psi there."""
     h = jnp.exp(log_h)
     memory = p.memory(origin, h)
@@ -116,12 +111,6 @@ def _integrand(shape: _Shape, d: Array, over_s: bool, resident: bool) -> Array:
 
 def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
     """Return the Bromwich integral over its integrand at the saddle, and unless `over_s`, h."""
-    count = _NODES_DOUBLE if is_double(shape.time) else _NODES_SINGLE
-    u = (np.arange(count) + 0.5) * _LAST_NODE / count
-    sine = math.sin(_ANGLE)
-    cosine = math.cos(_ANGLE)
-    places = sine * (1 - np.cosh(u)) + 1j * cosine * np.sinh(u)
-    weights = (1j * cosine * np.cosh(u) - sine * np.sinh(u)) * _LAST_NODE / count
 
     def term(shape: _Shape, node: Array) -> Array:
         opening = lax.stop_gradient(shape.opening)
@@ -133,8 +122,7 @@ def _integral(shape: _Shape, over_s: bool, resident: bool) -> Array:
             / math.pi
         )
 
-    kind = np.result_type(shape.time.dtype, np.complex64)
-    return sum_with_slopes(term, shape, np.stack([places, weights], axis=1).astype(kind))
+    return sum_with_slopes(term, shape, hyperbola_rule(shape.time))
 
 
 def _origin(p: Transport, over_s: bool) -> tuple[Origin, Array]:
@@ -161,7 +149,7 @@ def _inverse(p: Transport, over_s: bool, resident: bool) -> tuple[Array, Tangent
     shape = _Shape(*(jnp.where(visible, *pair) for pair in zip(shape, _CONSTANT, strict=True)))
     sharpness = 1 + shape.curvature / 2 + jnp.where(moved & over_s, shape.pole**-2, 0)
     shape = shape._replace(
-        opening=lax.stop_gradient(_OPENING / jnp.sqrt(sharpness)),
+        opening=opening_for(sharpness),
         in_tail=lax.stop_gradient(tail.astype(level.dtype)),
     )
     size = jnp.where(visible, jnp.exp(jnp.where(visible, log_size, 0)), 0)

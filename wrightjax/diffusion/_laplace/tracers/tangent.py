@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc
 
 from wrightjax._mathematics import eps_of, horner
-from wrightjax.diffusion._laplace.tracers.transform import Memory, Transport
+from wrightjax.diffusion._laplace.tracers.transform import RealPsi, Transport
 
 # The series of y erfcx(y) in 1 / y**2, which has 13 digits from y = _ASYMPTOTIC.
 _ASYMPTOTIC = 8.0
@@ -50,7 +50,7 @@ class Tangent(NamedTuple):
     present: Array  # where it is wanted, and its solution is not negligible
 
     @classmethod
-    def of(cls, p: Transport, memory: Memory, wanted: Array) -> "Tangent":
+    def of(cls, p: Transport, memory: RealPsi, wanted: Array) -> "Tangent":
         """Return the tangent at one s."""
         tau, limit = p.t / memory.slope, -math.log(jnp.finfo(p.t.dtype).tiny)
         present = wanted & ((p.x - abs(p.v) * tau) ** 2 < limit * 4 * p.D * tau)

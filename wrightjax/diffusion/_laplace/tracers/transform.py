@@ -28,7 +28,7 @@ class Origin(NamedTuple):
     rest: Array  # rate - depth
 
 
-class Memory(NamedTuple):
+class RealPsi(NamedTuple):
     """psi at a real s, with what its tangent and its bend need."""
 
     s: Array
@@ -61,7 +61,7 @@ class Transport(NamedTuple):
         total = abs(self.v) + self.root(psi)
         return 2 * self.x * psi / jnp.where(total > 0, total, 1)
 
-    def memory(self, origin: Origin, distance: Array) -> Memory:
+    def memory(self, origin: Origin, distance: Array) -> RealPsi:
         """Evaluate at this distance to the right of the origin."""
         s, base, gap = distance - origin.depth, distance + origin.rest, 1 - self.alpha
         power = self.weight * jnp.exp(self.alpha * jnp.log(base))
@@ -75,7 +75,7 @@ class Transport(NamedTuple):
         own = self.alpha * power  # XLA would turn a ratio of slopes into products that underflow
         slope, held = self.linear + own / base, own / (self.linear * base + own)
         psi = self.linear * s + power * risen
-        return Memory(s, psi, slope, held, distance / base, power * bent)
+        return RealPsi(s, psi, slope, held, distance / base, power * bent)
 
     def at_zero(self) -> Origin:
         """Return the origin s = 0."""

@@ -1,0 +1,203 @@
+"""`Memory`: the function psi(s) that stands in place of s**alpha."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from wrightjax._backend import (
+    compiled_for,
+    known_value,
+    lenient_promotion,
+    nan_unless,
+    on_own_mesh,
+)
+from wrightjax._driver import floats, number, promoted
+from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
+
+NO_MEMORY = (
+    "psi is no memory. It must be finite and not 0, with 0 <= arg psi(s) <= arg s above the real "
+    "axis. So orders lie between 0 and 1, and no weight, capacity or rate is negative."
+)
+_PROBES = np.outer(np.geomspace(1, 1e3, 4), np.exp([0.3j, 1j, 1.9j, 2.6j])).ravel()  # s t
+
+
+def _tempered(s: Array, alpha: Array, rate: Array) -> Array:
+    """Where s is small beside the rate, the difference is taken without cancellation."""
+    is_small, has_rate = abs(s) < rate, rate != 0
+    rate = jnp.where(has_rate, rate, 1)
+    level = jnp.where(has_rate, rate**alpha, 0)
+    log = jnp.where(
+        is_small, jnp.log1p(jnp.where(is_small, s, 0) / rate), jnp.log(s + has_rate * rate)
+    )
+    grown = jnp.expm1(jnp.where(is_small, alpha * log, 0))
+    return jnp.where(is_small, level * grown, jnp.exp(alpha * log) - level)
+
+
+def _terms(s: Array, orders: Any, weights: Any) -> Array:
+    return (jnp.asarray(weights) * jnp.exp(jnp.asarray(orders) * jnp.log(s)[..., None])).sum(-1)
+
+
+def _exchange(s: Array, capacities: Any, rates: Any) -> Array:
+    rates = jnp.asarray(rates)
+    return s * (1 + (jnp.asarray(capacities) * (rates / (rates + s[..., None]))).sum(-1))
+
+
+def _columns(function: str, **given: Any) -> list[Any]:
+    """Return sequences of one length. Plain numbers stay plain, and so take any precision."""
+    columns = [
+        tuple(number(function, x) for x in own) if isinstance(own, list | tuple) else own
+        for own in given.values()
+    ]
+    columns = [x if isinstance(x, tuple) or np.ndim(x) else (number(function, x),) for x in columns]
+    shapes = [(len(x), *np.shape(x[0])) if len(x) else (0,) for x in columns]
+    if len({*shapes}) > 1 or len(shapes[0]) > 1 or shapes[0] == (0,):
+        found = " and ".join(f"{name} {shape}" for name, shape in zip(given, shapes, strict=True))
+        raise ValueError(f"{function} takes two sequences of one length, not the shapes {found}.")
+    return columns
+
+
+@jax.tree_util.register_pytree_node_class
+class Memory:
+    """A function psi(s) that replaces s**alpha in the Laplace transform of the equation.
+
+    The equation is then psi(s) (u - u(0) / s) = D Laplacian(u) + source. Pass it as `alpha` to
+    `green`, `log_green`, `signalling`, `step_response`, `slug`, `breakthrough`, `release`, `frap`,
+    `solve` or `evolve`. It is one memory for all the points; for a batch, use `vmap`.
+
+    The Green function has a relative error of 1e-9, and the others are within 1e-9 of their largest
+    value. In float32 both are 1e-3. A slope in t at t = 0 is given as 0.
+
+    Args:
+        psi: psi(s, *parameters) is a JAX function, elementwise in an array of complex s. It must be
+            a complete Bernstein function, with its cut on the negative axis. Where it is seen to
+            break 0 <= arg psi(s) <= arg s, the result is NaN, and outside `jit` a warning says so.
+        parameters: numbers or arrays, which are the leaves of this pytree. A new value of them
+            compiles nothing. Results are differentiable in them, and in what psi closes over.
+
+    Examples:
+        >>> from wrightjax import diffusion
+        >>> memory = diffusion.Memory(lambda s, weight: weight * s, 4.0)
+        >>> print(f"{diffusion.green(0, 1, memory):.5f}")  # 1 / sqrt(pi)
+        0.56419
+    """
+
+    def __init__(self, psi: Callable[..., ArrayLike], *parameters: Any) -> None:
+        if not callable(psi):
+            raise TypeError(f"Memory: psi must be a function of s, not {type(psi).__name__}.")
+        self._psi, self.parameters = psi, parameters
+
+    @classmethod
+    def tempered(cls, alpha: ArrayLike, rate: ArrayLike) -> "Memory":
+        """(s + rate)**alpha - rate**alpha: of order alpha until 1 / rate, then classical."""
+        if np.ndim(alpha) or np.ndim(rate):
+            raise ValueError("Memory.tempered takes one alpha and one rate. For a batch, use vmap.")
+        return cls(_tempered, *(number("Memory.tempered", x) for x in (alpha, rate)))
+
+    @classmethod
+    def terms(
+        cls, orders: ArrayLike | Sequence[ArrayLike], weights: ArrayLike | Sequence[ArrayLike]
+    ) -> "Memory":
+        """The sum of weight * s**order, for orders of at most 1."""
+        return cls(_terms, *_columns("Memory.terms", orders=orders, weights=weights))
+
+    @classmethod
+    def exchange(
+        cls, capacities: ArrayLike | Sequence[ArrayLike], rates: ArrayLike | Sequence[ArrayLike]
+    ) -> "Memory":
+        """s plus the sum of capacity * s / (1 + s / rate): an exchange with well-mixed stores."""
+        return cls(_exchange, *_columns("Memory.exchange", capacities=capacities, rates=rates))
+
+    def __call__(self, s: ArrayLike) -> Array:
+        """Return psi(s)."""
+        with lenient_promotion():
+            return jnp.asarray(self._psi(jnp.asarray(s), *self.parameters))
+
+    def __repr__(self) -> str:
+        is_built_in = self._psi in (_tempered, _terms, _exchange)
+        name, first = (f".{self._psi.__name__[1:]}", []) if is_built_in else ("", [self._psi])
+        return f"Memory{name}({', '.join(map(repr, [*first, *self.parameters]))})"
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Callable[..., ArrayLike]]:
+        """Return the parameters and the function, for JAX."""
+        return self.parameters, self._psi
+
+    @classmethod
+    def tree_unflatten(cls, psi: Callable[..., ArrayLike], parameters: Any) -> "Memory":
+        """Undo `tree_flatten`."""
+        return cls(psi, *parameters)
+
+
+Memory.__module__ = "wrightjax.diffusion"  # pickles then name nothing private
+
+
+def checked_psi(memory: Memory, s: Array) -> Array:
+    """Return psi on or above the real axis, or NaN where it is seen to be no memory."""
+    psi = memory(s)
+    if psi.shape != s.shape:
+        raise ValueError(
+            f"Memory: psi must be elementwise, but gave the shape {psi.shape} for {s.shape}. "
+            "For a batch of memories, use vmap."
+        )
+    psi, slack = psi.astype(s.dtype), jnp.finfo(s.dtype).eps ** 0.5
+    own, of_s = (x / abs(x) for x in lax.stop_gradient((psi, s)))
+    is_between = (own.imag >= -slack) & ((own * of_s.conj()).imag <= slack)
+    return nan_unless(is_between & ((own * (of_s + 1).conj()).real > 0), psi)
+
+
+def at_real(x: Array) -> Array:
+    """Return x as a complex number."""
+    return lax.complex(x, jnp.zeros_like(x))
+
+
+def is_memory(memory: Memory, t: Array) -> Array:
+    """Tell by time whether psi passes its test at the frequencies that matter most then."""
+    t = lax.stop_gradient(jnp.where((t > 0) & (t < jnp.inf), t, 1))
+    s = _PROBES.astype(at_real(t).dtype) / t[..., None]
+    return jnp.isfinite(checked_psi(lax.stop_gradient(memory), s)).all(axis=-1)
+
+
+def refuse_memory(function: str, alpha: Any, reason: str) -> None:
+    """Raise an error if alpha is a `Memory`."""
+    if isinstance(alpha, Memory):
+        raise TypeError(f"{function}: {reason} needs a number as alpha, and takes no Memory.")
+
+
+@functools.cache
+def _program(formula: Callable[..., Array], *options: Any) -> Callable[..., Array]:
+    def run(memory: Memory, numbers: dict[str, Array]) -> Array:
+        with lenient_promotion():
+            return formula(*options, memory, **numbers)
+
+    return run
+
+
+def _explained(function: str, memory: Memory, t: Array, result: Array) -> Array:
+    if has_nan(result) and not np.all(
+        known_value(is_memory(memory, jnp.stack([t.min(), t.max()])))
+    ):
+        warn_of_nan(function, NO_MEMORY, depth=2)
+    return result
+
+
+def with_memory(
+    function: str,
+    formula: Callable[..., Array],
+    options: tuple[Any, ...],
+    memory: Memory,
+    **numbers: Any,
+) -> Array:
+    """Return formula(*options, memory, **numbers), compiled, with all of them in one precision."""
+    leaves, structure = jax.tree.flatten(memory)
+    named = {f"parameter {n} of the memory": x for n, x in enumerate(leaves)}
+    with jax.transfer_guard("allow"), lenient_promotion():
+        arrays = promoted(function, numbers | named)
+        floats(function, may_be_complex=(), **(numbers := dict(zip(numbers, arrays, strict=False))))
+        memory = jax.tree.unflatten(structure, arrays[len(numbers) :])
+        run = on_own_mesh(compiled_for(_program(formula, *options), memory))
+        return _explained(function, memory, numbers["t"], run(memory, numbers))
