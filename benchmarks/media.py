@@ -65,7 +65,7 @@ def error_against_time(size=48):
 
 def terms_for(u, D, t):
     one = jnp.ones(())
-    own = volumes.Medium(D, 0 * one, [one, one], [None, None], None, {})
+    own = volumes.Medium([D], 0 * one, [one, one], [None, None], None, {})
     ends = volumes.spectrum_of(volumes.discretised(volumes.box_of((False, False), u), own, u)[0])
     terms = [Term("initial", u)]
     return int(series._expansions(2**15, u.size, terms, t * one[None], one / 2, *ends)[0].counts[0])

@@ -186,7 +186,7 @@ CASES = {
 }
 # These are no elementwise functions, and the paper's method promises nothing.
 ELSEWHERE = {"Table", "tabulate", "sample", "theorem", "solve", "caputo"}
-ELSEWHERE |= {"evolve", "invert_laplace", "Varying", "Wall"}
+ELSEWHERE |= {"evolve", "invert_laplace", "Memory", "Varying", "Wall"}
 ELSEWHERE |= {"frap"}  # it has the sum of `release`, and mpmath is too slow for its transform
 
 

@@ -100,13 +100,14 @@ def _inverted(
         for x in (stencil.loss, forward, forward if backward is None else backward)
     )
     fields = [factor_of(x, t, alpha) * x.field[:, None] for x in terms]
+    volume = 1 if stencil.volume is None else stencil.volume[:, None, None]
     sigma, weights = partial_fractions(terms, alpha, contour, both=checked)
     rule_of = np.eye(1 + checked, dtype=t.dtype).repeat(len(sigma) // (1 + checked), axis=0)
 
     def term(sigma: Array, weights: list[Array], rule: Array) -> Array:
         sides = [sum(map(jnp.multiply, weights, fields))]
         sides += [weights[0] * random_like(fields[0])] * checked
-        u = _balanced(sigma + loss, forward, backward, jnp.stack(sides, axis=1))
+        u = _balanced(volume * (sigma + loss), forward, backward, volume * jnp.stack(sides, axis=1))
         return rule[:, None, None, None] * u.imag
 
     like = jnp.tile(
@@ -122,7 +123,7 @@ def along_a_line(stencil: Stencil, terms: list[Term], t: Array, alpha: Array) ->
     two rules must agree. So they must for a random field, since derivatives are solutions from any.
     """
     none = jnp.zeros(t.shape, jnp.int32)
-    if stencil.is_symmetric:
+    if not stencil.has_drift:
         sums = _inverted(stencil, terms, t, alpha, hyperbola_for(t).extended_for(terms, t), False)
         return Solution(sums[0, :, 0].T, none, 0 * t)
     contour = (_FOR_DRIFT_DOUBLE if is_double(t) else _FOR_DRIFT_SINGLE).extended_for(terms, t)

@@ -2,7 +2,8 @@
 
 The flux through a face is forward * u - backward * (u in the next cell). With drift those two
 conductances are Scharfetter and Gummel's, which are exact for a steady flux. What leaves a cell
-enters its neighbour, so mass is conserved to rounding.
+enters its neighbour, so mass is conserved to rounding. On the radius of a disc or a ball, each face
+has its area and each cell its volume.
 """
 
 import dataclasses
@@ -30,31 +31,42 @@ from wrightjax.diffusion._fields.sources import Source, Term
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Wall:
-    """A boundary of `solve` that holds a value, or exchanges with it.
+    """A boundary of `solve` that holds a value, exchanges with it, or feeds a flux.
 
     Attributes:
         value: a number, an array over the wall, a `Varying` of either, or a list of those.
         transfer: if it is finite, the whole flux into the medium, drift included, is
             transfer * (value - u). So 0 reflects, and with a value of 0, a transfer equal to the
             speed of the drift is a free outlet.
+        flux: a flux into the medium, in any of the forms of `value`. It is the whole flux, unless
+            `transfer` is finite; then it adds to that exchange.
     """
 
     value: Source | None = 0.0
     transfer: ArrayLike = math.inf
+    flux: Source | None = None
 
 
 Wall.__module__ = "wrightjax.diffusion"  # pickles then name nothing private
 
 
-class Medium(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Medium:
     """The arguments of `solve` that make its operator."""
 
-    D: Array
+    D: list[Array]  # one for all axes, or one for each
     decay: Array
     spacing: list[Array]  # by axis
     velocity: list[Array | None]  # by axis
     space_order: Array | None
-    walls: dict[tuple[int, int], Any]  # by axis and end: a `Wall`, whose value is a list of terms
+    walls: dict[tuple[int, int], Any]  # by axis and end: a `Wall`, with lists of terms
+    inner: Any = None  # the radius of the first wall, if dim > 1
+    dim: int = dataclasses.field(default=1, metadata={"static": True})
+
+    def D_along(self, axis: int) -> Array:
+        """Return the diffusivity along one axis."""
+        return self.D[axis % len(self.D)]
 
 
 class Box(NamedTuple):
@@ -131,11 +143,21 @@ class Stencil:
     box: Box = dataclasses.field(metadata={"static": True})
     faces: list[_Face]  # after each cell, by axis
     loss: Array  # to decay and to walls: a number or a whole field
+    volume: Array | None = None  # by cell, if they differ. The faces' rates are then divided by it.
+
+    @property
+    def has_drift(self) -> bool:
+        """Whether the spectrum may be complex."""
+        return any(backward is not None for _, backward in self.faces)
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether there is no drift."""
-        return all(backward is None for _, backward in self.faces)
+        """Whether its matrix is."""
+        return not self.has_drift and self.volume is None
+
+    def per_volume(self, x: Array) -> Array:
+        """Return x over the volume of each cell."""
+        return x if self.volume is None else x / self.volume
 
     def _both_faces(self) -> Iterator[tuple[_Face, _Face]]:
         """Yield, by axis, the faces before and after each cell."""
@@ -151,11 +173,14 @@ class Stencil:
         for faces, (behind, beyond) in zip(
             self._both_faces(), _neighbours(self.box, u), strict=True
         ):
-            total += _flux(faces[1], u, beyond) - _flux(faces[0], behind, u)
+            total += self.per_volume(_flux(faces[1], u, beyond) - _flux(faces[0], behind, u))
         return total
 
     def pull_back(self, u: Array, y: Array) -> tuple[list[Array], Array]:
         """Written out, this needs far fewer kernels than what JAX would derive."""
+        if self.volume is not None:  # a line, where that matters little
+            in_self, in_u = jax.vjp(Stencil.__call__, self, u)[1](y)
+            return jax.tree.leaves(in_self), in_u
         in_u, in_rates = self.loss * y, []
         for (before, after), (_, beyond), (y_behind, y_beyond) in zip(
             self._both_faces(), _neighbours(self.box, u), _neighbours(self.box, y), strict=True
@@ -201,60 +226,86 @@ def _is_end(like: Array, axis: int, end: int) -> Array:
     return (jnp.arange(count) == end * (count - 1)).reshape(-1, *[1] * (like.ndim - 1 - axis))
 
 
-def _faces(box: Box, D: Array, v: Array | None, h: Array, axis: int, like: Array) -> _Face:
-    """Return the rates of the face after each cell, whose D is a harmonic mean."""
+def face_conductances(box: Box, medium: Medium, axis: int, like: Array) -> _Face:
+    """Return the conductances of the face after each cell, whose D is a harmonic mean."""
+    D, v = medium.D_along(axis), medium.velocity[axis]
     if D.ndim:
         own = aligned(D, like)[0]
         beyond = _shifted(box, own, axis, 1)
         D = 2 * jnp.minimum(own, beyond) * _ratio(jnp.maximum(own, beyond), own + beyond)
     is_open = box.periodic[axis] | ~_is_end(like, axis, 1)
-    mean = None if v is None else (v + _shifted(box, v, axis, 1)) / 2
-    forward, backward = _conductances(aligned(jnp.where(is_open, D / h, 0), like)[0], mean)
-    return forward / h, None if v is None else backward / h
+    if v is not None:
+        v = aligned(v, like)[0]
+        v = (v + _shifted(box, v, axis, 1)) / 2
+    diffusive = aligned(jnp.where(is_open, D / medium.spacing[axis], 0), like)[0]
+    forward, backward = _conductances(diffusive, v)
+    return forward, None if v is None else backward
 
 
-def _exchange(D: Array, inward: Array | None, h: Array, transfer: Array) -> tuple[Array, Array]:
-    """Return the rates from a wall's value and back: half a cell in series with the transfer."""
-    gain, loss = _conductances(2 * D / h, inward)
-    is_held = transfer == jnp.inf
-    finite = jnp.where(is_held, 1, transfer)
-    share = jnp.where(is_held, 1, _ratio(finite, finite + gain))
-    return share * gain / h, share * loss / h
+def wall_conductances(medium: Medium, axis: int, end: int) -> tuple[Array, Array, Array]:
+    """Return the inflow for a unit of a wall's value, of -u beside it, and of its flux.
+
+    Half a cell is in series with the transfer.
+    """
+    wall, v = medium.walls[axis, end], medium.velocity[axis]
+    inward = None if v is None else (1 - 2 * end) * v
+    gain, loss = _conductances(2 * medium.D_along(axis) / medium.spacing[axis], inward)
+    is_held = wall.transfer == jnp.inf
+    finite = jnp.where(is_held, 1, wall.transfer)
+    share = jnp.where(is_held, 0 if wall.flux else 1, _ratio(finite, finite + gain))
+    return share * gain, share * loss, 1 - share
+
+
+def _radial_geometry(medium: Medium, like: Array) -> tuple[Array, Array, Array]:
+    """Return each cell's inner and outer area, and its volume over the spacing, at most 1."""
+    first = medium.inner / medium.spacing[0] + jnp.arange(len(like), dtype=like.dtype)
+    outermost = lax.stop_gradient(first[-1] + 1)
+    low, high = aligned(first / outermost, (first + 1) / outermost, like)[:2]
+    if medium.dim == 2:
+        return low, high, (low + high) / 2
+    return low * low, high * high, (low * low + low * high + high * high) / 3
 
 
 def discretised(box: Box, medium: Medium, like: Array) -> tuple[Stencil, list[Term]]:
-    """Return the operator, and the sources that stand for the values at its walls."""
-    drift = [v if v is None else aligned(v, like)[0] for v in medium.velocity]
+    """Return the operator, and the sources that stand for the values and fluxes at its walls."""
+    *areas, volume = (1, 1, None) if medium.dim == 1 else _radial_geometry(medium, like)
     faces = [
-        _faces(box, medium.D, v, h, axis, like)
-        for axis, (h, v) in enumerate(zip(medium.spacing, drift, strict=True))
+        jax.tree.map(lambda x, h=h: x * areas[1] / h, face_conductances(box, medium, axis, like))
+        for axis, h in enumerate(medium.spacing)
     ]
     loss, sources = medium.decay, []
     for (axis, end), wall in medium.walls.items():
-        inward = None if (v := drift[axis]) is None else (1 - 2 * end) * v
-        rates = _exchange(medium.D, inward, medium.spacing[axis], wall.transfer)
-        gain, lost = (jnp.where(_is_end(like, axis, end), x, 0) for x in rates)
+        width = medium.spacing[axis] * (1 if volume is None else volume)
+        gain, lost, fed = (
+            jnp.where(_is_end(like, axis, end), x * areas[end] / width, 0)
+            for x in wall_conductances(medium, axis, end)
+        )
         sources += [dataclasses.replace(x, field=gain * x.field) for x in wall.value]
+        sources += [dataclasses.replace(x, field=fed * x.field) for x in wall.flux]
         loss += lost
-    stencil = Stencil(box, faces, aligned(loss, like)[0] if loss.ndim else loss)
+    stencil = Stencil(box, faces, aligned(loss, like)[0] if loss.ndim else loss, volume)
     return varying_over(varying_axes((stencil, like)), stencil), sources
 
 
 def spectrum_of(stencil: Stencil) -> tuple[Array, Array]:
     """Return Gershgorin's bounds of the real parts of the eigenvalues, with the lower at most 0."""
-    outflow = sum(
+    outflow: Any = sum(
         forward + _shifted(stencil.box, forward if backward is None else backward, axis, -1)
         for axis, (forward, backward) in enumerate(stencil.faces)
     )
-    ends = jnp.minimum(stencil.loss.min(), 0), (2 * outflow + stencil.loss).max()
+    ends = (
+        jnp.minimum(stencil.loss.min(), 0),
+        (2 * stencil.per_volume(outflow) + stencil.loss).max(),
+    )
     return lax.stop_gradient(ends)
 
 
 def is_valid(medium: Medium) -> Array:
     """Tell whether every number is in its range."""
-    finite = jax.tree.leaves((medium.D, medium.decay, medium.velocity))
+    finite = jax.tree.leaves((medium.D, medium.decay, medium.velocity, medium.inner))
     tests = [jnp.isfinite(x) for x in finite] + [h > 0 for h in medium.spacing]
-    tests += [x >= 0 for x in (medium.D, *(wall.transfer for wall in medium.walls.values()))]
+    transfers = [wall.transfer for wall in medium.walls.values()]
+    tests += [x >= 0 for x in jax.tree.leaves((medium.D, transfers, medium.inner))]
     if medium.space_order is not None:
         tests.append((medium.space_order > 0) & (medium.space_order <= 2))
     return functools.reduce(jnp.logical_and, [x.all() for x in tests])

@@ -72,12 +72,15 @@ def _exponents(ks: Sequence[Array], medium: Medium, t: Array, alpha: Array) -> t
 
     A short time with moderate rates stays as it is, for its derivatives then cannot overflow.
     """
-    roots = [_unit(medium.D) ** 0.25 * x for x in _roots(ks, medium)]
+    roots = [_unit(medium.D_along(n)) ** 0.25 * x for n, x in enumerate(_roots(ks, medium))]
     fastest = functools.reduce(jnp.maximum, [x.max() for x in roots], abs(medium.decay) ** 0.25)
     unit = jnp.where((t < 1) & (fastest < jnp.finfo(t.dtype).max ** (1 / 8)), 1, _unit(t))
     root, rest = unit ** (alpha / 4), power_of_time(t / unit, alpha)
-    spread = functools.reduce(jnp.add, [(x * root) ** 4 for x in roots])
-    z = -chain(spread, medium.D / _unit(medium.D) * rest) - medium.decay * root**2 * root**2 * rest
+    spreads = [(x * root) ** 4 for x in roots]
+    spreads = spreads if len(medium.D) > 1 else [functools.reduce(jnp.add, spreads)]
+    z = -medium.decay * root**2 * root**2 * rest
+    for spread, D in zip(spreads, medium.D, strict=True):
+        z -= chain(spread, D / _unit(D) * rest)
     return z, root**4 * rest
 
 

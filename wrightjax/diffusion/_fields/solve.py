@@ -23,6 +23,7 @@ from wrightjax._backend import (
 )
 from wrightjax._driver import broadcasts_to, number
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
+from wrightjax.diffusion._fields.fluxes import fluxes_of
 from wrightjax.diffusion._fields.line import along_a_line
 from wrightjax.diffusion._fields.medium import (
     Medium,
@@ -49,6 +50,7 @@ from wrightjax.diffusion._fields.transforms import Boundary
 from wrightjax.diffusion._laplace.memory import Memory
 
 _Side = Boundary | Wall
+_fluxes = jax.jit(fluxes_of, static_argnums=0)
 
 
 def _for_each_axis(name: str, value: Any, rank: int) -> list[Any]:
@@ -98,11 +100,35 @@ def _over_wall(name: str, shape: tuple[int, ...], axis: int, x: Any) -> Any:
 
 
 def _checked_wall(side: _Side, shape: tuple[int, ...], axis: int) -> Wall:
-    """Return a wall whose value is a list of parts. A value of 0 needs no source."""
+    """Return a wall whose value and flux are lists of parts. A value of 0 needs no source."""
     wall = side if isinstance(side, Wall) else Wall()
     value = None if isinstance(wall.value, int | float) and wall.value == 0 else wall.value
-    parts = parts_of(value, functools.partial(_over_wall, "value", shape, axis))
-    return Wall(parts, _over_wall("transfer", shape, axis, wall.transfer))
+    is_held = isinstance(wall.transfer, float) and wall.transfer == np.inf
+    if is_held and wall.flux is not None and value is not None:
+        raise ValueError("solve: a Wall cannot hold a value and feed a flux. Give it a transfer.")
+    value, flux = (
+        parts_of(x, functools.partial(_over_wall, name, shape, axis))
+        for name, x in {"value": value, "flux": wall.flux}.items()
+    )
+    return Wall(value, _over_wall("transfer", shape, axis, wall.transfer), flux)
+
+
+def _diffusivities(D: Any, shape: tuple[int, ...]) -> list[Any]:
+    each = _for_each_axis("D", D, len(shape)) if isinstance(D, tuple) else [D]
+    return [field_like("solve", "D", x, shape) for x in each]
+
+
+def _inner_radius(dim: int, inner: Any, periodic: tuple[bool, ...]) -> Any:
+    if dim not in (1, 2, 3):
+        raise ValueError(f"solve: dim must be 1, 2 or 3, not {dim!r}.")
+    if dim > 1 and periodic != (False,):
+        raise ValueError(
+            f"solve: with dim={dim}, initial must be a line, which is the radius, and it needs a "
+            'boundary other than "periodic".'
+        )
+    if dim == 1 and not (isinstance(inner, int | float) and inner == 0):
+        raise ValueError("solve: inner is a radius, and so needs dim=2 or dim=3.")
+    return None if dim == 1 else one_number("solve", "inner", inner)
 
 
 def _failure(drive: Drive, medium: Medium) -> Array:
@@ -135,12 +161,12 @@ def _in_medium(
     medium: Medium,
 ) -> Solution:
     like = varying_over(varying_axes((drive, medium)), drive.initial)
-    like += sum(jnp.zeros_like(x) for x in (medium.D, medium.decay))
+    like += sum(jnp.zeros_like(x) for x in (*medium.D, medium.decay))
     box = box_of(periodic, like)
     stencil, of_walls = discretised(box, medium, like)
     low, high = spectrum_of(stencil)
     shifted = dataclasses.replace(stencil, loss=stencil.loss - low)
-    if_terms_grow = Failure.ROUNDING if stencil.is_symmetric else Failure.DRIFT
+    if_terms_grow = Failure.DRIFT if stencil.has_drift else Failure.ROUNDING
     series = Series(shifted, low, high - low, max_terms, if_terms_grow)
     line = functools.partial(along_a_line, stencil)
 
@@ -156,38 +182,49 @@ def _in_medium(
     return on_domain(method, drive, _failure(drive, medium), decays)
 
 
-def _by_modes(boundaries: list[tuple[_Side, _Side]], drive: Drive, medium: Medium) -> Solution:
-    decays = only_decays(drive.alpha, medium.decay)
-    drive, medium = promoted_together("solve", drive, medium)
+def _by_modes(
+    boundaries: list[tuple[Any, Any]], decays: bool | None, drive: Drive, medium: Medium
+) -> Solution:
     fields = [drive.initial, *jax.tree.leaves(drive.initial_rate), *(x.field for x in drive.source)]
     splits = (split_of(x) for x in fields if x.shape == drive.initial.shape)
     split = max(splits, key=lambda x: any(x.axes))
-    return _in_box(tuple(x for x, _ in boundaries), split, decays, drive, medium)
+    return _in_box(
+        tuple(x for x, _ in boundaries), split, decays, drive, dataclasses.replace(medium, walls={})
+    )
 
 
-def _by_finite_volumes(
-    boundaries: list[tuple[_Side, _Side]], max_terms: int, drive: Drive, medium: Medium
-) -> Solution:
-    if medium.space_order is not None:
-        raise ValueError(
-            "solve: space_order needs a uniform medium: one number for D and for decay, no "
-            "velocity, no Wall, and the same boundary at both ends of an axis."
-        )
-    periodic = tuple(isinstance(x, str) and x == "periodic" for x, _ in boundaries)
-    decays = only_decays(drive.alpha, medium.decay)
-    walls = {
-        (axis, end): _checked_wall(side, np.shape(drive.initial), axis)
+def _walls(boundaries: list[tuple[_Side, _Side]], shape: tuple[int, ...]) -> dict[Any, Wall]:
+    return {
+        (axis, end): _checked_wall(side, shape, axis)
         for axis, pair in enumerate(boundaries)
         for end, side in enumerate(pair)
         if isinstance(side, Wall) or side == "absorbing"
     }
-    drive, medium = promoted_together("solve", drive, medium._replace(walls=walls))
+
+
+def _promoted(drive: Drive, medium: Medium) -> tuple[Drive, Medium]:
+    """Return arrays of one precision, with the sources and the walls' parts as terms."""
+    drive, medium = promoted_together("solve", drive, medium)
     walls = {
-        at: dataclasses.replace(x, value=terms_of(x.value, drive.t))
+        at: dataclasses.replace(x, value=terms_of(x.value, drive.t), flux=terms_of(x.flux, drive.t))
         for at, x in medium.walls.items()
     }
-    run = functools.partial(_in_medium, periodic, max_terms, decays)
-    return on_own_mesh(run)(drive, medium._replace(walls=walls))
+    return drive, dataclasses.replace(medium, walls=walls)
+
+
+def _is_uniform(boundaries: list[tuple[_Side, _Side]], medium: Medium, return_flux: bool) -> bool:
+    """Tell whether the modes are known. A `space_order` needs them."""
+    is_uniform = all(isinstance(x, str) and x == y for x, y in boundaries) and medium.dim == 1
+    is_uniform &= all(v is None for v in medium.velocity)
+    is_uniform &= not any(map(np.ndim, [*medium.D, medium.decay]))
+    if medium.space_order is not None and not (is_uniform and len(medium.D) == 1):
+        raise ValueError(
+            "solve: space_order needs a uniform medium: one number for D and for decay, no "
+            "velocity, no Wall, no dim, and the same boundary at both ends of an axis."
+        )
+    if medium.space_order is not None and return_flux:
+        raise ValueError("solve: with a space_order there is no flux through a face to return.")
+    return is_uniform
 
 
 def solve(
@@ -204,7 +241,10 @@ def solve(
     space_order: ArrayLike | None = None,
     velocity: ArrayLike | Sequence[ArrayLike] | None = None,
     max_terms: int = MAX_TERMS,
-) -> Array:
+    dim: int = 1,
+    inner: ArrayLike = 0.0,
+    return_flux: bool = False,
+) -> Any:
     """Solve D_t**alpha u = div(D grad u - velocity u) - decay u + source in a box.
 
     It takes one step to any time, and is differentiable in every array and number. A derivative in
@@ -228,7 +268,8 @@ def solve(
         t: finite times from 0 on, in any shape.
         alpha: one number, with 0 < alpha <= 2, or a `Memory`, which counts as alpha <= 1 and takes
             no negative decay. For a batch of any parameter, use `vmap`.
-        D: a number or a field, at least 0. A cell with D = 0 is an obstacle.
+        D: a number or a field, at least 0, or a tuple with one for each axis. A cell with D = 0 is
+            an obstacle.
         spacing: the width of a cell, or one for each axis.
         boundary: "periodic", "reflecting", "absorbing" or a `Wall`; or for each axis one of those,
             or a pair for its two ends. Walls lie half a cell outside the outermost samples.
@@ -239,6 +280,12 @@ def solve(
             -(-Laplacian)**(space_order / 2).
         velocity: a number or a field for each axis.
         max_terms: as for `evolve`.
+        dim: 2 or 3 makes a line the radius of a disc or a ball.
+        inner: the radius of the first wall. At 0 that wall has no area, and so no effect.
+        return_flux: also return a list with an array for each axis, of velocity u - D grad u along
+            it, through every face and both walls. It has one more entry than u along that axis. It
+            comes from differences of u, so its error is of second order in the spacing, and has
+            u's own error times D / spacing.
 
     Returns:
         u, with the shape of t followed by that of `initial`. It is NaN outside those ranges.
@@ -258,17 +305,26 @@ def solve(
             "For a batch, use vmap."
         )
     boundaries, rank = _boundaries(boundary, len(shape)), len(shape)
+    periodic = tuple(isinstance(x, str) and x == "periodic" for x, _ in boundaries)
     medium = Medium(
-        field_like("solve", "D", D, shape),
+        _diffusivities(D, shape),
         field_like("solve", "decay", decay, shape),
         [one_number("solve", "spacing", x) for x in _for_each_axis("spacing", spacing, rank)],
         [field_like("solve", "velocity", x, shape) for x in _velocities(velocity, rank)],
         one_number("solve", "space_order", space_order),
-        walls={},
+        _walls(boundaries, shape),
+        _inner_radius(dim, inner, periodic),
+        dim,
     )
-    is_uniform = all(isinstance(x, str) and x == y for x, y in boundaries) and velocity is None
-    with jax.transfer_guard("allow"):
-        if is_uniform and np.ndim(medium.D) == np.ndim(medium.decay) == 0:
-            return explained("solve", _by_modes(boundaries, drive, medium))
+    decays = only_decays(drive.alpha, medium.decay)
+    if _is_uniform(boundaries, medium, return_flux):
+        run: Any = functools.partial(_by_modes, boundaries, decays)
+    else:
         length = checked_length("solve", max_terms)
-        return explained("solve", _by_finite_volumes(boundaries, length, drive, medium))
+        run = on_own_mesh(functools.partial(_in_medium, periodic, length, decays))
+    with jax.transfer_guard("allow"):
+        drive, medium = _promoted(drive, medium)
+        u = explained("solve", run(drive, medium))
+        return (
+            (u, on_own_mesh(functools.partial(_fluxes, periodic))(medium, u)) if return_flux else u
+        )
