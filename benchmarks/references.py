@@ -53,6 +53,10 @@ def by_its_transform(t, alpha, D):
     return diffusion.invert_laplace(lambda s: 1 / (s + D * s ** (1 - alpha)), t)
 
 
+def with_a_memory(x, t, alpha, D):
+    return diffusion.green(x, t, diffusion.Memory.terms([alpha], [1]), D)
+
+
 def complex_W(a, b, x, y):
     value = W(a, b, jax.lax.complex(x, y))
     return value.real + value.imag
@@ -79,6 +83,7 @@ CASES = {
     "release": Case(diffusion.release, DECAYS, 0),
     "frap": Case(diffusion.frap, DECAYS, 0),
     "complex W": Case(complex_W, [(-0.6, 3), (-3, 3), (-4, 4), (-4, 4)], -1),
+    "green with a Memory": Case(with_a_memory, [(0.1, 3), *DECAYS], -1),
 }
 
 
@@ -126,6 +131,7 @@ def definitions():
         "release": body(lambda q: mpmath.tanh(q) / q),
         "frap": body(lambda q: 2 * mpmath.besseli(1, q) * mpmath.besselk(1, q)),
         "complex W": complex_parts,
+        "green with a Memory": precise.green(1),
     }
 
 

@@ -41,6 +41,12 @@ CASES = {
     ),
     "log_green": (lambda x, *p: diffusion.log_green(x, 1, *p), (0.7, 1.0), None, 0),
     "log_green, dim=2": (lambda x, *p: diffusion.log_green(x, 1, *p, dim=2), (0.7, 1.0), None, 0),
+    "log_green, tempered": (
+        lambda x, *p: diffusion.log_green(x, 1, diffusion.Memory.tempered(*p)),
+        (0.7, 1.0),
+        None,
+        0,
+    ),
     "levy_stable.logpdf": (
         stats.levy_stable.logpdf,
         (1.6, 0.3),

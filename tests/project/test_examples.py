@@ -55,6 +55,11 @@ def test_relaxation():
     assert text.startswith("Anomalous") and (abs(values - [0.5, 3, 0.2]) < 3 * errors).all()
 
 
+def test_coated_sphere():
+    values, errors = estimates(run("coated_sphere.py"), "core", "coating")
+    assert (abs(values - [0.2, 0.02]) < 3 * errors).all() and (errors < 0.2 * values).all()
+
+
 def test_maps(tmp_path):
     text = run("maps.py", tmp_path / "maps.png")
     converged, total = map(int, re.match(r"(\d+) of (\d+)", text).groups())

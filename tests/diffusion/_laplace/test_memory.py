@@ -72,6 +72,16 @@ def test_a_power_law_is_the_green_function_of_its_order(dim, dtype, tolerance):
 
 
 @slow
+def test_a_grid_and_its_slopes():
+    x = np.linspace(-40, 40, 3001)
+
+    def f(memory_of, alpha):
+        return jax.jvp(lambda a: diffusion.log_green(x, 2, memory_of(a), 3), (alpha,), (1.0,))
+
+    assert_close(f(power, 0.7), f(lambda a: a, 0.7), rtol=1e-9, atol=1e-9)
+
+
+@slow
 def test_the_limits_of_the_green_function():
     x, t = np.array([0, 1, 1, np.inf, 0, 1]), np.array([0, 0, np.inf, 1, 1, -1])
     for alpha in (0.5, 1.0):

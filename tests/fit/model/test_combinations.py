@@ -21,7 +21,7 @@ T = np.geomspace(0.01, 100, 80)
 @pytest.mark.parametrize(
     ("model", "y", "best"),
     [
-        ("frap", 0.6 * disc(T / 0.5) + 0.4 * disc(T / 5), "two_populations"),
+        ("frap", 0.6 * disc(T / 1.5) + 0.4 * disc(T / 6), "two_populations"),
         ("sphere", 0.6 * sphere(T / 5) + 0.4 * sphere(T / 40), "two_populations"),
     ],
 )

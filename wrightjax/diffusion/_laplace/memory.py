@@ -1,6 +1,7 @@
 """`Memory`: the function psi(s) that stands in place of s**alpha."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,19 +12,22 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wrightjax._backend import (
+    closure_of,
     compiled_for,
+    is_traced,
     known_value,
     lenient_promotion,
     nan_unless,
     on_own_mesh,
 )
-from wrightjax._driver import floats, number, promoted
+from wrightjax._driver import Traits, floats, interpolated, number, promoted
 from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
 
 NO_MEMORY = (
     "psi is no memory. It must be finite and not 0, with 0 <= arg psi(s) <= arg s above the real "
     "axis. So orders lie between 0 and 1, and no weight, capacity or rate is negative."
 )
+_LEAST_POINTS, _MOST_PARAMETERS = 600, 8  # of a call that is interpolated
 _PROBES = np.outer(np.geomspace(1, 1e3, 4), np.exp([0.3j, 1j, 1.9j, 2.6j])).ravel()  # s t
 
 
@@ -166,6 +170,47 @@ def refuse_memory(function: str, alpha: Any, reason: str) -> None:
     """Raise an error if alpha is a `Memory`."""
     if isinstance(alpha, Memory):
         raise TypeError(f"{function}: {reason} needs a number as alpha, and takes no Memory.")
+
+
+@functools.lru_cache(maxsize=32)
+def _interpolated(f: Callable[..., Array], options: Any, traits: Traits, layout: Any) -> Any:
+    """Return f as a function of single numbers, as a grid needs: the memory's, and then its own."""
+    structure, shapes, names = layout
+
+    def at_a_point(*numbers: Array) -> Array:
+        rest = iter(numbers)
+        leaves = [jnp.stack([next(rest) for _ in range(math.prod(x))]).reshape(x) for x in shapes]
+        return f(*options, structure.unflatten(leaves), **dict(zip(names, rest, strict=True)))
+
+    return interpolated(jnp.vectorize(at_a_point), traits=traits)
+
+
+def on_grids(
+    f: Callable[..., Array],
+    options: tuple[Any, ...],
+    traits: Traits,
+    memory: Memory,
+    **numbers: Array,
+) -> Array:
+    """Return f(*options, memory, **numbers), interpolated if only one of the numbers varies.
+
+    A grid carries a slope in each parameter, and cannot see a traced one that psi closes over.
+    """
+    leaves, structure = jax.tree.flatten(memory)
+    names = tuple(sorted(numbers, key=lambda name: numbers[name].ndim))
+    *shared, variable = (numbers[name] for name in names)
+    is_grid = not any(x.ndim for x in shared) and isinstance(variable.size, int)
+    if (
+        is_grid
+        and variable.size >= _LEAST_POINTS
+        and sum(x.size for x in leaves) <= _MOST_PARAMETERS
+    ):
+        closure, _ = closure_of(Memory.__call__, memory, at_real(numbers["t"].ravel()[0]))
+        if not any(map(is_traced, closure.constants)):
+            layout = structure, tuple(x.shape for x in leaves), names
+            parameters = (x for leaf in leaves for x in leaf.ravel())
+            return _interpolated(f, options, traits, layout)(*parameters, *shared, variable)
+    return f(*options, memory, **numbers)
 
 
 @functools.cache

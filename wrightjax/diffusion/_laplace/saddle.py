@@ -21,10 +21,11 @@ import numpy as np
 from jax import Array, lax
 
 from wrightjax._backend import aligned, fold, nan_unless
+from wrightjax._driver import Traits
 from wrightjax._mathematics import is_double, sum_over_nodes
 from wrightjax.diffusion._laplace.bessel import scaled_k0
 from wrightjax.diffusion._laplace.hyperbola import hyperbola_rule, opening_for
-from wrightjax.diffusion._laplace.memory import Memory, at_real, checked_psi, is_memory
+from wrightjax.diffusion._laplace.memory import Memory, at_real, checked_psi, is_memory, on_grids
 
 _BISECTIONS = 26
 _SLOPE_STEP_DOUBLE, _SLOPE_STEP_SINGLE, _CURVATURE_STEP = 1e-4, 1e-2, 1 / 32  # imaginary, over s
@@ -89,11 +90,14 @@ def _at_origin(memory: Memory, t: Array, D: Array, dim: int) -> Array:
     return jnp.where(is_linear, dim / 2 * jnp.log(slow / (4 * math.pi * D)), jnp.inf)
 
 
-def _log_green_inside(dim: int, memory: Memory, t: Array, D: Array, r: Array) -> Array:
-    """Return `log_green` for positive t and D, and unless dim = 1 a positive r."""
-    unit = lax.stop_gradient(abs(memory(at_real(1 / t))).astype(t.dtype))  # of psi
-    log_q = (jnp.log(unit) - jnp.log(D)) / 2
-    distance = r * jnp.sqrt(unit) * lax.rsqrt(D)
+def _unit(memory: Memory, t: Array) -> Array:
+    """Return psi(1 / t) as a constant. In units of it, psi stays within the floats."""
+    return lax.stop_gradient(abs(memory(at_real(1 / t))).astype(t.dtype))
+
+
+def _log_profile(dim: int, memory: Memory, t: Array, distance: Array) -> Array:
+    """Return `log_green` in the length sqrt(D / unit), for a positive t."""
+    unit, (t, distance) = _unit(memory, t), aligned(t, distance)
 
     def factor(_: Array, psi: Array) -> Array:
         if dim == 1:
@@ -105,7 +109,7 @@ def _log_green_inside(dim: int, memory: Memory, t: Array, D: Array, r: Array) ->
     level, total, sizes = _inverse(memory, lambda psi: distance * jnp.sqrt(psi / unit), factor, t)
     rounding = _ROUNDING_DOUBLE if is_double(t) else _ROUNDING_SINGLE
     is_right = jnp.finfo(t.dtype).eps * sizes <= rounding * total
-    log = level + jnp.log(jnp.where(is_right, total, 1)) + dim * log_q
+    log = level + jnp.log(jnp.where(is_right, total, 1))
     return nan_unless(is_right, log - jnp.log(distance) if dim == 3 else log)
 
 
@@ -115,7 +119,12 @@ def green_of(dim: int, logarithmic: bool, memory: Memory, x: Array, t: Array, D:
     is_running = (t > 0) & (t < jnp.inf)
     time, D = jnp.where(is_running, t, 1), jnp.where((D > 0) & (jnp.inf > D), D, 1)
     is_ordinary = jnp.isfinite(x) & ((x != 0) | (dim == 1))
-    log = _log_green_inside(dim, memory, *aligned(time, D, jnp.where(is_ordinary, abs(x), 1)))
+    q = jnp.sqrt(_unit(memory, time)) * lax.rsqrt(D)
+    distance = jnp.where(is_ordinary, jnp.where(is_ordinary, abs(x), 1) * q, 1)
+    traits = Traits(cost=50, noise=100, is_logarithm=True, bend=2 if dim == 1 else 0.25)
+    log = on_grids(_log_profile, (dim,), traits, memory, t=time, distance=distance) + dim * jnp.log(
+        q
+    )
     if dim > 1:
         log = jnp.where(x == 0, _at_origin(memory, time, D, dim), log)
     limit = jnp.where((x == 0) & (t == 0), jnp.inf, -jnp.inf).astype(log.dtype)
@@ -129,8 +138,7 @@ def _tracer_inside(
     is_slug: bool, resident: bool, memory: Memory, x: Array, t: Array, v: Array, D: Array
 ) -> Array:
     """Return a curve over its mass, for a positive t and v >= 0."""
-    unit = lax.stop_gradient(abs(memory(at_real(1 / t))).astype(t.dtype))  # of psi
-    speed = lax.stop_gradient(v + jnp.sqrt(D) * jnp.sqrt(unit))
+    speed = lax.stop_gradient(v + jnp.sqrt(D) * jnp.sqrt(_unit(memory, t)))
 
     def spread(psi: Array) -> Array:
         return v / speed + jnp.sqrt((v / speed) ** 2 + 4 * (D / speed) * (psi / speed))
@@ -142,7 +150,7 @@ def _tracer_inside(
     return jnp.maximum(jnp.exp(level) * total, 0) / (t if is_slug else 1)
 
 
-def tracer_of(
+def _tracer(
     is_slug: bool,
     resident: bool,
     memory: Memory,
@@ -152,11 +160,10 @@ def tracer_of(
     v: Array | None = None,
     pulse: Array | None = None,
 ) -> Array:
-    """Return `slug` or `breakthrough`; or without v, `signalling` or `step_response`."""
     if pulse is not None:
         x, t, D, v, pulse = aligned(x, t, D, v, pulse)
         times = jnp.stack([t, jnp.where(t > pulse, t - pulse, 0)])
-        opened, closed = tracer_of(False, resident, memory, x, times, D, v)
+        opened, closed = _tracer(False, resident, memory, x, times, D, v)
         return nan_unless(pulse > 0, jnp.maximum(opened - jnp.where(t > pulse, closed, 0), 0))
     has_spike, valid = v is None, (x >= 0) & (t >= 0) & is_memory(memory, t)
     v = jnp.zeros_like(D) if v is None else v
@@ -172,3 +179,9 @@ def tracer_of(
     else:
         limit = jnp.where((moves & (t > 0)) | ((x == 0) & (not resident)), 1, 0)
     return nan_unless(valid, mass * jnp.where(running, inside, limit.astype(inside.dtype)))
+
+
+def tracer_of(is_slug: bool, resident: bool, memory: Memory, **numbers: Array) -> Array:
+    """Return `slug` or `breakthrough`; or without v, `signalling` or `step_response`."""
+    traits = Traits(cost=50, noise=1000, has_pulses=True, is_smooth=False)
+    return on_grids(_tracer, (is_slug, resident), traits, memory, **numbers)
