@@ -24,7 +24,7 @@ class Closure:
         return jaxpr_as_fun(ClosedJaxpr(self.jaxpr, self.constants))(*arguments)[0]
 
 
-def closure_of(f: Callable[..., Any], *arguments: Array) -> tuple[Closure, Any]:
+def closure_of(f: Callable[..., Any], *arguments: Any) -> tuple[Closure, Any]:
     """Trace f for arguments like these. Also return the shape and type of its result.
 
     Its matrix products get the highest precision. A GPU's default for float32 has three digits.

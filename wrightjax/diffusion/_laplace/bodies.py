@@ -24,7 +24,7 @@ Shape = Literal["slab", "cylinder", "sphere"]
 DIMENSIONS = {"slab": 1, "cylinder": 2, "sphere": 3}
 
 
-def _share(body: str, alpha: Array | Memory, t: Array, D: Array, size: Array) -> Array:
+def _share(body: str, alpha: Any, t: Array, D: Array, size: Array) -> Array:
     memory = alpha if isinstance(alpha, Memory) else None
     t, order, D, size = aligned(t, jnp.ones_like(t) if memory else alpha, D, size)
     valid = (t >= 0) & (order > 0) & (order <= 1) & (D > 0) & (size > 0)

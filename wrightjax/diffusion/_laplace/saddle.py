@@ -161,7 +161,7 @@ def _tracer(
     pulse: Array | None = None,
 ) -> Array:
     if pulse is not None:
-        x, t, D, v, pulse = aligned(x, t, D, v, pulse)
+        x, t, D, pulse = aligned(x, t, D, pulse, D if v is None else v)[:4]
         times = jnp.stack([t, jnp.where(t > pulse, t - pulse, 0)])
         opened, closed = _tracer(False, resident, memory, x, times, D, v)
         return nan_unless(pulse > 0, jnp.maximum(opened - jnp.where(t > pulse, closed, 0), 0))
