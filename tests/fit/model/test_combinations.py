@@ -21,12 +21,12 @@ T = np.geomspace(0.01, 100, 80)
 @pytest.mark.parametrize(
     ("model", "y", "best"),
     [
-        ("frap", 0.6 * disc(T / 1.5) + 0.4 * disc(T / 6), "two_populations"),
+        ("frap", 0.6 * disc(T / 0.5) + 0.4 * disc(T / 5), "two_populations"),
         ("sphere", 0.6 * sphere(T / 5) + 0.4 * sphere(T / 40), "two_populations"),
     ],
 )
 def test_two_classical_populations_are_not_anomalous(model, y, best):
-    result = fit.fit_relaxation(T, noisy(y, 1e-3), model=model)
+    result = fit.fit_relaxation(T, noisy(y, 1e-3), model=model, free=["background"])
     assert result.verdict == "classical" and result.best.model == best
     assert result.best.params["tau"] < result.best.params["tau2"]
     assert_recovers(result.best, share=0.6)

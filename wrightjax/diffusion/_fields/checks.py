@@ -26,6 +26,7 @@ class Failure(enum.IntEnum):
 
     NONE, TIME, ORDER, MEDIUM, OPERATOR, RATE, FIELD, ROUGH_SOURCE = range(8)
     TERMS, DRIFT, SPECTRUM, FRONT, ROUNDING, RESPONSE, MEMORY, GROWTH = range(8, 16)
+    STEPS, BLOW_UP, NEWTON = range(16, 19)
 
 
 _EXPLANATIONS = {
@@ -48,6 +49,11 @@ _EXPLANATIONS = {
     "larger D; for a uniform column, use breakthrough.",
     Failure.ROUNDING: "Rounding errors are above the tolerance. Use float64 or a coarser grid; if "
     "a decay is negative, take a shorter time.",
+    Failure.STEPS: "The steps are too few for the tolerance. Double steps, or raise tolerance.",
+    Failure.BLOW_UP: "The solution grew until a step could not be solved, and so may blow up. "
+    "If it should stay finite, double steps.",
+    Failure.NEWTON: "Newton's method did not converge on a step. Double steps, and check that the "
+    "reaction is smooth and finite, and that the solution does not blow up.",
     Failure.MEMORY: NO_MEMORY,
     Failure.GROWTH: "With a Memory, no decay may be negative.",
     Failure.RESPONSE: "A mode overflows, or oscillates too fast for this precision or for the "

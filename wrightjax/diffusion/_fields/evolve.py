@@ -20,10 +20,13 @@ from wrightjax._backend import (
 )
 from wrightjax.diffusion._fields.chebyshev import random_like
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
+from wrightjax.diffusion._fields.reaction import STEPS, Reaction
+from wrightjax.diffusion._fields.response import factor_of, response
 from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
 from wrightjax.diffusion._fields.sources import (
     Drive,
     Source,
+    Term,
     one_number,
     only_decays,
     promoted_together,
@@ -38,11 +41,14 @@ _POWER_STEPS, _MARGIN = 64, 1.2  # of the estimate of a bound, which the steps a
 class _Function:
     """The operator of a function, of which nothing is known."""
 
-    closure: Closure
+    closure: Closure | None  # None stands for 0
     is_symmetric = False
 
     def __call__(self, v: Array) -> Array:
-        return self.closure(v).astype(v.dtype)
+        return self.closure(v).astype(v.dtype) if self.closure else jnp.zeros_like(v)
+
+    def resolvent(self, d: Array, v: Array) -> Array:
+        return v
 
     def pull_back(self, v: Array, cotangent: Array) -> tuple[list[Array], Array]:
         in_self, in_v = jax.vjp(_Function.__call__, self, v)[1](cotangent)
@@ -66,25 +72,56 @@ def _bound(operator: _Function, like: Array, given: Array | None) -> tuple[Array
     return jnp.where(valid, given, 0), jnp.where(valid, Failure.NONE, Failure.OPERATOR)
 
 
-def _evolved(
-    f: Callable[[Array], Array], max_terms: int, decays: bool | None, drive: Drive, bound: Any
-) -> Solution:
-    closure, image = closure_of(f, like := drive.initial)
+def _operator_of(f: Callable[[Array], Array] | None, like: Array) -> _Function:
+    if f is None:
+        return _Function(None)
+    closure, image = closure_of(f, like)
     if getattr(image, "shape", None) != like.shape or jnp.issubdtype(
         image.dtype, jnp.complexfloating
     ):
         raise ValueError(
             f"evolve: operator must return a real array of shape {like.shape}: {image}"
         )
-    operator = _Function(closure)
-    width, failure = compiled_for(_bound, operator)(operator, like, bound)
-    return on_domain(
-        Series(operator, 0.0, width, max_terms, Failure.SPECTRUM), drive, failure, decays
-    )
+    return _Function(closure)
+
+
+def _without_operator(terms: list[Term], t: Array, alpha: Array) -> Solution:
+    """Every cell is a mode of the rate 0."""
+    shares = (factor_of(x, t, alpha) * response(x, alpha, 0 * t[:, None])[:, 0] for x in terms)
+    u: Any = sum(jnp.tensordot(share, x.field, 0) for share, x in zip(shares, terms, strict=True))
+    return Solution(u, jnp.zeros(t.shape, jnp.int32), 0 * t)
+
+
+@jax.jit
+@lenient_promotion()
+def _with_no_operator(drive: Drive) -> Solution:
+    return on_domain(_without_operator, drive, jnp.int32(Failure.NONE), True)
+
+
+def _itself(operator: _Function, _: Array) -> _Function:
+    return operator
+
+
+def _evolved(
+    f: Callable[[Array], Array] | None,
+    max_terms: int,
+    decays: bool | None,
+    reaction: Reaction | None,
+    drive: Drive,
+    bound: Any,
+) -> Solution:
+    operator = _operator_of(f, drive.initial)
+    if f is None:
+        found = _with_no_operator(drive)
+    else:
+        width, failure = compiled_for(_bound, operator)(operator, drive.initial, bound)
+        series = Series(operator, 0.0, width, max_terms, Failure.SPECTRUM)
+        found = on_domain(series, drive, failure, decays)
+    return reaction.added(_itself, operator, drive, found) if reaction else found
 
 
 def evolve(
-    operator: Callable[[Array], Array],
+    operator: Callable[[Array], Array] | None,
     initial: ArrayLike,
     t: ArrayLike,
     alpha: ArrayLike | Memory,
@@ -93,18 +130,23 @@ def evolve(
     source: Source | None = None,
     initial_rate: ArrayLike | None = None,
     max_terms: int = MAX_TERMS,
+    reaction: Callable[[Array, Array], Array] | None = None,
+    steps: int = STEPS,
+    tolerance: float | None = None,
 ) -> Array:
-    """Solve D_t**alpha u = -operator(u) + source, in one step to any time, for 0 < alpha <= 2.
+    """Solve D_t**alpha u = -operator(u) + source + reaction(u, t), for 0 < alpha <= 2.
 
-    The error is within 1e-10, or 1e-3 in float32, of the largest of the solution and the initial
-    field. Otherwise the result is NaN, as when the bound is too low, and outside `jit` a warning
-    says why. It has first derivatives, forward and in reverse, in every argument and in whatever
-    the operator closes over. The memory of a gradient does not grow with the number of terms.
+    Without a reaction it takes one step to any time, and the error is within 1e-10, or 1e-3 in
+    float32, of the largest of the solution and the initial field. Otherwise the result is NaN, as
+    when the bound is too low, and outside `jit` a warning says why.
+
+    It has first derivatives, forward and in reverse, in every argument and in whatever the operator
+    closes over. The memory of a gradient does not grow with the number of terms.
 
     Args:
         operator: a linear JAX function of an array like `initial`, with a real spectrum that is
             not negative: a graph's Laplacian, finite elements, a stencil. Its matrix products are
-            taken at the highest precision.
+            taken at the highest precision. With a reaction it may be None.
         t: finite times from 0 on, in any shape.
         alpha: one number, or a `Memory`.
         bound: at least the largest eigenvalue. By default 64 steps of the power method estimate it.
@@ -113,6 +155,11 @@ def evolve(
         max_terms: the length of the cosine transform. The operator is applied only as often as the
             values need, which is up to 17 sqrt(bound t**alpha) times. If that is over three
             quarters of `max_terms`, the result is NaN.
+        reaction: a smooth JAX function of the whole field and one time, which returns a field. It
+            may be stiff, and the result is differentiable in whatever it closes over.
+        steps: for a reaction, up to the last time. About a third of them crowd towards t = 0.
+        tolerance: for a reaction, the error allowed, as a share of the largest value so far: by
+            default 1e-6, or 1e-3 in float32. A solution on fewer steps must agree as closely.
 
     Returns:
         u, with the shape of t followed by that of `initial`.
@@ -125,7 +172,7 @@ def evolve(
         >>> print(f"{u[0]:.4f}")  # erfcx(1)
         0.4276
     """
-    if not callable(operator):
+    if not (callable(operator) or (operator is None and reaction is not None)):
         raise TypeError(
             f"evolve: operator must be a function, not {type(operator).__name__}. "
             "For a matrix A, pass lambda u: A @ u."
@@ -133,8 +180,8 @@ def evolve(
     drive = Drive.checked("evolve", initial, t, alpha, initial_rate, source)
     with jax.transfer_guard("allow"):
         options = checked_length("evolve", max_terms), only_decays(drive.alpha, 0)
-        run = functools.partial(_evolved, operator, *options)
-        arguments = promoted_together(
-            "evolve", drive, {"bound": one_number("evolve", "bound", bound)}
-        )
-        return explained("evolve", on_own_mesh(run)(arguments[0], arguments[1]["bound"]))
+        reacting = Reaction.checked("evolve", reaction, steps, tolerance, drive.t)
+        run = on_own_mesh(functools.partial(_evolved, operator, *options, reacting))
+        more = {"bound": one_number("evolve", "bound", bound)}
+        drive, more = promoted_together("evolve", drive, more, reacting.times if reacting else None)
+        return explained("evolve", run(drive, more["bound"]))

@@ -10,11 +10,12 @@ from wrightjax.diffusion._fields.medium import Box, Medium, face_conductances, w
 from wrightjax.diffusion._fields.sources import Term
 
 
-def _now(terms: list[Term], like: Array) -> Array | int:
-    """Return the sum of a wall's terms, by time."""
-    by_time = -1, *[1] * like.ndim
+def _now(terms: list[Term], u: Array) -> Array | int:
+    """Return the sum of a wall's terms at the times of u, which come first in a history."""
+    by_time = -1, *[1] * (u.ndim - 1)
     return sum(
-        x.field if x.history is None else x.field * x.history[:, 0].reshape(by_time) for x in terms
+        x.field if x.history is None else x.field * x.history[: len(u), 0].reshape(by_time)
+        for x in terms
     )
 
 
@@ -23,7 +24,7 @@ def _inflow(medium: Medium, axis: int, end: int, u: Array) -> Array:
     inflow = jnp.zeros_like(u)
     if wall := medium.walls.get((axis, end)):
         gain, loss, fed = wall_conductances(medium, axis, end)
-        inflow += gain * _now(wall.value, u[0]) - loss * u + fed * _now(wall.flux, u[0])
+        inflow += gain * _now(wall.value, u) - loss * u + fed * _now(wall.flux, u)
     inflow = jnp.take(inflow, jnp.array([end * (u.shape[axis + 1] - 1)]), axis + 1)
     is_centre = medium.dim > 1 and end == 0 and medium.inner == 0
     return jnp.where(is_centre, 0, inflow)

@@ -10,9 +10,11 @@ otherwise. Eliminating a cell then needs no subtraction (Grassmann, Taksar and H
 each. Those form a shorter line of the same kind.
 """
 
+import dataclasses
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -133,3 +135,26 @@ def along_a_line(stencil: Stencil, terms: list[Term], t: Array, alpha: Array) ->
     error = jnp.where(of_probe <= tolerance_for(t) * jnp.maximum(size, 1), error, jnp.inf)
     found = Solution(sums[0, :, 0].T, none + Failure.FRONT, 0 * t)
     return judged(stencil, terms, t, alpha, found, error)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class StencilWithSolves:
+    """The operator of a medium, for the steps of a reaction."""
+
+    stencil: Stencil
+
+    def __call__(self, v: Array) -> Array:
+        """Return A v."""
+        return self.stencil(v)
+
+    def resolvent(self, d: Array, v: Array) -> Array:
+        """Return (1 + d A)**-1 v on a line with two ends, less any growth. Elsewhere return v."""
+        box, (forward, backward) = self.stencil.box, self.stencil.faces[0]
+        if not (box.periodic == (False,) and box.is_whole):
+            return v
+        volume = jnp.ones_like(v) if self.stencil.volume is None else self.stencil.volume
+        excess = volume * (1 + d * jnp.maximum(self.stencil.loss, 0))
+        return _balanced(
+            excess, d * forward, d * (forward if backward is None else backward), volume * v
+        )

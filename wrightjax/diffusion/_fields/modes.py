@@ -162,3 +162,29 @@ def by_modes(
             axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
         )
     return Solution(run(medium, terms, t, alpha), jnp.zeros(t.shape, jnp.int32), 0 * t)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class ModeRates:
+    """The operator of a uniform box, for the steps of a reaction."""
+
+    axes: _Axes = dataclasses.field(metadata={"static": True})
+    rates: Array
+
+    @classmethod
+    def of(cls, boundaries: tuple[Boundary, ...], medium: Medium, like: Array) -> "ModeRates":
+        """Return the operator on fields like this."""
+        axes = tuple(map(_Axis, range(-like.ndim, 0), like.shape, boundaries, [()] * like.ndim))
+        one = jnp.ones((), like.dtype)
+        return cls(
+            axes, -_exponents([_wave_numbers(x, like.dtype) for x in axes], medium, one, one)[0]
+        )
+
+    def __call__(self, v: Array) -> Array:
+        """Return A v."""
+        return _filtered(self.axes, [self.rates], [v])
+
+    def resolvent(self, d: Array, v: Array) -> Array:
+        """Return (1 + d A)**-1 v, with a mode that grows taken as steady."""
+        return _filtered(self.axes, [1 / (1 + d * jnp.maximum(self.rates, 0))], [v])

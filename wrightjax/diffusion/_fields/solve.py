@@ -4,7 +4,7 @@ from __future__ import annotations  # so that `help` shows the names of the type
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, get_args
 
 import jax
@@ -24,7 +24,7 @@ from wrightjax._backend import (
 from wrightjax._driver import broadcasts_to, number
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
 from wrightjax.diffusion._fields.fluxes import fluxes_of
-from wrightjax.diffusion._fields.line import along_a_line
+from wrightjax.diffusion._fields.line import StencilWithSolves, along_a_line
 from wrightjax.diffusion._fields.medium import (
     Medium,
     Wall,
@@ -33,7 +33,8 @@ from wrightjax.diffusion._fields.medium import (
     is_valid,
     spectrum_of,
 )
-from wrightjax.diffusion._fields.modes import by_modes
+from wrightjax.diffusion._fields.modes import ModeRates, by_modes
+from wrightjax.diffusion._fields.reaction import STEPS, Reaction
 from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
 from wrightjax.diffusion._fields.sources import (
     Drive,
@@ -202,14 +203,24 @@ def _walls(boundaries: list[tuple[_Side, _Side]], shape: tuple[int, ...]) -> dic
     }
 
 
-def _promoted(drive: Drive, medium: Medium) -> tuple[Drive, Medium]:
+def _promoted(drive: Drive, medium: Medium, reaction: Reaction | None) -> tuple[Drive, Medium]:
     """Return arrays of one precision, with the sources and the walls' parts as terms."""
-    drive, medium = promoted_together("solve", drive, medium)
+    drive, medium = promoted_together("solve", drive, medium, reaction.times if reaction else None)
     walls = {
         at: dataclasses.replace(x, value=terms_of(x.value, drive.t), flux=terms_of(x.flux, drive.t))
         for at, x in medium.walls.items()
     }
     return drive, dataclasses.replace(medium, walls=walls)
+
+
+@functools.cache
+def _linear_part(boundaries: tuple[Boundary, ...] | None, periodic: tuple[bool, ...]) -> Any:
+    """Return what makes the operator of a medium. Only a uniform one has `boundaries`."""
+
+    def in_volumes(medium: Medium, like: Array) -> StencilWithSolves:
+        return StencilWithSolves(discretised(box_of(periodic, like), medium, like)[0])
+
+    return functools.partial(ModeRates.of, boundaries) if boundaries else in_volumes
 
 
 def _is_uniform(boundaries: list[tuple[_Side, _Side]], medium: Medium, return_flux: bool) -> bool:
@@ -244,13 +255,17 @@ def solve(
     dim: int = 1,
     inner: ArrayLike = 0.0,
     return_flux: bool = False,
+    reaction: Callable[[Array, Array], Array] | None = None,
+    steps: int = STEPS,
+    tolerance: float | None = None,
 ) -> Any:
     """Solve D_t**alpha u = div(D grad u - velocity u) - decay u + source in a box.
 
-    It takes one step to any time, and is differentiable in every array and number. A derivative in
-    t that is infinite at t = 0, as the slope is for alpha < 1, is given as 0. A sharded field stays
-    sharded throughout. A result that cannot be trusted is NaN, and outside `jit` a warning
-    says why.
+    Without a reaction it takes one step to any time.
+
+    It is differentiable in every array and number. A derivative in t that is infinite at t = 0, as
+    the slope is for alpha < 1, is given as 0. A sharded field stays sharded throughout. A result
+    that cannot be trusted is NaN, and outside `jit` a warning says why.
 
     - A uniform medium, with no velocity and the same named boundary at both ends of each axis, is
       solved by its modes. The error is within 1e-12 of the largest value, for data that the grid
@@ -286,6 +301,9 @@ def solve(
             it, through every face and both walls. It has one more entry than u along that axis. It
             comes from differences of u, so its error is of second order in the spacing, and has
             u's own error times D / spacing.
+        reaction: reaction(u, t) is added to the right side. See `evolve`.
+        steps: as for `evolve`.
+        tolerance: as for `evolve`.
 
     Returns:
         u, with the shape of t followed by that of `initial`. It is NaN outside those ranges.
@@ -317,14 +335,21 @@ def solve(
         dim,
     )
     decays = only_decays(drive.alpha, medium.decay)
-    if _is_uniform(boundaries, medium, return_flux):
+    reacting = Reaction.checked("solve", reaction, steps, tolerance, drive.t)
+    if is_uniform := _is_uniform(boundaries, medium, return_flux):
         run: Any = functools.partial(_by_modes, boundaries, decays)
     else:
         length = checked_length("solve", max_terms)
         run = on_own_mesh(functools.partial(_in_medium, periodic, length, decays))
     with jax.transfer_guard("allow"):
-        drive, medium = _promoted(drive, medium)
-        u = explained("solve", run(drive, medium))
+        drive, medium = _promoted(drive, medium, reacting)
+        found = run(drive, medium)
+        if reacting:
+            linear_part = _linear_part(
+                tuple(x for x, _ in boundaries) if is_uniform else None, periodic
+            )
+            found = reacting.added(linear_part, medium, drive, found)
+        u = explained("solve", found)
         return (
             (u, on_own_mesh(functools.partial(_fluxes, periodic))(medium, u)) if return_flux else u
         )

@@ -129,8 +129,13 @@ class Drive(NamedTuple):
         )
 
 
-def promoted_together(function: str, drive: Drive, more: Any) -> tuple[Drive, Any]:
-    """Return the arguments as arrays of one precision, and the drive's source as terms."""
+def promoted_together(
+    function: str, drive: Drive, more: Any, times: Callable[[Array], Array] | None = None
+) -> tuple[Drive, Any]:
+    """Return the arguments as arrays of one precision, and the drive's source as terms.
+
+    If the solution is needed at other `times` than t, they replace it.
+    """
     leaves, structure = jax.tree.flatten_with_path((drive, more))
     named = {jax.tree_util.keystr(path[1:]).lstrip("."): x for path, x in leaves}
     # A plain number can wait for `jit`. Making an array of it now takes as long as a small solve.
@@ -140,7 +145,8 @@ def promoted_together(function: str, drive: Drive, more: Any) -> tuple[Drive, An
         dtype = arrays["initial"].dtype
         leaves = [arrays[name] if name in arrays else dtype.type(x) for name, x in named.items()]
     drive, more = jax.tree.unflatten(structure, leaves)
-    return drive._replace(source=terms_of(drive.source, drive.t)), more
+    t = times(drive.t) if times else drive.t
+    return drive._replace(t=t, source=terms_of(drive.source, t)), more
 
 
 def past_rule(like: Array) -> list[np.ndarray]:
