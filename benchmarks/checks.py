@@ -18,6 +18,7 @@ from wrightjax import W, diffusion, stats
 
 # The errors allowed for a value and for a slope, over |f| plus the sum of |x df/dx| over arguments.
 TOLERANCES = {"float64": (1e-12, 1e-9), "float32": (2e-5, 2e-3)}
+OF_STEPS = {"float64": (1e-6, 1e-5), "float32": (1e-3, 1e-2)}  # a reaction has its own tolerance
 GRIDS = "W", "green", "mittag_leffler"
 PEER_POINTS = 2000
 
@@ -62,7 +63,7 @@ def at_points(name, dtype):
         step(jax.vmap(references.CASES[name].f)),
         lambda: [(np.ones(points.shape[1], dtype), *points.astype(dtype))],
         lambda results: errors(results[0], want, points),
-        TOLERANCES[dtype],
+        (OF_STEPS if "reaction" in name else TOLERANCES)[dtype],
     )
 
 

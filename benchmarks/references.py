@@ -53,6 +53,10 @@ def by_its_transform(t, alpha, D):
     return diffusion.invert_laplace(lambda s: 1 / (s + D * s ** (1 - alpha)), t)
 
 
+def by_a_reaction(t, alpha, D):
+    return diffusion.evolve(None, np.ones(1, t.dtype), t, alpha, reaction=lambda u, _: -D * u)[0]
+
+
 def with_a_memory(x, t, alpha, D):
     return diffusion.green(x, t, diffusion.Memory.terms([alpha], [1]), D)
 
@@ -84,6 +88,7 @@ CASES = {
     "frap": Case(diffusion.frap, DECAYS, 0),
     "complex W": Case(complex_W, [(-0.6, 3), (-3, 3), (-4, 4), (-4, 4)], -1),
     "green with a Memory": Case(with_a_memory, [(0.1, 3), *DECAYS], -1),
+    "evolve with a reaction": Case(by_a_reaction, DECAYS, -1),
 }
 
 
@@ -132,6 +137,7 @@ def definitions():
         "frap": body(lambda q: 2 * mpmath.besseli(1, q) * mpmath.besselk(1, q)),
         "complex W": complex_parts,
         "green with a Memory": precise.green(1),
+        "evolve with a reaction": mode,
     }
 
 

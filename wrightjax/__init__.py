@@ -7,7 +7,7 @@ from wrightjax import diffusion, special, stats, theorem
 from wrightjax._tabulate import Table, tabulate
 from wrightjax._wright import M, W, log_M, log_W
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "M",
     "Table",

@@ -47,3 +47,7 @@ def test_the_disk_cache_serves_an_automatic_mesh(tmp_path):
     for hits in range(2):
         printed = output_of(start_python("-m", "tests.programs.meshes", "disk_cache", **settings))
         assert f"hits: {hits}" in printed
+
+
+def test_the_further_options_of_a_sharded_field():
+    assert "sharded" in output_of(start_python("-m", "tests.programs.options", **SETTINGS))

@@ -60,6 +60,11 @@ def test_coated_sphere():
     assert (abs(values - [0.2, 0.02]) < 3 * errors).all() and (errors < 0.2 * values).all()
 
 
+def test_learn_reaction():
+    found = list(map(float, re.findall(r"= (-?[\d.]+)", run("learn_reaction.py"))))
+    assert found == pytest.approx([0.7, 1, -1], rel=0.05)
+
+
 def test_maps(tmp_path):
     text = run("maps.py", tmp_path / "maps.png")
     converged, total = map(int, re.match(r"(\d+) of (\d+)", text).groups())

@@ -85,7 +85,7 @@ def test_a_linear_reaction_is_a_decay(name):
     def slopes(given):
         def f(rate, scale):
             u = solve(initial, T, alpha, scale * D, **options, **given(rate))
-            return (u * initial).sum(), u
+            return (u * initial[None]).sum(), u
 
         return jax.tree.leaves(jax.jit(jax.grad(f, (0, 1), has_aux=True))(0.8, 1.0))
 

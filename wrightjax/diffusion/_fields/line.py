@@ -49,12 +49,16 @@ def _in_blocks(x: Array, length: int, spare: float = 0) -> Array:
     )
 
 
+def _inverse(x: Array) -> Array:
+    return reciprocal(x) if jnp.iscomplexobj(x) else 1 / x
+
+
 def _eliminated(state: tuple[Array, ...], cell: tuple[Array, ...]) -> Any:
     """Take out the cell that is linked to its block's first, and link that to the next instead."""
     (first_excess, first_given, from_first, to_first, more_excess, more_given) = state
     excess, to_next, from_next, given = cell
     excess, given = excess + more_excess, given + more_given
-    stay = reciprocal(excess + to_first + to_next)  # how long the cell holds what enters it
+    stay = _inverse(excess + to_first + to_next)  # how long the cell holds what enters it
     own, by_first, by_next = given * stay, from_first * stay, from_next * stay
     first = first_excess + by_first * excess, first_given + own * to_first
     links = by_first * to_next, by_next * to_first
@@ -64,7 +68,7 @@ def _eliminated(state: tuple[Array, ...], cell: tuple[Array, ...]) -> Any:
 def _balanced(excess: Array, forward: Array, backward: Array, given: Array) -> Array:
     """Return the u at which each cell loses what it is `given`. The cells are the first axis."""
     if (count := len(given)) == 1:
-        return given * reciprocal(excess)
+        return given * _inverse(excess)
     length = math.ceil(count ** (1 / math.ceil(math.log(count, _LONGEST_BLOCKS[expected_block()]))))
     cells = (
         _in_blocks(excess, length, 1),
