@@ -9,6 +9,7 @@ import jax
 from jax import Array
 from jax.extend.core import jaxpr_as_fun
 
+from wrightjax._backend.devices import on_own_mesh
 from wrightjax._backend.unstable import ClosedJaxpr
 
 
@@ -36,7 +37,7 @@ def closure_of(f: Callable[..., Any], *arguments: Any) -> tuple[Closure, Any]:
 
 @functools.lru_cache(maxsize=32)
 def _jitted(f: Callable[..., Any], structure: Any) -> Callable[..., Any]:
-    return jax.jit(functools.partial(f))
+    return jax.jit(on_own_mesh(f), keep_unused=True)  # an unused field still brings its devices
 
 
 def compiled_for(f: Callable[..., Any], tree: Any) -> Callable[..., Any]:

@@ -18,7 +18,6 @@ from wrightjax._backend import (
     known_value,
     lenient_promotion,
     nan_unless,
-    on_own_mesh,
 )
 from wrightjax._driver import Traits, floats, interpolated, number, promoted
 from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
@@ -244,5 +243,5 @@ def with_memory(
         arrays = promoted(function, numbers | named)
         floats(function, may_be_complex=(), **(numbers := dict(zip(numbers, arrays, strict=False))))
         memory = jax.tree.unflatten(structure, arrays[len(numbers) :])
-        run = on_own_mesh(compiled_for(_program(formula, *options), memory))
+        run = compiled_for(_program(formula, *options), memory)
         return _explained(function, memory, numbers["t"], run(memory, numbers))
