@@ -32,8 +32,8 @@ class Failure(enum.IntEnum):
 _EXPLANATIONS = {
     Failure.TIME: "t must be finite and at least 0.",
     Failure.ORDER: "alpha must be above 0 and at most 2.",
-    Failure.MEDIUM: "D, inner and a wall's transfer must be at least 0, spacing above 0, "
-    "space_order in (0, 2], and the medium finite.",
+    Failure.MEDIUM: "D and a wall's transfer must be at least 0, and so must inner. "
+    "spacing must be above 0, space_order in (0, 2], and the medium finite.",
     Failure.OPERATOR: "The operator must be linear and finite, and a bound finite and at least 0. "
     "Give a constant term as the source.",
     Failure.RATE: "initial_rate must be 0 unless alpha > 1.",

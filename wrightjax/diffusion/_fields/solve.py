@@ -51,6 +51,9 @@ from wrightjax.diffusion._fields.transforms import Boundary
 from wrightjax.diffusion._laplace.memory import Memory
 
 _Side = Boundary | Wall
+Boundaries = _Side | Sequence[_Side | tuple[_Side, _Side]]
+ByAxis = ArrayLike | Sequence[ArrayLike]
+FieldFunction = Callable[[Array, Array], Array]
 _fluxes = jax.jit(fluxes_of, static_argnums=0)
 
 
@@ -242,20 +245,20 @@ def solve(
     initial: ArrayLike,
     t: ArrayLike,
     alpha: ArrayLike | Memory,
-    D: ArrayLike | tuple[ArrayLike, ...] = 1.0,
+    D: ByAxis = 1.0,
     *,
-    spacing: ArrayLike | Sequence[ArrayLike] = 1.0,
-    boundary: _Side | Sequence[_Side | tuple[_Side, _Side]] = "periodic",
+    spacing: ByAxis = 1.0,
+    boundary: Boundaries = "periodic",
     source: Source | None = None,
     decay: ArrayLike = 0.0,
     initial_rate: ArrayLike | None = None,
     space_order: ArrayLike | None = None,
-    velocity: ArrayLike | Sequence[ArrayLike] | None = None,
+    velocity: ByAxis | None = None,
     max_terms: int = MAX_TERMS,
     dim: int = 1,
     inner: ArrayLike = 0.0,
     return_flux: bool = False,
-    reaction: Callable[[Array, Array], Array] | None = None,
+    reaction: FieldFunction | None = None,
     steps: int = STEPS,
     tolerance: float | None = None,
 ) -> Any:
