@@ -67,7 +67,7 @@ def test_a_pole_of_high_order_is_within_the_tolerance_or_nan(dtype, tolerance):
     t = np.r_[0.503, np.geomspace(0.01, 30, 20000)].astype(dtype)
     run = jax.jit(lambda n: invert_laplace(lambda s: jnp.exp(-n * jnp.log1p(s / n)) / s, t))
     for n in (10, 20, 50):
-        errors = abs(run(float(n)) - special.gammainc(n, n * t))
+        errors = abs(np.asarray(run(float(n))) - special.gammainc(n, n * t))
         assert np.nanmax(errors) < tolerance and np.isfinite(errors).mean() > 0.5
 
 
