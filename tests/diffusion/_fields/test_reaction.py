@@ -41,6 +41,12 @@ def test_its_slopes_in_alpha_and_t():
 
 
 @slow
+def test_a_second_derivative_is_refused():
+    with pytest.raises(TypeError, match="first derivatives only"):
+        jax.eval_shape(jax.hessian(lambda alpha: made(alpha, 1.0)[-1]), 0.7)
+
+
+@slow
 def test_the_error_falls_at_a_high_order():
     t = np.linspace(0.01, 5, 200)
     errors = [abs(made(0.5, 1.0, t, steps=n, tolerance=0.1) - 1 - t**0.5).max() for n in (16, 32)]

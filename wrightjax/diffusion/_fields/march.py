@@ -18,13 +18,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.sparse.linalg import gmres
 
-from wrightjax._backend import Closure, custom_jvp, lenient_promotion
+from wrightjax._backend import Closure, custom_jvp, lenient_promotion, refusing_derivative
 from wrightjax._mathematics import is_double
 from wrightjax.diffusion._fields.chebyshev import random_like
 
 _NEWTON_STEPS, _RESTART, _RESTARTS = 16, 21, 30
 _FORCING = 1e-3  # the share of its residual that a step of Newton's method may leave
 _SLOPES_DOUBLE, _SLOPES_SINGLE = 1e-9, 3e-5  # the same for a step of the derivatives
+_FIRST_ONLY = "A solution with a reaction has first derivatives only."
 
 _product = functools.partial(jnp.tensordot, precision="highest")
 
@@ -172,6 +173,7 @@ def marched(tolerance: float, equation: Equation, last: Array, steps: Steps) -> 
 def _with_changes(tolerance: float, primals: Any, changes: Any) -> tuple[Marched, Marched]:
     equation, both = primals[0], marched(tolerance, *primals)
     steps, moved, found = jax.tree.map(lambda x: x[0], (primals[2], changes[2], both))
+    found = found._replace(g=refusing_derivative(_FIRST_ONLY, found.g))
     solve = functools.partial(
         _krylov, _SLOPES_DOUBLE if is_double(steps.free) else _SLOPES_SINGLE, 30
     )

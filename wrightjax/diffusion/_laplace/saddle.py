@@ -46,7 +46,7 @@ def _saddle(a: _Attenuation, t: Array) -> tuple[Array, Array, Array]:
     def halve(log_st: Array, width: Array) -> Array:
         st = jnp.exp(log_st)
         travel = lax.stop_gradient(a(st / t * (1 + step * 1j))).imag / step
-        return log_st + jnp.where(st - travel > 1, -width, width)
+        return log_st + jnp.where(st - travel <= 1, width, -width)  # an overflow counts as too far
 
     widths = jnp.asarray(span / 2.0 ** np.arange(2, _BISECTIONS + 2), t.dtype)
     log_st = fold(halve, jnp.zeros_like(t) + (span / 2 - 1), widths, is_rare=True)
