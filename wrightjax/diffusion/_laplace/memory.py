@@ -136,9 +136,6 @@ class Memory:
         return cls(psi, *parameters)
 
 
-Memory.__module__ = "wrightjax.diffusion"  # pickles then name nothing private
-
-
 def checked_psi(memory: Memory, s: Array) -> Array:
     """Return psi on or above the real axis, or NaN where it is seen to be no memory."""
     psi = memory(s)
