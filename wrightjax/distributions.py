@@ -2,7 +2,8 @@
 
 Each has `log_prob`, `sample`, `cdf`, `icdf`, `mean` and `variance`:
 
-    >>>     >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
+    >>> from wrightjax.distributions import LevyStable
+    >>> print(f"{LevyStable(1.0, 0.0).cdf(1.0):.2f}")
     0.75
 """
 

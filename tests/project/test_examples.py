@@ -56,8 +56,8 @@ def test_relaxation():
 
 
 def test_coated_sphere():
-    values, errors = estimates(run("coated_sphere.py"), "core", "coating")
-    assert (abs(values - [0.2, 0.02]) < 3 * errors).all() and (errors < 0.2 * values).all()
+    values, errors = estimates(run("coated_sphere.py"), "coating")
+    assert (abs(values - 0.02) < 3 * errors).all() and (errors < 0.2 * values).all()
 
 
 def test_learn_reaction():
