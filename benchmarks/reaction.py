@@ -85,8 +85,8 @@ def main():
     seed = np.outer(seed, seed)
     want = front(seed, steps=96)
     row("a front, `solve`", front, seed, want)
-    row("the same with `steps=24`", functools.partial(front, steps=24), seed, want)
-    row("its gradient in the field", jax.grad(lambda u: front(u, steps=24).sum()), seed)
+    row("the same with `steps=16`", functools.partial(front, steps=16), seed, want)
+    row("its gradient in the field", jax.grad(lambda u: front(u, steps=16).sum()), seed)
     row("L1, 1000 steps", functools.partial(l1_scheme, 1000), seed, want)
 
     system = functools.partial(diffusion.evolve, None, t=END, alpha=ALPHA, reaction=brusselator)
