@@ -12,7 +12,6 @@ from jax.typing import ArrayLike
 
 from wrightjax._backend import (
     Closure,
-    closure_of,
     compiled_for,
     largest_across,
     lenient_promotion,
@@ -27,6 +26,7 @@ from wrightjax.diffusion._fields.sources import (
     Drive,
     Source,
     Term,
+    field_function,
     one_number,
     only_decays,
     promoted_together,
@@ -72,19 +72,6 @@ def _bound(operator: _Function, like: Array, given: Array | None) -> tuple[Array
     return jnp.where(valid, given, 0), jnp.where(valid, Failure.NONE, Failure.OPERATOR)
 
 
-def _operator_of(f: Callable[[Array], Array] | None, like: Array) -> _Function:
-    if f is None:
-        return _Function(None)
-    closure, image = closure_of(f, like)
-    if getattr(image, "shape", None) != like.shape or jnp.issubdtype(
-        image.dtype, jnp.complexfloating
-    ):
-        raise ValueError(
-            f"evolve: operator must return a real array of shape {like.shape}: {image}"
-        )
-    return _Function(closure)
-
-
 def _without_operator(terms: list[Term], t: Array, alpha: Array) -> Solution:
     """Every cell is a mode of the rate 0."""
     shares = (factor_of(x, t, alpha) * response(x, alpha, 0 * t[:, None])[:, 0] for x in terms)
@@ -110,7 +97,9 @@ def _evolved(
     drive: Drive,
     bound: Any,
 ) -> Solution:
-    operator = _operator_of(f, drive.initial)
+    operator = _Function(
+        None if f is None else field_function("evolve: operator", f, drive.initial)
+    )
     if f is None:
         found = _with_no_operator(drive)
     else:

@@ -6,7 +6,13 @@ from jax import Array
 from jax.sharding import PartitionSpec
 
 from wrightjax._backend import aligned, lenient_promotion
-from wrightjax.diffusion._fields.medium import Box, Medium, face_conductances, wall_conductances
+from wrightjax.diffusion._fields.medium import (
+    Box,
+    Medium,
+    face_conductances,
+    face_flux,
+    wall_conductances,
+)
 from wrightjax.diffusion._fields.sources import Term
 
 
@@ -43,9 +49,8 @@ def _whole_along(axis: int, x: Array) -> Array:
 def _along(periodic: tuple[bool, ...], axis: int, medium: Medium, u: Array) -> Array:
     medium, u = jax.tree.map(lambda x: _whole_along(axis - len(periodic), x), (medium, u))
     like, place = aligned(u[0], *medium.D)[0], axis + 1
-    forward, backward = face_conductances(Box(periodic, False, None), medium, axis, like)
-    beyond = jnp.roll(u, -1, place)
-    after = forward * (u - beyond) if backward is None else forward * u - backward * beyond
+    face = face_conductances(Box(periodic, False, None), medium, axis, like)
+    after = face_flux(face, u, jnp.roll(u, -1, place))
     between, last = jnp.split(after, [u.shape[place] - 1], place)
     if periodic[axis]:
         return jnp.concatenate([last, between, last], place)

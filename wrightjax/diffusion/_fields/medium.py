@@ -130,7 +130,8 @@ def _neighbours(box: Box, u: Array) -> Iterator[tuple[Array, Array]]:
     return ((beside(axis, -1), beside(axis, 1)) for axis in range(u.ndim))
 
 
-def _flux(face: _Face, u: Array, beyond: Array) -> Array:
+def face_flux(face: _Face, u: Array, beyond: Array) -> Array:
+    """Return the flux from each cell to the next."""
     forward, backward = face
     return forward * (u - beyond) if backward is None else forward * u - backward * beyond
 
@@ -173,7 +174,9 @@ class Stencil:
         for faces, (behind, beyond) in zip(
             self._both_faces(), _neighbours(self.box, u), strict=True
         ):
-            total += self.per_volume(_flux(faces[1], u, beyond) - _flux(faces[0], behind, u))
+            total += self.per_volume(
+                face_flux(faces[1], u, beyond) - face_flux(faces[0], behind, u)
+            )
         return total
 
     def pull_back(self, u: Array, y: Array) -> tuple[list[Array], Array]:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wrightjax._backend import closure_of, compiled_for, lenient_promotion, nan_unless
+from wrightjax._backend import compiled_for, lenient_promotion, nan_unless
 from wrightjax.diffusion._fields.checks import Failure, Solution
 from wrightjax.diffusion._fields.collocation import (
     interpolated,
@@ -24,7 +24,7 @@ from wrightjax.diffusion._fields.collocation import (
     weights_of,
 )
 from wrightjax.diffusion._fields.march import Equation, Steps, marched
-from wrightjax.diffusion._fields.sources import Drive
+from wrightjax.diffusion._fields.sources import Drive, field_function
 from wrightjax.diffusion._time.integrals import default_tolerance
 
 STEPS, _FEWEST_STEPS = 48, 8
@@ -70,13 +70,8 @@ class Reaction(NamedTuple):
     ) -> Solution:
         """Add to the `free` solution at those times. The operator is linear_part(of, field)."""
         like = jax.ShapeDtypeStruct(np.shape(drive.initial), free.u.dtype)
-        closure, image = closure_of(self.f, like, jax.ShapeDtypeStruct((), like.dtype))
-        if getattr(image, "shape", None) != like.shape or jnp.issubdtype(
-            image.dtype, jnp.complexfloating
-        ):
-            raise ValueError(
-                f"{self.function}: reaction must return a real array of shape {like.shape}: {image}"
-            )
+        time = jax.ShapeDtypeStruct((), like.dtype)
+        closure = field_function(f"{self.function}: reaction", self.f, like, time)
         options = linear_part, self.steps, self.tolerance or default_tolerance(free.u), self.shape
         arguments = of, closure, drive.alpha, drive.t, free
         return compiled_for(_program(*options), arguments)(*arguments)
@@ -89,8 +84,8 @@ def _with_nodes(steps: int, t: Array) -> Array:
     return jnp.concatenate([t.ravel(), jnp.minimum(nodes_of(ends), ends[0, -1]).ravel()])
 
 
-def _largest(x: Array, kept: int = 1) -> Array:
-    return abs(lax.stop_gradient(x)).max(axis=range(kept, x.ndim))
+def _largest(x: Array) -> Array:
+    return abs(lax.stop_gradient(x)).max(axis=range(1, x.ndim))
 
 
 def _cause(free: Solution, count: int, sizes: Array) -> Array:

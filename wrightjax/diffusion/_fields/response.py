@@ -41,9 +41,17 @@ from wrightjax._backend import (
     total_change,
     with_slopes,
 )
-from wrightjax._mathematics import cos_pi, is_double, magnitude, reciprocal, sin_pi, sum_over_nodes
+from wrightjax._mathematics import (
+    as_complex,
+    cos_pi,
+    is_double,
+    magnitude,
+    reciprocal,
+    sin_pi,
+    sum_over_nodes,
+)
 from wrightjax.diffusion._fields.sources import Term, past_changes, past_rule
-from wrightjax.diffusion._laplace.memory import Memory, at_real, checked_psi
+from wrightjax.diffusion._laplace.memory import Memory, checked_psi
 from wrightjax.diffusion._time.integrals import power_of_time
 
 _NEAREST_POLE = 0.1  # the error from one that is nearer to s = 0 is below rounding
@@ -91,7 +99,7 @@ def factor_of(term: Term, t: Array, alpha: Array) -> Array:
 
 def memory_time(memory: Memory, t: Array) -> Array:
     """Return 1 / psi(1 / t). It is only a unit, and so needs no slopes."""
-    return lax.stop_gradient(1 / checked_psi(memory, at_real(1 / t)).real)
+    return lax.stop_gradient(1 / checked_psi(memory, as_complex(1 / t)).real)
 
 
 def partial_fractions(

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wrightjax._backend import known_value, lenient_promotion
+from wrightjax._backend import Closure, closure_of, known_value, lenient_promotion
 from wrightjax._driver import broadcasts_to, number, promoted
 from wrightjax._mathematics import is_double
 from wrightjax.diffusion._laplace.memory import Memory, refuse_memory
@@ -77,6 +77,16 @@ def field_like(function: str, name: str, x: Any, shape: tuple[int, ...]) -> Any:
             f"{function}: {name} has the shape {np.shape(x)}, but initial has {shape}."
         )
     return x
+
+
+def field_function(name: str, f: Callable[..., Array], like: Any, *others: Any) -> Closure:
+    """Trace a user's f(field, *others), which must return a real field like this."""
+    closure, image = closure_of(f, like, *others)
+    if getattr(image, "shape", None) != like.shape or jnp.issubdtype(
+        image.dtype, jnp.complexfloating
+    ):
+        raise ValueError(f"{name} must return a real array of shape {like.shape}: {image}")
+    return closure
 
 
 def one_number(function: str, name: str, x: Any) -> Any:

@@ -20,6 +20,7 @@ from wrightjax._backend import (
     nan_unless,
 )
 from wrightjax._driver import Traits, floats, interpolated, number, promoted
+from wrightjax._mathematics import as_complex
 from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
 
 NO_MEMORY = (
@@ -150,15 +151,10 @@ def checked_psi(memory: Memory, s: Array) -> Array:
     return nan_unless(is_between & ((own * (of_s + 1).conj()).real > 0), psi)
 
 
-def at_real(x: Array) -> Array:
-    """Return x as a complex number."""
-    return lax.complex(x, jnp.zeros_like(x))
-
-
 def is_memory(memory: Memory, t: Array) -> Array:
     """Tell by time whether psi passes its test at the frequencies that matter most then."""
     t = lax.stop_gradient(jnp.where((t > 0) & (t < jnp.inf), t, 1))
-    s = _PROBES.astype(at_real(t).dtype) / t[..., None]
+    s = _PROBES.astype(as_complex(t).dtype) / t[..., None]
     return jnp.isfinite(checked_psi(lax.stop_gradient(memory), s)).all(axis=-1)
 
 
@@ -201,7 +197,7 @@ def on_grids(
         and variable.size >= _LEAST_POINTS
         and sum(x.size for x in leaves) <= _MOST_PARAMETERS
     ):
-        closure, _ = closure_of(Memory.__call__, memory, at_real(numbers["t"].ravel()[0]))
+        closure, _ = closure_of(Memory.__call__, memory, as_complex(numbers["t"].ravel()[0]))
         if not any(map(is_traced, closure.constants)):
             layout = structure, tuple(x.shape for x in leaves), names
             parameters = (x for leaf in leaves for x in leaf.ravel())

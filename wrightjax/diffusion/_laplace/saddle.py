@@ -22,10 +22,10 @@ from jax import Array, lax
 
 from wrightjax._backend import aligned, fold, nan_unless
 from wrightjax._driver import Traits
-from wrightjax._mathematics import is_double, sum_over_nodes
+from wrightjax._mathematics import as_complex, is_double, sum_over_nodes
 from wrightjax.diffusion._laplace.bessel import scaled_k0
 from wrightjax.diffusion._laplace.hyperbola import hyperbola_rule, opening_for
-from wrightjax.diffusion._laplace.memory import Memory, at_real, checked_psi, is_memory, on_grids
+from wrightjax.diffusion._laplace.memory import Memory, checked_psi, is_memory, on_grids
 
 _BISECTIONS = 26
 _SLOPE_STEP_DOUBLE, _SLOPE_STEP_SINGLE, _CURVATURE_STEP = 1e-4, 1e-2, 1 / 32  # imaginary, over s
@@ -52,7 +52,7 @@ def _saddle(a: _Attenuation, t: Array) -> tuple[Array, Array, Array]:
     log_st = fold(halve, jnp.zeros_like(t) + (span / 2 - 1), widths, is_rare=True)
     found = log_st < 0.95 * span
     s = jnp.exp(jnp.where(found, log_st, 0)) / t
-    curvature = 2 * (a(s * (1 + _CURVATURE_STEP * 1j)) - a(at_real(s))).real / _CURVATURE_STEP**2
+    curvature = 2 * (a(s * (1 + _CURVATURE_STEP * 1j)) - a(as_complex(s))).real / _CURVATURE_STEP**2
     return lax.stop_gradient((s, jnp.maximum(curvature, 0), found))
 
 
@@ -63,7 +63,7 @@ def _inverse(
     saddle, curvature, found = _saddle(
         lambda s: attenuation(memory(s).astype(s.dtype)), lax.stop_gradient(t)
     )
-    psi = checked_psi(memory, at_real(saddle))
+    psi = checked_psi(memory, as_complex(saddle))
     least, opening = attenuation(psi).real, opening_for(1 + curvature / 2)
     # Rounding would hide so sharp a peak, and there Laplace's method has all the digits needed.
     is_sharp = (curvature > jnp.finfo(t.dtype).eps ** -0.5) | ~found
@@ -78,21 +78,21 @@ def _inverse(
 
     like = saddle + least
     total, sizes = sum_over_nodes(term, [hyperbola_rule(t)], (like, like))
-    peak = factor(at_real(saddle), psi).real / jnp.sqrt(2 * math.pi * (1 + curvature))
+    peak = factor(as_complex(saddle), psi).real / jnp.sqrt(2 * math.pi * (1 + curvature))
     level = jnp.where(found, saddle * t - least, -jnp.inf)
     return level, jnp.where(is_sharp, peak, total), jnp.where(is_sharp, peak, sizes)
 
 
 def _at_origin(memory: Memory, t: Array, D: Array, dim: int) -> Array:
     """Return the logarithm of the Green function at 0, which is infinite unless psi is linear."""
-    slow, fast = (checked_psi(memory, at_real(c / t)).real / c for c in (1, 1e6))
+    slow, fast = (checked_psi(memory, as_complex(c / t)).real / c for c in (1, 1e6))
     is_linear = abs(fast / slow - 1) < 100 * jnp.finfo(t.dtype).eps
     return jnp.where(is_linear, dim / 2 * jnp.log(slow / (4 * math.pi * D)), jnp.inf)
 
 
 def _unit(memory: Memory, t: Array) -> Array:
     """Return psi(1 / t) as a constant. In units of it, psi stays within the floats."""
-    return lax.stop_gradient(abs(memory(at_real(1 / t))).astype(t.dtype))
+    return lax.stop_gradient(abs(memory(as_complex(1 / t))).astype(t.dtype))
 
 
 def _log_profile(dim: int, memory: Memory, t: Array, distance: Array) -> Array:
