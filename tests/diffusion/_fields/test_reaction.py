@@ -35,9 +35,28 @@ def test_a_made_solution_at_any_order_and_stiffness():
 
 @slow
 def test_its_slopes_in_alpha_and_t():
-    slopes = jax.jit(jax.grad(lambda alpha, t: made(alpha, 1.0, t).sum(), (0, 1)))(0.7, T[1:])
-    assert_close(slopes[0], T[1:] ** 0.7 @ np.log(T[1:]), rtol=1e-8)
-    assert_close(slopes[1], 0.7 * T[1:] ** -0.3, rtol=1e-5)
+    f = jax.jit(jax.grad(lambda alpha, t, stiffness: made(alpha, stiffness, t).sum(), (0, 1)))
+    for stiffness in (1.0, 1e5):
+        slopes = f(0.7, T[1:], stiffness)
+        assert_close(slopes[0], T[1:] ** 0.7 @ np.log(T[1:]), rtol=1e-8)
+        assert_close(slopes[1], 0.7 * T[1:] ** -0.3, rtol=1e-5)
+
+
+@slow
+def test_a_field_whose_stiffness_differs_between_its_cells():
+    x, t = X / 64, T[1:, None]
+    shape = 1 + np.cos(2 * np.pi * x) / 2
+
+    @jax.jit
+    def solved(D):
+        def reaction(u, t):
+            spread = D * 4 * np.pi**2 * (shape - 1) * (1 + t**0.5)
+            return shape * gamma(1.5) + spread + 1e5**x * ((shape * (1 + t**0.5)) ** 3 - u**3)
+
+        return solve(shape, T[1:], 0.5, D, spacing=1 / 64, reaction=reaction)
+
+    for D in (1e-4, 0.1):
+        assert_close(solved(D), shape * (1 + t**0.5), rtol=1e-7)
 
 
 @slow
@@ -79,7 +98,7 @@ MEDIA = {
         1e4,
         {"boundary": Wall(Varying(1.0, jnp.cos)), "dim": 3},
     ),
-    "series": (SEED.reshape(8, 8), 0.6, 5 + X.reshape(8, 8) / 9, {"source": 0.1}),
+    "series": (SEED.reshape(8, 8), 0.6, 500 + 9 * X.reshape(8, 8), {"source": 0.1}),
 }
 
 

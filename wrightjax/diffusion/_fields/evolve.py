@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from wrightjax._backend import (
 )
 from wrightjax.diffusion._fields.chebyshev import random_like
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
+from wrightjax.diffusion._fields.implicit import Bounded, LinearPart, NoOperator
 from wrightjax.diffusion._fields.reaction import STEPS, Reaction
 from wrightjax.diffusion._fields.response import factor_of, response
 from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
@@ -41,14 +42,11 @@ _POWER_STEPS, _MARGIN = 64, 1.2  # of the estimate of a bound, which the steps a
 class _Function:
     """The operator of a function, of which nothing is known."""
 
-    closure: Closure | None  # None stands for 0
+    closure: Closure
     is_symmetric = False
 
     def __call__(self, v: Array) -> Array:
-        return self.closure(v).astype(v.dtype) if self.closure else jnp.zeros_like(v)
-
-    def resolvent(self, d: Array, v: Array) -> Array:
-        return v
+        return self.closure(v).astype(v.dtype)
 
     def pull_back(self, v: Array, cotangent: Array) -> tuple[list[Array], Array]:
         in_self, in_v = jax.vjp(_Function.__call__, self, v)[1](cotangent)
@@ -85,8 +83,8 @@ def _with_no_operator(drive: Drive) -> Solution:
     return on_domain(_without_operator, drive, jnp.int32(Failure.NONE), True)
 
 
-def _itself(operator: _Function, _: Array) -> _Function:
-    return operator
+def _itself(linear: LinearPart, _: Array) -> LinearPart:
+    return linear
 
 
 def _evolved(
@@ -97,16 +95,14 @@ def _evolved(
     drive: Drive,
     bound: Any,
 ) -> Solution:
-    operator = _Function(
-        None if f is None else field_function("evolve: operator", f, drive.initial)
-    )
     if f is None:
-        found = _with_no_operator(drive)
+        found, linear = _with_no_operator(drive), cast(LinearPart, NoOperator())
     else:
+        operator = _Function(field_function("evolve: operator", f, drive.initial))
         width, failure = compiled_for(_bound, operator)(operator, drive.initial, bound)
         series = Series(operator, 0.0, width, max_terms, Failure.SPECTRUM)
-        found = on_domain(series, drive, failure, decays)
-    return reaction.added(_itself, operator, drive, found) if reaction else found
+        found, linear = on_domain(series, drive, failure, decays), Bounded(operator, width)
+    return reaction.added(_itself, linear, drive, found) if reaction else found
 
 
 def evolve(

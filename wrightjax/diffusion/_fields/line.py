@@ -10,11 +10,9 @@ otherwise. Eliminating a cell then needs no subtraction (Grassmann, Taksar and H
 each. Those form a shorter line of the same kind.
 """
 
-import dataclasses
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -141,24 +139,11 @@ def along_a_line(stencil: Stencil, terms: list[Term], t: Array, alpha: Array) ->
     return judged(stencil, terms, t, alpha, found, error)
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class StencilWithSolves:
-    """The operator of a medium, for the steps of a reaction."""
-
-    stencil: Stencil
-
-    def __call__(self, v: Array) -> Array:
-        """Return A v."""
-        return self.stencil(v)
-
-    def resolvent(self, d: Array, v: Array) -> Array:
-        """Return (1 + d A)**-1 v on a line with two ends, less any growth. Elsewhere return v."""
-        box, (forward, backward) = self.stencil.box, self.stencil.faces[0]
-        if not (box.periodic == (False,) and box.is_whole):
-            return v
-        volume = jnp.ones_like(v) if self.stencil.volume is None else self.stencil.volume
-        excess = volume * (1 + d * jnp.maximum(self.stencil.loss, 0))
-        return _balanced(
-            excess, d * forward, d * (forward if backward is None else backward), volume * v
-        )
+def resolvent_on_a_line(stencil: Stencil, d: Array, K: Array, v: Array) -> Array:
+    """Return (1 + d (A + K))**-1 v, less any growth."""
+    forward, backward = stencil.faces[0]
+    volume = jnp.ones_like(v) if stencil.volume is None else stencil.volume
+    excess = volume * (1 + d * jnp.maximum(stencil.loss + K, 0))
+    return _balanced(
+        excess, d * forward, d * (forward if backward is None else backward), volume * v
+    )

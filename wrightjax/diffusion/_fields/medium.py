@@ -76,6 +76,11 @@ class Box(NamedTuple):
     is_whole: bool  # whether the fields are known to lie on one device
     split: Split | None  # of the fields, on a mesh with explicit axes
 
+    @property
+    def is_a_line(self) -> bool:
+        """Whether it has two ends and lies on one device, so that it can be solved directly."""
+        return self.periodic == (False,) and self.is_whole
+
 
 def box_of(periodic: tuple[bool, ...], field: Array) -> Box:
     """On an automatic mesh, XLA exchanges the halos itself."""

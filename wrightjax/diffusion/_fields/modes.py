@@ -6,7 +6,7 @@ A mode with the wave number k has the rate D |k|**mu + decay, where mu is the or
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.sharding import PartitionSpec
 from jax.typing import DTypeLike
 
-from wrightjax._backend import Split, chain, nan_unless, own_part, with_whole_axis
+from wrightjax._backend import MeshAxes, Split, chain, nan_unless, own_part, with_whole_axis
 from wrightjax.diffusion._fields.checks import Solution
 from wrightjax.diffusion._fields.medium import Medium
 from wrightjax.diffusion._fields.response import response
@@ -40,11 +40,7 @@ class _Axis(NamedTuple):
     mesh_axes: tuple[str, ...]
 
 
-_Axes = tuple[_Axis, ...]
-
-
 def _wave_numbers(axis: _Axis, dtype: DTypeLike) -> Array:
-    """Return k for a spacing of 1. Modes that share it, and a device, are computed once."""
     k = jnp.asarray(wave_numbers(axis.boundary, axis.cells), dtype)
     return own_part(repeated(k, 0, axis.cells), 0, axis.mesh_axes) if axis.mesh_axes else k
 
@@ -84,14 +80,52 @@ def _exponents(ks: Sequence[Array], medium: Medium, t: Array, alpha: Array) -> t
     return z, root**4 * rest
 
 
-def _split_line(axes: Sequence[_Axis]) -> SplitLine | None:
-    """A line has no other axis that the devices could split while they transform this one."""
-    axis, *others = axes
-    return (
-        SplitLine(axis.boundary, axis.cells, axis.mesh_axes)
-        if axis.mesh_axes and not others
-        else None
-    )
+class Basis(Protocol):
+    """The modes of a box that lie on this device. Fields may have further axes in front."""
+
+    def wave_numbers(self, dtype: DTypeLike, /) -> list[Array]:
+        """Return k by axis, for a spacing of 1. Modes that share it are computed once."""
+
+    def spread(self, x: Array, /) -> Array:
+        """Extend a function of the wave numbers to all modes."""
+
+    def to_modes(self, field: Array, /) -> Array: ...
+
+    def from_modes(self, modes: Array, /) -> Array: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class _AxisByAxis:
+    axes: tuple[_Axis, ...]
+
+    def wave_numbers(self, dtype: DTypeLike) -> list[Array]:
+        return [_wave_numbers(axis, dtype) for axis in self.axes]
+
+    def spread(self, x: Array) -> Array:
+        for axis in self.axes:
+            x = x if axis.mesh_axes else repeated(x, axis.place, axis.cells)
+        return x
+
+    def to_modes(self, field: Array) -> Array:
+        return _transformed(to_modes, self.axes[::-1], field)
+
+    def from_modes(self, modes: Array) -> Array:
+        return _transformed(from_modes, self.axes, modes)
+
+
+class _Fourier(_AxisByAxis):
+    """In a periodic box on one device, one transform of all axes is quicker than one of each."""
+
+    def spread(self, x: Array) -> Array:
+        for axis in self.axes[:-1]:
+            x = mirrored(x, axis.place, axis.cells)
+        return x
+
+    def to_modes(self, field: Array) -> Array:
+        return jnp.fft.rfftn(field, axes=[axis.place for axis in self.axes])
+
+    def from_modes(self, modes: Array) -> Array:
+        return jnp.fft.irfftn(modes, [x.cells for x in self.axes], [x.place for x in self.axes])
 
 
 def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
@@ -101,40 +135,35 @@ def _transformed(transform: Any, axes: Sequence[_Axis], x: Array) -> Array:
     return x
 
 
-def _by_fourier_modes(axes: _Axes, responses: list[Array], fields: list[Array]) -> Array:
-    """In a periodic box on one device, one transform of all axes is quicker than one of each."""
-    for axis in axes[:-1]:
-        responses = [mirrored(x, axis.place, axis.cells) for x in responses]
-    shape = [axis.cells for axis in axes]
-    modes = map(jnp.multiply, responses, map(jnp.fft.rfftn, fields))
-    return jnp.fft.irfftn(functools.reduce(jnp.add, modes), shape, [axis.place for axis in axes])
+def basis_of(
+    boundaries: Sequence[Boundary], shape: Sequence[int], mesh_axes: Sequence[MeshAxes]
+) -> Basis:
+    """A line has no other axis that the devices could split while they transform this one."""
+    axes = tuple(map(_Axis, range(-len(shape), 0), shape, boundaries, mesh_axes))
+    if len(shape) == 1 and mesh_axes[0]:
+        return SplitLine(boundaries[0], shape[0], mesh_axes[0])
+    is_periodic = all(x == "periodic" for x in boundaries) and not any(mesh_axes)
+    return _Fourier(axes) if is_periodic else _AxisByAxis(axes)
 
 
-def _filtered(axes: _Axes, responses: list[Array], fields: list[Array]) -> Array:
-    """Multiply the modes of each field by its response, and add the fields up."""
-    if line := _split_line(axes):
-        products = map(jnp.multiply, responses, map(line.to_modes, fields))
-        return line.from_modes(functools.reduce(jnp.add, products))
-    if all(axis.boundary == "periodic" and not axis.mesh_axes for axis in axes):
-        return _by_fourier_modes(axes, responses, fields)
-    for axis in axes:
-        if not axis.mesh_axes:
-            responses = [repeated(x, axis.place, axis.cells) for x in responses]
-    modes = [_transformed(to_modes, axes[::-1], field) for field in fields]
-    products = map(jnp.multiply, responses, modes)
-    return _transformed(from_modes, axes, functools.reduce(jnp.add, products))
+def mode_rates(basis: Basis, medium: Medium, dtype: DTypeLike) -> Array:
+    """Return the rate at each wave number."""
+    one = jnp.ones((), dtype)
+    return -_exponents(basis.wave_numbers(dtype), medium, one, one)[0]
 
 
-def _on_one_device(axes: _Axes, medium: Medium, terms: list[Term], t: Array, alpha: Array) -> Array:
-    line = _split_line(axes)
-    ks = [line.wave_numbers(t.dtype)] if line else [_wave_numbers(axis, t.dtype) for axis in axes]
-    times = t.reshape(-1, *[1] * len(axes))
-    z, power = _exponents(ks, medium, times, alpha)
+def _on_one_device(
+    basis: Basis, medium: Medium, terms: list[Term], t: Array, alpha: Array
+) -> Array:
+    times = t.reshape(-1, *[1] * len(medium.spacing))
+    z, power = _exponents(basis.wave_numbers(t.dtype), medium, times, alpha)
     factors = {"initial": 1, "rate": times, "source": nan_unless(z > -jnp.inf, power)}
-    responses = [
-        factors[x.kind] * response(x, alpha, z.reshape(len(t), -1)).reshape(z.shape) for x in terms
-    ]
-    return _filtered(axes, responses, [x.field for x in terms])
+
+    def modes_of(term: Term) -> Array:
+        own = factors[term.kind] * response(term, alpha, z.reshape(len(t), -1)).reshape(z.shape)
+        return basis.spread(own) * basis.to_modes(term.field)
+
+    return basis.from_modes(functools.reduce(jnp.add, map(modes_of, terms)))
 
 
 def by_modes(
@@ -146,9 +175,8 @@ def by_modes(
     alpha: Array,
 ) -> Solution:
     """Return the solution at valid times. Each step is linear in the fields, so it transposes."""
-    shape = terms[0].field.shape
-    axes = tuple(map(_Axis, range(-len(shape), 0), shape, boundaries, split.axes))
-    run: Any = functools.partial(_on_one_device, axes)
+    basis = basis_of(boundaries, terms[0].field.shape, split.axes)
+    run: Any = functools.partial(_on_one_device, basis)
     if any(split.axes):
         whole: Any = PartitionSpec()
         specs = [
@@ -162,29 +190,3 @@ def by_modes(
             axis_names={*split.mesh.axis_names} - {*split.mesh.manual_axes},
         )
     return Solution(run(medium, terms, t, alpha), jnp.zeros(t.shape, jnp.int32), 0 * t)
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class ModeRates:
-    """The operator of a uniform box, for the steps of a reaction."""
-
-    axes: _Axes = dataclasses.field(metadata={"static": True})
-    rates: Array
-
-    @classmethod
-    def of(cls, boundaries: tuple[Boundary, ...], medium: Medium, like: Array) -> "ModeRates":
-        """Return the operator on fields like this."""
-        axes = tuple(map(_Axis, range(-like.ndim, 0), like.shape, boundaries, [()] * like.ndim))
-        one = jnp.ones((), like.dtype)
-        return cls(
-            axes, -_exponents([_wave_numbers(x, like.dtype) for x in axes], medium, one, one)[0]
-        )
-
-    def __call__(self, v: Array) -> Array:
-        """Return A v."""
-        return _filtered(self.axes, [self.rates], [v])
-
-    def resolvent(self, d: Array, v: Array) -> Array:
-        """Return (1 + d A)**-1 v, with a mode that grows taken as steady."""
-        return _filtered(self.axes, [1 / (1 + d * jnp.maximum(self.rates, 0))], [v])

@@ -23,7 +23,8 @@ from wrightjax.diffusion._fields.collocation import (
     points_for,
     weights_of,
 )
-from wrightjax.diffusion._fields.march import Equation, Steps, marched
+from wrightjax.diffusion._fields.march import Steps, marched
+from wrightjax.diffusion._fields.newton import Equation
 from wrightjax.diffusion._fields.sources import Drive, field_function
 from wrightjax.diffusion._time.integrals import default_tolerance
 

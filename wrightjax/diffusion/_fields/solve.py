@@ -22,9 +22,10 @@ from wrightjax._backend import (
     varying_over,
 )
 from wrightjax._driver import broadcasts_to, number
+from wrightjax.diffusion._fields import implicit
 from wrightjax.diffusion._fields.checks import Failure, Solution, explained, on_domain
 from wrightjax.diffusion._fields.fluxes import fluxes_of
-from wrightjax.diffusion._fields.line import StencilWithSolves, along_a_line
+from wrightjax.diffusion._fields.line import along_a_line
 from wrightjax.diffusion._fields.medium import (
     Medium,
     Wall,
@@ -33,7 +34,7 @@ from wrightjax.diffusion._fields.medium import (
     is_valid,
     spectrum_of,
 )
-from wrightjax.diffusion._fields.modes import ModeRates, by_modes
+from wrightjax.diffusion._fields.modes import by_modes
 from wrightjax.diffusion._fields.reaction import STEPS, Reaction
 from wrightjax.diffusion._fields.series import MAX_TERMS, Series, checked_length
 from wrightjax.diffusion._fields.sources import (
@@ -181,7 +182,7 @@ def _in_medium(
         )
 
     methods: Any = {True: line, False: series, None: either}
-    method = methods[decays if periodic == (False,) and box.is_whole else False]
+    method = methods[decays if box.is_a_line else False]
     drive = drive._replace(initial=like, source=drive.source + of_walls)
     return on_domain(method, drive, _failure(drive, medium), decays)
 
@@ -216,14 +217,12 @@ def _promoted(drive: Drive, medium: Medium, reaction: Reaction | None) -> tuple[
     return drive, dataclasses.replace(medium, walls=walls)
 
 
-@functools.cache
+@functools.cache  # so that its program is found again
 def _linear_part(boundaries: tuple[Boundary, ...] | None, periodic: tuple[bool, ...]) -> Any:
     """Return what makes the operator of a medium. Only a uniform one has `boundaries`."""
-
-    def in_volumes(medium: Medium, like: Array) -> StencilWithSolves:
-        return StencilWithSolves(discretised(box_of(periodic, like), medium, like)[0])
-
-    return functools.partial(ModeRates.of, boundaries) if boundaries else in_volumes
+    if boundaries:
+        return functools.partial(implicit.in_box, boundaries)
+    return functools.partial(implicit.in_volumes, periodic)
 
 
 def _is_uniform(boundaries: list[tuple[_Side, _Side]], medium: Medium, return_flux: bool) -> bool:

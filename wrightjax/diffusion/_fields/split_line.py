@@ -45,13 +45,16 @@ class SplitLine(NamedTuple):
         row, column = self._places()
         return _turned((row * column).astype(dtype) * (-2 * math.pi / math.prod(self._shape)))
 
-    def wave_numbers(self, dtype: DTypeLike) -> Array:
+    def wave_numbers(self, dtype: DTypeLike) -> list[Array]:
         """Return k from -pi to pi, for a spacing of 1, for each mode on this device."""
         (row, column), count = self._places(), math.prod(self._shape)
         mode = (row + self._shape[0] * column).ravel()
-        return jnp.where(mode > count // 2, mode - count, mode).astype(dtype) * (
-            2 * math.pi / count
-        )
+        signed = jnp.where(mode > count // 2, mode - count, mode)
+        return [signed.astype(dtype) * (2 * math.pi / count)]
+
+    def spread(self, x: Array) -> Array:
+        """Return x, since each mode has its own wave number."""
+        return x
 
     def to_modes(self, field: Array) -> Array:
         """Return the complex coefficients of this device's modes."""
@@ -61,7 +64,7 @@ class SplitLine(NamedTuple):
         if self.boundary == "periodic":
             return modes
         # About the wall, half a cell before the first, the mirror image has the conjugate modes.
-        image = modes.conj() * _turned(self.wave_numbers(field.dtype))
+        image = modes.conj() * _turned(*self.wave_numbers(field.dtype))
         return modes + image if self.boundary == "reflecting" else modes - image
 
     def from_modes(self, modes: Array) -> Array:
