@@ -68,5 +68,5 @@ def test_an_alias_is_found_whatever_makes_the_wave(f):
         return size * jnp.exp(jax.lax.complex(0 * t, w * t)).real
 
     t, model = np.arange(30.0), fit.Model(wave, {"w": fit.Positive(), "size": fit.Real()})
-    for w in (0.4, 0.9):  # each fits exactly as well as 2 pi - w and 2 pi + w
+    for w in (0.4, 0.9, 2.5, 2.9):  # each fits exactly as well as 2 pi - w and 2 pi + w
         assert_close(f(model, t, noisy(np.cos(w * t), 0.01)).params["w"], w, rtol=0.01)

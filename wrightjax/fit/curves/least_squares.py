@@ -29,9 +29,9 @@ from wrightjax.fit.solver.problem import (
 )
 from wrightjax.fit.solver.search import NoStartError
 from wrightjax.fit.solver.starts import (
-    are_smooth,
     between_readings,
     candidates,
+    have_a_pattern,
     is_a_wave_between,
     is_aliased,
     polished,
@@ -198,22 +198,23 @@ class LeastSquares(Problem):
         if others or not self.trusts_initial:
             return None
         points, order = between_readings(np, x)
-        return None if np.array_equal(points, x) else (points, order)
+        return None if (points == x).all() else (points, order)
 
     def _is_alias(self, p: Known, fitted: np.ndarray, test: Any = is_aliased) -> bool:
         if not (self._between and self._searching):
             return False
         points, order = self._between
-        return bool(test(np, fitted, self.respond(p, (points,))[0], order))
+        between = np.array([self.respond(p, (x,))[0] for x in points])
+        return bool(test(np, fitted, between, order))
 
     def is_alias(self, values: np.ndarray) -> bool:
         p = self.named(values)
         return self._is_alias(p, self.respond(p)[0], is_a_wave_between)
 
-    def has_smooth_residuals(self, values: np.ndarray) -> bool:
+    def has_patterned_residuals(self, values: np.ndarray) -> bool:
         misses = self._residuals(values).values[self.readings.order]
         is_exact = np.allclose(misses / self.readings.weights, 0, atol=1e-9 * self.readings.range)
-        return not is_exact and are_smooth(np, misses, self.size)
+        return not is_exact and have_a_pattern(np, misses, self.size)
 
     def further_starts(self, values: np.ndarray, known: Known) -> list[np.ndarray]:
         sought = [x for x in self.parameters if x.name not in (*known, *self.linear)]

@@ -175,8 +175,10 @@ def _without_aliases(
     def test(curve: Curve, values: Array) -> Array:
         p = curve.given | dict(zip(names, values, strict=True))
         between, order = between_readings(jnp, *curve.variables)
-        both = (curve_and_slopes(batch.model, x, p, [])[0] for x in (curve.variables, (between,)))
-        return is_a_wave_between(jnp, next(both), next(both), order)
+        both = jax.vmap(lambda x: curve_and_slopes(batch.model, (x,), p, [])[0])(
+            jnp.vstack([*curve.variables, between])
+        )
+        return is_a_wave_between(jnp, both[0], both[1:], order)
 
     never, size = jnp.zeros(len(y), bool), min(_TESTS_A_SLOT * slots, len(y))
     in_order = _in_queue(batch, test, queue, count, size, never, ends.outcome.values)

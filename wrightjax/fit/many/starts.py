@@ -102,8 +102,9 @@ def candidates_for(
 
     if sought and len(variables) == 1:
         between, order = between_readings(jnp, variables[0])
-        rows, others = jax.vmap(curves)(jnp.stack([variables[0], between]))
-        penalty = jnp.where(is_aliased(jnp, rows, others, order).any(axis=1), _ALIAS_PENALTY, 1.0)
+        both = jax.vmap(curves)(jnp.vstack([variables[0], between]))
+        rows, is_alias = both[0], is_aliased(jnp, both[0], both[1:], order).any(axis=1)
+        penalty = jnp.where(is_alias, _ALIAS_PENALTY, 1.0)
     else:
         rows, penalty = curves(*variables), jnp.ones(count)
     return _centred(

@@ -16,7 +16,7 @@ from wrightjax.fit.model.tracing import curve_and_slopes
 from wrightjax.fit.solver import iteration
 from wrightjax.fit.solver.coordinates import Axes, unit_of
 from wrightjax.fit.solver.iteration import inverse, ridge
-from wrightjax.fit.solver.starts import CLEARLY_BETTER, are_smooth
+from wrightjax.fit.solver.starts import CLEARLY_BETTER, have_a_pattern
 
 Inputs = dict[tuple[str, str], Array]
 """Arrays by their role (x, y, sigma, initial or fixed) and their name."""
@@ -146,7 +146,7 @@ def _evaluated(model: Model, free: Sequence[Parameter], curve: Curve, values: Ar
         jnp.sum(jacobian * residuals, axis=-1),
         information,
         jnp.sqrt(jnp.mean((misses / curve.range) ** 2, where=used)),
-        are_smooth(jnp, residuals, used.sum()),
+        have_a_pattern(jnp, residuals, used.sum()),
     )
 
 

@@ -144,7 +144,7 @@ class Problem(abc.ABC):
         """Return the units of the parameters in which slopes are given, to stay in the floats."""
         return np.ones_like(values)
 
-    def has_smooth_residuals(self, values: np.ndarray) -> bool:
+    def has_patterned_residuals(self, values: np.ndarray) -> bool:
         """Tell whether the residuals look like those of a wrong optimum, at a glance."""
         return False
 

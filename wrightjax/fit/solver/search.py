@@ -61,12 +61,12 @@ def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
 
 
 def _faults(optimum: Optimum) -> int:
-    """Count the signs of a wrong optimum: a parameter that is left open, and smooth residuals."""
+    """Count the signs of a wrong optimum: a parameter that is left open, and patterned residuals."""
     problem, free = optimum.coordinates.problem, optimum.coordinates.free
     inverse, unknown = partial_inverse(optimum.evaluation.information)
     variances = np.diag(inverse) * problem.variance(optimum.evaluation.cost, int(free.sum()))
     is_open = not optimum.converged or (free & (unknown | (variances > 1))).any()
-    return int(is_open) + int(problem.has_smooth_residuals(optimum.values))
+    return int(is_open) + int(problem.has_patterned_residuals(optimum.values))
 
 
 def _searched_further(optima: list[Optimum], known: Known, follow: _Follow) -> list[Optimum]:

@@ -17,9 +17,10 @@ from wrightjax.fit.model.parameters import Known, Parameter
 _POWERS, _ODDS = (1, -1, 2, -2, 0, 0.5, -0.5), (0.32, 0.28, 0.08, 0.08, 0.16, 0.04, 0.04)
 _COUNTS = 1, 80, 300, 600, 1000  # of candidates, by the number of parameters sought
 _ROUNDS, _PARENTS, _KEPT = 3, 4, 5
-_GOLDEN = 0.382  # its multiples give shares of the way to the next reading, in step with no period
-_MOST_DETOUR = 1.5  # in the total variation. A wave with three readings a period has about 1.1.
-_SMOOTH = 2.0  # standard errors of the correlation: one right fit in a hundred is searched again
+_IRREGULAR = 0.7549, 0.5698  # their multiples give shares of a gap, in step with no period
+_MOST_DETOUR = 1.8  # in the total variation. A wave at Nyquist's limit has pi / 2 on average.
+# In standard errors of a correlation. One right fit in a hundred is searched again.
+_SMOOTH, _WAVY = 2.0, 3.0
 
 CLEARLY_BETTER = 0.1
 """The gain in deviance that makes another optimum the better one."""
@@ -76,42 +77,53 @@ def candidates(
 
 
 def between_readings(xp: Any, x: Any) -> tuple[Any, Any]:
-    """Return for each x a point on the way to the next larger one, and the order of x.
+    """Return in two rows, for each x, points on the way to the next larger one; and the order of x.
 
     Only readings on a lattice have aliases. Any others are returned as they are.
     """
     order = xp.argsort(x)
     gaps = xp.concatenate([x[order][1:], x[order][-1:]])[xp.argsort(order)] - x
     counts = gaps / xp.where(gaps > 0, gaps, xp.inf).min()
-    shares = (0.2 + 0.6 * (_GOLDEN * np.arange(x.size) % 1)).astype(x.dtype)
-    return x + shares * gaps * (abs(counts - xp.round(counts)) < 0.02).all(), order
+    shares = np.array([[0.2], [0.6]]) + 0.3 * (np.outer(_IRREGULAR, np.arange(x.size)) % 1)
+    is_lattice = (abs(counts - xp.round(counts)) < 0.02).all()
+    return x + shares.astype(x.dtype) * gaps * is_lattice, order
 
 
-def _detours(xp: Any, at_readings: Any, between: Any, order: Any) -> tuple[Any, Any, Any]:
-    """Return a curve's values, its changes between readings, and those by way of a detour."""
-    own, middle = at_readings[..., order], between[..., order][..., :-1]
-    return own, abs(xp.diff(own)), abs(middle - own[..., :-1]) + abs(own[..., 1:] - middle)
+def _legs(xp: Any, at_readings: Any, between: Any, order: Any) -> tuple[Any, Any]:
+    """Return a curve's values, and its three changes on the way from each to the next."""
+    own, (first, second) = at_readings[..., order], between[..., order][..., :-1]
+    return own, xp.stack([first - own[..., :-1], second - first, own[..., 1:] - second])
 
 
 def is_aliased(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
     """Tell which curves, along the last axis, have far more between the readings than at them.
 
-    At even readings a fast wave fits exactly as well as the slower one that it is an alias of.
+    At even readings a fast wave fits exactly as well as the slower one that it is an alias of. It
+    shows by its greater total variation. If the slower one is itself near Nyquist's limit that
+    differs little, but the fast one turns more often than there are readings.
     """
-    own, direct, detour = (abs(x).sum(axis=-1) for x in _detours(xp, at_readings, between, order))
-    return detour > _MOST_DETOUR * direct + 1e-4 * own
+    own, legs = _legs(xp, at_readings, between, order)
+    rounding = 1e-4 * abs(own)
+    direct, detour = abs(legs.sum(axis=0)).sum(axis=-1), abs(legs).sum(axis=(0, -1))
+    signs = xp.sign(legs) * (abs(legs) > rounding[..., 1:])
+    turns = (signs[:-1] * signs[1:] < 0).sum(axis=(0, -1))
+    turns += (signs[-1, ..., :-1] * signs[0, ..., 1:] < 0).sum(axis=-1)
+    return (detour > _MOST_DETOUR * direct + rounding.sum(axis=-1)) | (turns >= own.shape[-1])
 
 
 def is_a_wave_between(xp: Any, at_readings: Any, between: Any, order: Any) -> Any:
     """Tell which optima are aliases. A narrow peak is none: it turns in only one gap or two."""
-    _, direct, detour = _detours(xp, at_readings, between, order)
-    turns = detour - direct > 1e-2 * detour.max(axis=-1, keepdims=True)
+    legs = _legs(xp, at_readings, between, order)[1]
+    detour = abs(legs).sum(axis=0)
+    turns = detour - abs(legs.sum(axis=0)) > 1e-2 * detour.max(axis=-1, keepdims=True)
     return is_aliased(xp, at_readings, between, order) & (turns.sum(axis=-1) > 2)
 
 
-def are_smooth(xp: Any, residuals: Any, count: Any) -> Any:
-    """Tell whether neighbouring residuals are alike, as they are at a wrong optimum."""
-    return xp.sum(residuals[1:] * residuals[:-1]) * count**0.5 > _SMOOTH * xp.sum(residuals**2)
+def have_a_pattern(xp: Any, residuals: Any, count: Any) -> Any:
+    """Tell whether residuals are smooth, or a fast wave, as they are at a wrong optimum."""
+    first, second = (xp.sum(residuals[lag:] * residuals[:-lag]) for lag in (1, 2))
+    error = xp.sum(residuals**2) / count**0.5
+    return (first > _SMOOTH * error) | (xp.minimum(first, second) < -_WAVY * error)
 
 
 def scans(parameters: Sequence[Parameter], p: Known) -> Iterator[list[Known]]:
