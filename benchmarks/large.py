@@ -24,6 +24,13 @@ t, knots = np.linspace(0.01, 6, {}), np.linspace(0.01, 6, 3000)
 c = rng.normal(np.interp(t, knots, tracer_curve(1, knots, 0.8, 1, 0.1)), 0.005)
 """
 TRACKS = "t = np.arange(100); rows = detections(rng, paths(rng, {}, t, 0.6, 0.5), t, 0.3)"
+GROUPS = """
+import jax.numpy as jnp
+ranges = {{"beta": fit.Between(0, 1), "tau": fit.Positive(), "size": fit.Real()}}
+model = fit.Model(lambda t, beta, tau, size: size * jnp.exp(-((t / tau) ** beta)), ranges)
+t, tau = np.meshgrid(np.linspace(0.1, 10, 20), np.geomspace(0.5, 8, {0}))
+y, groups = rng.normal(np.exp(-((t / tau) ** 0.6)), 0.01), np.arange({0}).repeat(20)
+"""
 
 
 def show(name, seconds, gigabytes):
@@ -49,11 +56,17 @@ def tracks():
         show(f"{count:,} tracks of 100 frames, all models", *figures)
 
 
+def groups():
+    timed = "assert fit.fit_curve(model, t, y, groups=groups, shared=['beta']).converged"
+    for count in (1000, 10_000):
+        show(f"{count:,} groups of 20 readings", *measure(FITS + GROUPS.format(count), timed))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("gradients", "curves", "tracks"))
+    parser.add_argument("--only", choices=("gradients", "curves", "tracks", "groups"))
     only = parser.parse_args().only
-    for part in (curves, tracks, gradients):
+    for part in (curves, tracks, groups, gradients):
         if only in (None, part.__name__):
             part()
 

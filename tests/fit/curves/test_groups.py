@@ -31,10 +31,12 @@ def test_groups_agree_with_scipy_and_work_as_one_curve_does():
     assert list(result.params)[:3] == ["beta", "tau[a]", "tau[b]"] and result.verdict == "anomalous"
     assert_close(list(result.params.values()), values, rtol=1e-5)
     assert_close(list(result.stderr.values()), np.diag(covariance) ** 0.5, rtol=1e-3)
+    assert_close(result.covariance, covariance, rtol=3e-3)
     assert_close(result.predict(T, group="b"), joint(t, *values)[24:48], rtol=1e-5)
     low, high = result.interval("tau[b]")
     assert low < 2 < high and (np.diff(result.band(T, group="c"), axis=0) > 0).all()
     again = pickle.loads(pickle.dumps(result))
+    assert_close(again.covariance, covariance, rtol=3e-3)
     assert again.summary() == result.summary() and again.plot().axes
     assert_close(again.predict(t, group=labels), joint(t, *values), rtol=1e-5)
 

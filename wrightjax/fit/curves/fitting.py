@@ -44,9 +44,9 @@ def readings_of(
 
 def still_fixed(fixed: Known, own: Model, rival: Model) -> Known:
     """Return the user's values that a rival has too, in the same range, but for its orders."""
-    theirs = [x[:5] for x in specs_of(rival)]  # the name, the range and the unit
-    same = {x.name for x in specs_of(own) if x[:5] in theirs}
-    return {name: x for name, x in fixed.items() if name in same - {*rival.classical}}
+    theirs = {x[:5] for x in specs_of(rival)}  # the name, the range and the unit
+    same = {x.name for x in specs_of(own) if x[:5] in theirs} - {*rival.classical}
+    return {name: x for name, x in fixed.items() if name in same}
 
 
 def suited(model: Model, readings: Readings) -> tuple[Model, Readings]:

@@ -21,6 +21,7 @@ from wrightjax.fit.solver.search import search
 
 _PILOTS = 5  # groups that are searched in full, and lend their optima to the others as starts
 _WORSE = 3.0  # times their misfit: a group that fits so badly from those starts is searched too
+_FOR_A_START = Effort(steps=100, closeness=0.03, restarts=2)
 
 
 def _quiet(_: str) -> None:
@@ -38,7 +39,12 @@ class Groups(Wrapping):
             {name: name if name in self.shared else f"{name}[{label}]" for name in base.parameters}
             for label in labels
         ]
-        self.groups = [LeastSquares(base, x) for x in readings.groups()]
+        self._in_groups = {
+            name: [own[name] for own in self.names]
+            for name in base.parameters
+            if name not in self.shared
+        }
+        self.groups = [LeastSquares(base, x, effort=_FOR_A_START) for x in readings.groups()]
         for group in self.groups:  # what is found by tracing is found once
             group.evaluator, group.linear = self.groups[0].evaluator, self.groups[0].linear
         self.has_complete_starts, self.linear = True, ()  # each group's start solves for its own
@@ -81,14 +87,17 @@ class Groups(Wrapping):
         return jnp.select([x[0] == n for n in range(len(self.names))], list(curves))
 
     def slopes(self, x: Any, p: Known) -> Response:
-        value, slopes = np.empty(x[0].size), {name: np.zeros(x[0].size) for name in p}
-        for number in np.unique(x[0]).astype(int):
-            rows = np.flatnonzero(x[0] == number)
+        """Return each slope under its plain name, in the parameter of the reading's own group."""
+        found, order = (
+            np.empty((1 + len(self.base.parameters), x[0].size)),
+            np.argsort(x[0], stable=True),
+        )
+        numbers, starts = np.unique(x[0][order].astype(int), return_index=True)
+        for number, rows in zip(numbers, np.split(order, starts[1:]), strict=True):
             own = tuple(variable[rows] for variable in x[1:])
-            value[rows], found = self.groups[number].respond(self._of_group(number, p), own)
-            for name, full_name in self.names[number].items():
-                slopes[full_name][rows] = found[name]
-        return value, slopes
+            value, slopes = self.groups[number].respond(self._of_group(number, p), own)
+            found[:, rows] = value, *slopes.values()
+        return found[0], dict(zip(self.base.parameters, found[1:], strict=True))
 
     def equivalents(self, x: Any, y: np.ndarray, p: Known) -> list[Known]:
         return []  # the search of each group has tried them

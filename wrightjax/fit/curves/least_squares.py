@@ -16,6 +16,7 @@ from wrightjax.fit.model.hints import Hints, Response, exchanged
 from wrightjax.fit.model.model import Model, named_by, packed, specs_of
 from wrightjax.fit.model.parameters import Known, Real
 from wrightjax.fit.model.tracing import Evaluator, linear_parameters
+from wrightjax.fit.solver.blocks import Jacobian, Layout
 from wrightjax.fit.solver.coordinates import unit_of
 from wrightjax.fit.solver.intervals import Estimates, half_widths
 from wrightjax.fit.solver.problem import (
@@ -91,6 +92,7 @@ class LeastSquares(Problem):
         )
         self.given = packed(readings.variables), readings.y  # as a guess and the hints get them
         self.evaluator = Evaluator(model, readings.variables, self._trials)
+        self.has_one_order = self.order is None or self.order in self._layout.shared
         self.typical_time = geometric_mean(readings.variables[-1])
         self.logarithmic = readings.logarithmic
         named = "" if self.name == "model" else f"model {self.name}"
@@ -100,6 +102,18 @@ class LeastSquares(Problem):
         self._least_faults: np.ndarray | None = None  # the rows that are not finite, at any start
         self._least_cost = math.inf  # of any start that is no alias
         self._searching = False  # a start that the user gave is never refused as an alias
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        if not (in_groups := self.hints._in_groups):
+            return Layout.plain(len(self.names))
+        places = {name: n for n, name in enumerate(self.names)}
+        own = np.array([[places[name] for name in names] for names in in_groups.values()]).T
+        return Layout(np.setdiff1d(np.arange(len(places)), own), own)
+
+    def _jacobian(self, variables: Variables, slopes: dict[str, np.ndarray]) -> Jacobian:
+        groups = variables[0] * bool(self.hints._in_groups)
+        return Jacobian(self._layout, groups.astype(int), np.stack([*slopes.values()], axis=-1))
 
     def _trials(self) -> list[Known]:
         readings = self.readings
@@ -128,14 +142,16 @@ class LeastSquares(Problem):
         p = self.named(values)
         fitted, slopes = self.respond(p)
         residuals, factors = self.misses(fitted)
-        jacobian = np.stack([slopes[name] for name in self.names], axis=-1) * self.scales(values)
-        jacobian *= factors[:, None]
+        jacobian = self._jacobian(self.readings.variables, slopes)
+        jacobian = jacobian.scaled(self.scales(values)).weighted(factors)
         level = p[self.hints.baseline] if self.hints.baseline and not self.logarithmic else 0
         return Residuals(residuals, jacobian, fitted - level)
 
     def evaluate(self, values: np.ndarray) -> Evaluation:
         residuals, jacobian, _ = self._residuals(values)
-        return Evaluation(residuals @ residuals / 2, residuals @ jacobian, jacobian.T @ jacobian)
+        return Evaluation(
+            residuals @ residuals / 2, jacobian.pulled_back(residuals), jacobian.gram()
+        )
 
     def diagnose(self, values: np.ndarray, varied: np.ndarray) -> Diagnostics:
         found = diagnose(self.readings, self._residuals(values), varied)
@@ -237,7 +253,8 @@ class LeastSquares(Problem):
         guessed = parameter_values("guess", guess, self.parameters)
         for hinted in self.hints.starts(*self.given, dict(known)):
             start = guessed | named_by(self.model, "starts", hinted) | known
-            sought = [x for x in self.parameters if x.name not in (*start, *self.linear)]
+            settled = {*start, *self.linear}
+            sought = [x for x in self.parameters if x.name not in settled]
             self._searching = bool(sought)
             yield from random_search(
                 lambda p, start=start: self.completed(start | p),  # type: ignore[misc]
@@ -323,8 +340,9 @@ class LeastSquares(Problem):
         variables = self.readings.variables_at(x)
         if not variables[0].size:
             return np.zeros((2, *variables[0].shape))
-        value, slopes = self.respond(self.named(fit.values), tuple(v.ravel() for v in variables))
-        half = half_widths(fit, np.stack([slopes[name] for name in self.names], axis=-1), level)
+        flat = tuple(v.ravel() for v in variables)
+        value, slopes = self.respond(self.named(fit.values), flat)
+        half = half_widths(fit, self._jacobian(flat, slopes), level)
         ends = value + np.array([-half, half])
         if self.logarithmic:
             with np.errstate(all="ignore"):

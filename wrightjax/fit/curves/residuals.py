@@ -14,6 +14,7 @@ from scipy import fft, optimize, special
 
 from wrightjax.fit._words import only_if
 from wrightjax.fit.curves.readings import Readings
+from wrightjax.fit.solver.blocks import Arrow, Jacobian, Layout
 from wrightjax.fit.solver.problem import GOODNESS_LEVEL, Diagnostics, combined
 
 _CORRELATED = 3.84  # the gain in deviance that independent noise exceeds in one fit of 40
@@ -30,7 +31,7 @@ class Noise(NamedTuple):
     """The findings."""
 
     structure: float | None  # the p-value of the test for it, if there are enough residuals
-    scatter: np.ndarray | None  # the covariance of residuals @ jacobian, unless the noise is plain
+    scatter: Arrow | None  # the covariance of residuals @ jacobian, unless the noise is plain
     degrees: float  # of freedom, with which that is known
     correlation: float  # of neighbouring residuals
     independent_share: float  # of the degrees of freedom of a sum of squares
@@ -51,7 +52,7 @@ def _levels(residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
 
 
 def _levels_of_groups(
-    residuals: np.ndarray, fitted: np.ndarray, groups: np.ndarray
+    residuals: np.ndarray, fitted: Jacobian, groups: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return each row's noise level by its group, and the fewest degrees of freedom of one.
 
@@ -60,7 +61,7 @@ def _levels_of_groups(
     even = np.ones_like(residuals), math.inf
     if not groups.any():
         return even
-    degrees = np.bincount(groups, 1 - np.sum(_basis(fitted) ** 2, axis=1))
+    degrees = np.bincount(groups, 1 - np.sum(fitted.orthonormal().slopes ** 2, axis=1))
     squares, is_known = np.bincount(groups, residuals**2), degrees > 0.5
     pooled = squares.sum() / degrees.sum()
     variances = np.where(
@@ -86,17 +87,10 @@ def _smoothness_p_value(residuals: np.ndarray, length: float) -> float:
     return float(special.chdtrc(degrees, degrees * ratio * -2 * math.expm1(-1 / memory)))
 
 
-def _basis(columns: np.ndarray) -> np.ndarray:
-    """Return orthonormal columns with the same span."""
-    unit = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    left, sizes, _ = np.linalg.svd(unit, full_matrices=False)
-    return np.asarray(left[:, sizes > 1e-7])
-
-
 class _Spectrum:
     """The residuals, and the directions that were fitted, in bins of rising frequency."""
 
-    def __init__(self, residuals: np.ndarray, fitted: np.ndarray, starts: np.ndarray) -> None:
+    def __init__(self, residuals: np.ndarray, fitted: Jacobian, starts: np.ndarray) -> None:
         self.starts, self.count = starts, residuals.size
         lengths = np.diff([*starts, self.count])
         frequencies = np.concatenate([np.pi * np.maximum(np.arange(n), 0.4) / n for n in lengths])
@@ -107,13 +101,30 @@ class _Spectrum:
         self.cosines = np.cos(
             np.add.reduceat(frequencies[self.order], self.edges[:-1]) / self.sizes
         )
-        self.products = self.binned(np.column_stack([_basis(fitted), residuals]))
-        self.degrees = self.count - (self.products.shape[1] - 1)
+        basis = self.transformed(fitted.orthonormal())
+        self.leverages = np.add.reduceat(np.sum(basis.slopes**2, axis=1), self.edges[:-1])
+        self.degrees = self.count - round(self.leverages.sum())
+        self.products = self._binned(basis, self._modes(residuals))
+        self.unused = np.eye(basis.own.shape[1]) - self.products.blocks.sum(axis=0).round()
 
-    def binned(self, columns: np.ndarray) -> np.ndarray:
-        """Return the products of the transformed columns with one another, by bin."""
-        parts = [fft.dct(part, norm="ortho", axis=0) for part in np.split(columns, self.starts[1:])]
-        return np.array([x.T @ x for x in np.split(np.vstack(parts)[self.order], self.edges[1:-1])])
+    def _modes(self, x: np.ndarray) -> np.ndarray:
+        parts = [fft.dct(part, norm="ortho", axis=0) for part in np.split(x, self.starts[1:])]
+        return np.concatenate(parts)[self.order]
+
+    def transformed(self, columns: Jacobian) -> Jacobian:
+        """Return a row for each mode. A series, and so each of its modes, is within one group."""
+        return Jacobian(columns.layout, columns.groups[self.order], self._modes(columns.slopes))
+
+    def _binned(self, basis: Jacobian, residuals: np.ndarray) -> Arrow:
+        """Return the products of the columns by bin, with the residuals as the last shared one."""
+        shared = np.column_stack([basis.shared[:, basis.shared.any(axis=0)], residuals])
+        count, own = shared.shape[1], basis.layout.own
+        layout = Layout(np.arange(count), count + np.arange(own.size).reshape(own.shape))
+        columns = Jacobian(layout, basis.groups, np.hstack([shared, basis.own]))
+        bins = [
+            columns.rows(x).gram()[1:] for x in np.split(np.arange(self.count), self.edges[1:-1])
+        ]
+        return Arrow(layout, *map(np.stack, zip(*bins, strict=True)))
 
     def power(self, strength: float, excess: float = 0, band: int = 0) -> np.ndarray:
         """Return the spectrum for the correlation tanh(strength), with an excess in `band` bins."""
@@ -123,9 +134,12 @@ class _Spectrum:
 
     def judge(self, power: np.ndarray) -> tuple[float, float]:
         """Return the restricted deviance of a spectrum, and its best factor."""
-        products = np.tensordot(1 / power, self.products, 1)
-        fitted = np.linalg.slogdet(products[:-1, :-1])[1]
-        log_rest = np.linalg.slogdet(products)[1] - fitted
+        products = self.products.each(lambda x: np.tensordot(1 / power, x, 1))
+        blocks = products.blocks + self.unused  # 1 for each column of zeros
+        schur = products.eliminated(np.linalg.inv(blocks))[0]
+        shared = np.linalg.slogdet(schur[:-1, :-1])[1]
+        log_rest = np.linalg.slogdet(schur)[1] - shared
+        fitted = shared + np.linalg.slogdet(blocks)[1].sum()
         deviance = self.sizes @ np.log(power) + fitted + self.degrees * log_rest
         return float(deviance), math.exp(log_rest) / self.degrees
 
@@ -154,13 +168,13 @@ class _Spectrum:
         The restricted likelihood may instead read the parameters from the high frequencies alone,
         and put any error of theirs down to a vast misfit.
         """
-        seen = min(self.products[: power.size, -1, -1].sum(), most) / left
+        seen = min(self.products.corner[: power.size, -1, -1].sum(), most) / left
         mean = np.average(power, weights=self.sizes[: power.size])
         return np.asarray(power * min(_UNSEEN * seen / mean, 1))
 
     def bands(self) -> dict[int, float]:
         """Return the bands to test, as numbers of bins, and the modes that the fit left there."""
-        left = np.cumsum(self.sizes - np.trace(self.products[:, :-1, :-1], axis1=1, axis2=2))
+        left = np.cumsum(self.sizes - self.leverages)
         wanted = _FIRST_BAND * _BAND_GROWTH ** np.arange(12)
         ends = np.searchsorted(left, wanted[wanted <= _MAX_BAND * self.degrees] - 0.5)
         return {int(end) + 1: float(left[end]) for end in ends}
@@ -168,16 +182,17 @@ class _Spectrum:
 
 def examine(
     residuals: np.ndarray,
-    jacobian: np.ndarray,
+    jacobian: Jacobian,
     varied: np.ndarray,
     signal: np.ndarray,
     starts: np.ndarray,
     groups: np.ndarray,
 ) -> Noise:
     """Examine residuals that are sorted into series, which begin at the indices `starts`."""
-    of_groups, fewest = _levels_of_groups(residuals, jacobian[:, varied], groups)
+    fitted = jacobian.scaled(varied)
+    of_groups, fewest = _levels_of_groups(residuals, fitted, groups)
     levels = of_groups * _levels(residuals / of_groups, signal)
-    spectrum = _Spectrum(residuals / levels, jacobian[:, varied] / levels[:, None], starts)
+    spectrum = _Spectrum(residuals / levels, fitted.weighted(1 / levels), starts)
     bands = spectrum.bands()
     if not bands:
         return Noise(None, None, math.inf, 0, 1)
@@ -204,7 +219,8 @@ def examine(
     if band:
         most = residuals @ residuals / np.mean(levels**2)  # a misfit need not follow the levels
         power[:band] = spectrum.within_what_is_seen(power[:band], bands[band], most)
-    scatter = np.tensordot(power, spectrum.binned(jacobian * levels[:, None]), 1)
+    modes = spectrum.transformed(jacobian.weighted(levels))
+    scatter = modes.weighted(np.sqrt(power).repeat(spectrum.sizes)).gram()
     # The variance of the estimated spectrum at low frequencies sets its degrees of freedom.
     degrees = min(
         spectrum.degrees / (1 + 2 * math.exp(2 * strength)), bands.get(band, math.inf), fewest
@@ -222,19 +238,19 @@ class Residuals(NamedTuple):
     """Weighted residuals, their Jacobian, and the height of the curve above its background."""
 
     values: np.ndarray
-    jacobian: np.ndarray
+    jacobian: Jacobian
     signal: np.ndarray
 
 
 def _against_sigma(
-    noise: Noise, jacobian: np.ndarray, squares: float, degrees: int
-) -> tuple[float, np.ndarray | None]:
+    noise: Noise, jacobian: Jacobian, squares: float, degrees: int
+) -> tuple[float, Arrow | None]:
     """Return chi-square's p-value, and errors that are those of `sigma` at least."""
     share = noise.independent_share
     p_value = float(special.chdtrc(degrees * share, squares * share))
     if noise.scatter is not None:
-        return p_value, noise.scatter * max(degrees / squares, 1)
-    widened = jacobian.T @ jacobian * (squares / degrees)
+        return p_value, noise.scatter.each(lambda x: x * max(degrees / squares, 1))
+    widened = jacobian.gram().each(lambda x: x * (squares / degrees))
     return p_value, widened if p_value < GOODNESS_LEVEL else None
 
 
@@ -271,11 +287,12 @@ def diagnose(readings: Readings, residuals: Residuals, varied: np.ndarray) -> Di
     if misfit <= _EXACT:
         return Diagnostics(1.0, misfit=misfit)
 
-    jacobian = np.nan_to_num(residuals.jacobian, posinf=0, neginf=0)
+    slopes = np.nan_to_num(residuals.jacobian.slopes, posinf=0, neginf=0)
+    jacobian = residuals.jacobian._replace(slopes=slopes)
     starts = np.unique(readings.series[order], return_index=True)[1]
     noise = examine(
         values[order],
-        jacobian[order],
+        jacobian.rows(order),
         varied,
         residuals.signal[order],
         starts,

@@ -103,6 +103,7 @@ class Hints:
     _keys = 0  # the first variables that only tell series apart, as the parts of a complex one
     # Pairs of parameters that swap with the two parts of a mixture. The first pair must ascend.
     _exchangeable: tuple[tuple[str, str], ...] = ()
+    _in_groups: Mapping[str, Sequence[str]] = {}  # the names that a parameter has, by group
     _effort: Effort | None = None  # of the optimiser, if not the usual one
 
     def _unusable(self, x: Any, logarithmic: bool) -> dict[str, np.ndarray]:

@@ -142,6 +142,9 @@ class Evaluator:
         self.model, self._variables, self._trials = model, variables, trials
         self._has_slopes = has_own_slopes(model.hints)
         self._refreshed: set[int] = set()  # the lengths at which that was done
+        own = {name for names in model.hints._in_groups.values() for name in names}
+        # The names of the slopes. A plain name stands for that parameter of each reading's group.
+        self.columns = [*(x for x in model.parameters if x not in own), *model.hints._in_groups]
 
     def _evaluated(self, variables: Variables, p: Known, padded: bool) -> np.ndarray:
         """Return the curve and its slopes in rows."""
@@ -174,10 +177,10 @@ class Evaluator:
 
     def _own_response(self, variables: Variables, p: Known) -> Response:
         value, slopes = self.model.hints.slopes(packed(variables), p)
-        if missing := [name for name in self.model.parameters if name not in slopes]:
+        if missing := [name for name in self.columns if name not in slopes]:
             raise ValueError(f"The hint slopes returns no slope in {missing[0]}.")
         shape = variables[0].shape
-        rows = {name: np.broadcast_to(slopes[name], shape) for name in self.model.parameters}
+        rows = {name: np.broadcast_to(slopes[name], shape) for name in self.columns}
         return np.array(np.broadcast_to(value, shape)), rows
 
     def response(self, variables: Variables, p: Known) -> Response:

@@ -32,7 +32,6 @@ class FitResult:
     Attributes:
         params: the estimates of the model that was asked for, by name.
         stderr: their standard errors: 0 for a fixed parameter, inf for an undetermined one.
-        covariance: in the order of `params`.
         converged: whether the optimiser reached a minimum.
         warnings: what to know before trusting the estimates.
         fixed: the names of the parameters that were held.
@@ -50,7 +49,6 @@ class FitResult:
 
     params: dict[str, float]
     stderr: dict[str, float]
-    covariance: np.ndarray
     converged: bool
     warnings: tuple[str, ...]
     fixed: tuple[str, ...]
@@ -59,6 +57,7 @@ class FitResult:
     p_value: float | None = None
     goodness: float = math.nan  # unknown in a pickle from version 0.1
     misfit: float | None = None
+    _errors: intervals.Errors
     _about: About
     _source: Problem | State  # a stored result makes its problem again only to draw or predict
     _comparison: Comparison = _ALONE
@@ -87,6 +86,11 @@ class FitResult:
     @property
     def _values(self) -> np.ndarray:
         return self._problem.ordered(self.params)
+
+    @functools.cached_property
+    def covariance(self) -> np.ndarray:
+        """The covariance, in the order of `params`. It is formed when it is first asked for."""
+        return self._errors.dense()
 
     @property
     def model(self) -> str:
@@ -181,11 +185,13 @@ class FitResult:
                 problem.misfit(self._values), self.misfit, rel_tol=1e-4, abs_tol=1e-9
             ):
                 raise ValueError(f"{caller}: the model's function has changed since this fit.")
-        places = [list(self.params).index(name) for name in problem.names]
-        free = np.array([name not in self.fixed for name in problem.names])
-        covariance = self.covariance[np.ix_(places, places)]
+        errors, fixed = self._errors, set(self.fixed)
+        if tuple(self.params) != problem.names:  # as in a result of an earlier version
+            places = [list(self.params).index(name) for name in problem.names]
+            errors = intervals.Errors.of(self.covariance[np.ix_(places, places)])
+        free = np.array([name not in fixed for name in problem.names])
         return intervals.Estimates(
-            problem, self._values, free, problem.ordered(self.stderr), covariance
+            problem, self._values, free, problem.ordered(self.stderr), errors
         )
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:

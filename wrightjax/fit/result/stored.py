@@ -20,6 +20,8 @@ from wrightjax.fit.laws.draws import Draws
 from wrightjax.fit.model.combinations import delayed, mixture
 from wrightjax.fit.model.model import Model
 from wrightjax.fit.result.findings import NOT_COMPARED, About, Comparison, Finding, Row
+from wrightjax.fit.solver.blocks import Covariance, Layout
+from wrightjax.fit.solver.intervals import Errors
 from wrightjax.fit.solver.problem import Problem, State
 from wrightjax.fit.walks.detections import Detections, Pieces
 from wrightjax.fit.walks.displacements import Displacements
@@ -75,12 +77,28 @@ def problem_from(state: State) -> Problem:
 _VERSION = 6  # of the format, which began at 4. Later ones add models, and fields with defaults.
 
 
+def _state_of_errors(result: Any) -> State:
+    """With groups the dense covariance may be vast, and so its parts are stored."""
+    (layout, *parts), scales, unbounded = result._errors
+    if not layout.own.size:
+        return {"covariance": result.covariance}
+    return {"errors": (tuple(layout), *parts, scales, unbounded)}
+
+
+def _errors_from(fields: State) -> Errors:
+    if "covariance" in fields:
+        return Errors.of(fields["covariance"])
+    layout, *parts, scales, unbounded = fields.pop("errors")
+    return Errors(Covariance(Layout(*layout), *parts), scales, unbounded)
+
+
 def state_of(result: Any, source: State) -> State:
     """Return what is pickled."""
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
     finding, rivals, rows, facts = result._comparison
     return {name: getattr(result, name) for name in names} | {
         "version": _VERSION,
+        **_state_of_errors(result),
         "about": result._about._asdict(),
         "source": source,
         "finding": finding._asdict(),
@@ -100,6 +118,7 @@ def fields_from(state: State) -> State:
         )
     finding, rows = Finding(**fields.pop("finding")), tuple(Row(**x) for x in fields.pop("rows"))
     private = {
+        "_errors": _errors_from(fields),
         "_about": About(**fields.pop("about")),
         "_source": fields.pop("source"),
         "_comparison": Comparison(finding, fields.pop("rivals"), rows, fields.pop("facts")),

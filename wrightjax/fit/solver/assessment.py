@@ -1,7 +1,6 @@
 """From optima to a result: the uncertainties, and what to warn of."""
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,10 @@ from scipy import special
 from wrightjax.fit._words import limit_in_words, listed, only_if, p_text
 from wrightjax.fit.result.findings import About
 from wrightjax.fit.result.fit_result import FitResult
+from wrightjax.fit.solver.blocks import Arrow, Covariance
+from wrightjax.fit.solver.intervals import Errors
 from wrightjax.fit.solver.optimise import Optimum
-from wrightjax.fit.solver.problem import Diagnostics, Problem, partial_inverse
+from wrightjax.fit.solver.problem import Diagnostics, Problem
 
 _Z_95 = 1.96
 _FEWEST_EFFECTIVE = 12  # independent points that any curve is worth, however it misfits
@@ -53,7 +54,7 @@ class Fit(NamedTuple):
         return (other.optimum.deviance - self.optimum.deviance) / self.inflation
 
 
-def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> list[str]:
+def _vagueness(optimum: Optimum, spread: Covariance, unknown: np.ndarray) -> list[str]:
     """Warn of parameters that the data leave open, given the covariance of the coordinates."""
     problem, warnings = optimum.coordinates.problem, []
     names, wanted = np.array(problem.names), ~np.array([x.nuisance for x in problem.parameters])
@@ -63,9 +64,11 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
             f"{listed(names[unknown])} {verb} by these data. Fix a parameter, or measure "
             "more widely."
         )
-    known = wanted & optimum.coordinates.free & ~unknown & (np.diag(spread) > 0)
-    errors = np.sqrt(np.where(known, np.diag(spread), np.inf))
-    tied = (abs(spread / errors / errors[:, None]) > _INSEPARABLE).sum(axis=1) > 1
+    variances = spread.diagonal()
+    known = wanted & optimum.coordinates.free & ~unknown & (variances > 0)
+    errors = np.sqrt(np.where(known, variances, np.inf))
+    pairs = spread.within_groups().scaled(1 / errors).each(lambda x: 1.0 * (abs(x) > _INSEPARABLE))
+    tied = pairs @ np.ones_like(errors) > 1
     if tied.any():
         warnings.append(f"{listed(names[tied])} can hardly be told from one another.")
     is_order = np.arange(names.size) == problem.order
@@ -81,22 +84,18 @@ def _vagueness(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> lis
     return warnings
 
 
-def _covariance(optimum: Optimum, spread: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    """Turn the covariance of the coordinates into that of the parameters, over their scales."""
-    chain, power = optimum.coordinates.jacobian(optimum.theta), optimum.coordinates.power
-    covariance = chain @ spread @ chain.T
+def _errors(optimum: Optimum, spread: Covariance, unknown: np.ndarray) -> Errors:
+    """Turn the covariance of the coordinates into that of the parameters."""
+    chain, power = optimum.coordinates.chain(optimum.theta), optimum.coordinates.power
+    covariance = chain.of_covariance(spread)
     # A root has no finite slope at 0, so take it a little way into the interval.
-    inside = abs(optimum.values**power) + np.sqrt(abs(np.diag(covariance))) / 2
+    inside = abs(optimum.values**power) + np.sqrt(abs(covariance.diagonal())) / 2
     slopes = np.maximum(inside, 1e-300) ** (1 / power - 1) / power
-    covariance = covariance * slopes * slopes[:, None]
-    open_ended = (chain[:, unknown] != 0).any(axis=1)
-    covariance[open_ended, open_ended] = math.inf
-    return covariance
+    scales = optimum.coordinates.problem.scales(optimum.values)
+    return Errors(covariance.scaled(slopes), scales, chain.moved_by(unknown))
 
 
-def _second_optimum(
-    optima: list[Optimum], covariance: np.ndarray, inflation: float
-) -> Optimum | None:
+def _second_optimum(optima: list[Optimum], stderr: np.ndarray, inflation: float) -> Optimum | None:
     """Return the optimum with the most different order that the data do not rule out."""
     if (order := optima[0].coordinates.problem.order) is None:
         return None
@@ -104,26 +103,26 @@ def _second_optimum(
     def distance(other: Optimum) -> float:
         return abs(other.values[order] - optima[0].values[order])
 
-    least = max(math.sqrt(abs(covariance[order, order])), 1e-3)
     close = [x for x in optima if x.deviance - optima[0].deviance < _Z_95**2 * inflation]
-    return max((x for x in close if distance(x) > least), key=distance, default=None)
+    distant = [x for x in close if distance(x) > max(stderr[order], 1e-3)]
+    return max(distant, key=distance, default=None)
 
 
-def _spread(optimum: Optimum, diagnostics: Diagnostics) -> tuple[np.ndarray, np.ndarray, float]:
+def _spread(optimum: Optimum, diagnostics: Diagnostics) -> tuple[Covariance, np.ndarray, float]:
     """Return the covariance of the coordinates, who is undetermined, and `Fit.inflation`."""
     problem, free = optimum.coordinates.problem, optimum.coordinates.free
-    inverse, unknown = partial_inverse(optimum.evaluation.information)
-    spread = inverse * problem.variance(optimum.evaluation.cost, int(free.sum()))
+    inverse, unknown = optimum.evaluation.information.partial_inverse()
+    spread = inverse.times(problem.variance(optimum.evaluation.cost, int(free.sum())))
     if diagnostics.scatter is None:
         return spread, unknown & free, 1.0
-    chain = optimum.coordinates.jacobian(optimum.theta) @ inverse
-    sandwich = chain.T @ np.where(np.outer(free, free), diagnostics.scatter, 0) @ chain
-    known = free & ~unknown & (np.diag(spread) > 0)
-    inflation = max([1.0, *(np.diag(sandwich)[known] / np.diag(spread)[known])[:1]])
+    chain = optimum.coordinates.chain(optimum.theta)
+    sandwich = inverse.sandwich(chain.of_information(Arrow.of(diagnostics.scatter)))
+    known = free & ~unknown & (spread.diagonal() > 0)
+    inflation = max([1.0, *(sandwich.diagonal()[known] / spread.diagonal()[known])[:1]])
     inflation = min(inflation, max(problem.size / _FEWEST_EFFECTIVE, 1))
     # Widened so that the usual 1.96 standard errors are Student's 95% interval.
     widening = (special.stdtrit(diagnostics.degrees, 0.975) / _Z_95) ** 2
-    return sandwich * widening, unknown & free, float(inflation)
+    return sandwich.times(widening), unknown & free, float(inflation)
 
 
 def _failures(optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
@@ -141,12 +140,7 @@ def assess(optima: list[Optimum]) -> Fit:
     problem, free, values = optimum.coordinates.problem, optimum.coordinates.free, optimum.values
     diagnostics = problem.diagnose(values, free & ~optimum.on_bound)
     spread, unknown, inflation = _spread(optimum, diagnostics)
-    scaled, scales = _covariance(optimum, spread, unknown), problem.scales(values)
-    with np.errstate(over="ignore"):
-        covariance, errors = (
-            scaled * scales * scales[:, None],
-            np.sqrt(abs(np.diag(scaled))) * scales,
-        )
+    errors = _errors(optimum, spread, unknown)
     warnings = [*_failures(optimum, diagnostics), *diagnostics.warnings]
     order, limit = problem.order, problem.limit(values)
     if limit and (order is None or free[order] or problem.held):
@@ -154,9 +148,9 @@ def assess(optima: list[Optimum]) -> Fit:
         warnings.append(f"The {called} has run into its limit, {limit_in_words(limit)}.")
     else:
         warnings += _vagueness(optimum, spread, unknown)
-    if second := _second_optimum(optima, covariance, inflation):
-        covariance += np.outer(second.values - values, second.values - values) / _Z_95**2
-        errors = np.hypot(errors, (second.values - values) / _Z_95)
+    if second := _second_optimum(optima, errors.stderr(), inflation):
+        reach = (second.values - values) / _Z_95 / errors.scales
+        errors = errors._replace(scaled=errors.scaled.with_direction(reach))
         other = ", ".join(f"{name} = {x:.3g}" for name, x in problem.named(second.values).items())
         warnings.append(
             f"{problem.names[order or 0]} is not determined: {other} fits about as well. The "
@@ -164,16 +158,16 @@ def assess(optima: list[Optimum]) -> Fit:
         )
     result = FitResult(
         params=problem.named(values),
-        stderr=problem.named(errors),
-        covariance=covariance,
+        stderr=problem.named(errors.stderr()),
         converged=optimum.converged,
         warnings=tuple(warnings),
         fixed=tuple(name for name, varied in zip(problem.names, free, strict=True) if not varied),
         goodness=float(diagnostics.goodness),
         misfit=diagnostics.misfit,
+        _errors=errors,
         _about=About.of(problem, values),
         _source=problem,
     )
     wanted = ~optimum.on_bound & [not x.nuisance for x in problem.parameters]
-    vague = (wanted & (unknown | (np.diag(spread) > _MEANINGLESS**2))).any()
+    vague = (wanted & (unknown | (spread.diagonal() > _MEANINGLESS**2))).any()
     return Fit(result, optimum, diagnostics, inflation, bool(vague))

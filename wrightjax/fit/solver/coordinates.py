@@ -5,11 +5,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wrightjax.fit.model.parameters import Parameter
+from wrightjax.fit.solver.blocks import Arrow, Covariance
 from wrightjax.fit.solver.problem import Evaluation, Problem
 
 _MAX_LOG_FACTOR = 60
@@ -69,6 +70,41 @@ class Axes:
         return xp.clip(values, self.lowest, self.highest)
 
 
+class Chain(NamedTuple):
+    """The derivatives of the parameters in the coordinates: a diagonal, and the order's column."""
+
+    slopes: np.ndarray
+    order: int
+    coupled: np.ndarray  # what the column adds
+
+    def of_gradient(self, gradient: np.ndarray) -> np.ndarray:
+        """Return a gradient in the coordinates."""
+        gradient = np.where(self.slopes == 0, 0, gradient)
+        is_order = np.arange(gradient.size) == self.order
+        return gradient * self.slopes + is_order * (gradient @ self.coupled)
+
+    def of_information(self, information: Arrow) -> Arrow:
+        """Return the information, or the covariance of a gradient, in the coordinates."""
+        if not self.coupled.any():
+            return information.scaled(self.slopes)
+        pulled = information.scaled(self.slopes != 0) @ self.coupled
+        row = pulled * self.slopes
+        row[self.order] += pulled @ self.coupled / 2
+        return information.scaled(self.slopes).with_row(self.order, row)
+
+    def of_covariance(self, spread: Covariance) -> Covariance:
+        """Return the covariance of the parameters, from that of the coordinates."""
+        scaled, more = (
+            spread.scaled(self.slopes),
+            np.outer(self.coupled, spread.directions[self.order]),
+        )
+        return scaled._replace(directions=scaled.directions + more)
+
+    def moved_by(self, coordinates: np.ndarray) -> np.ndarray:
+        """Tell which parameters depend on any of these coordinates."""
+        return (coordinates & (self.slopes != 0)) | (coordinates[self.order] & (self.coupled != 0))
+
+
 class Coordinates:
     """The axes of a single fit, whose origin is its start.
 
@@ -86,7 +122,7 @@ class Coordinates:
         self.lowest, self.highest = axes.lowest, axes.highest
         self.lower, self.upper = np.where(free, [axes.lower, axes.upper], 0)
         self._order = problem.order or 0
-        time_powers = np.array([x.time_power for x in parameters])
+        time_powers = np.array([x.time_power for x in parameters]) * problem.has_one_order
         self._coupling = time_powers * math.log(problem.typical_time) * units[self._order]
 
     def _parts(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,23 +138,22 @@ class Coordinates:
         """Tell whether a parameter has moved as far as these coordinates reach."""
         return bool((self._axes.by_factors & (abs(theta) >= _MAX_LOG_FACTOR)).any())
 
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+    def chain(self, theta: np.ndarray) -> Chain:
         """Return the derivatives in theta of those powers, over the problem's `scales`.
 
         They are zero for fixed parameters.
         """
         powers, slopes = self._parts(theta)
-        matrix = np.diag(slopes)
-        matrix[:, self._order] += np.where(self.free, powers, 0) * self._coupling
         scales = self.problem.scales(self.values(theta))
-        return matrix * np.outer(self.free, self.free) / scales[:, None]
+        coupled = np.where(self.free & self.free[self._order], powers, 0) * self._coupling
+        return Chain(np.where(self.free, slopes, 0) / scales, self._order, coupled / scales)
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
         """Return the cost and its derivatives in theta. The cost is inf unless all are finite."""
         with np.errstate(all="ignore"):
             cost, gradient, information = self.problem.evaluate(self.values(theta))
-            chain, pairs = self.jacobian(theta), np.outer(self.free, self.free)
-            gradient = np.where(self.free, gradient, 0) @ chain
-            information = chain.T @ np.where(pairs, information, 0) @ chain
-        finite = np.isfinite(cost) and np.isfinite(information).all()
+            chain = self.chain(theta)
+            gradient = chain.of_gradient(gradient)
+            information = chain.of_information(Arrow.of(information))
+        finite = np.isfinite(cost) and all(np.isfinite(x).all() for x in information[1:])
         return Evaluation(float(cost) if finite else math.inf, gradient, information)

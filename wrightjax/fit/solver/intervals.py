@@ -11,11 +11,39 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from wrightjax.fit.solver.blocks import Covariance, Jacobian
 from wrightjax.fit.solver.coordinates import Coordinates
 from wrightjax.fit.solver.optimise import minimise
-from wrightjax.fit.solver.problem import Problem, partial_inverse
+from wrightjax.fit.solver.problem import Problem
 
 _DOUBLINGS = 8  # of the distance, after which an interval is taken to reach the end of the range
+
+
+class Errors(NamedTuple):
+    """The covariance of the parameters."""
+
+    scaled: Covariance  # of the parameters over their `scales`, so that it stays in the floats
+    scales: np.ndarray
+    unbounded: np.ndarray  # whose variance is infinite
+
+    @classmethod
+    def of(cls, matrix: np.ndarray) -> "Errors":
+        """Take a dense matrix."""
+        finite = Covariance.of(np.nan_to_num(matrix, posinf=0, neginf=0))
+        return cls(finite, np.ones(len(matrix)), ~np.isfinite(np.diag(matrix)))
+
+    @np.errstate(over="ignore")
+    def stderr(self) -> np.ndarray:
+        """Return the standard errors."""
+        errors = np.sqrt(abs(self.scaled.diagonal())) * self.scales
+        return np.where(self.unbounded, math.inf, errors)
+
+    @np.errstate(over="ignore")
+    def dense(self) -> np.ndarray:
+        """Return the whole matrix."""
+        matrix = self.scaled.dense() * self.scales * self.scales[:, None]
+        matrix[self.unbounded, self.unbounded] = math.inf
+        return matrix
 
 
 class Estimates(NamedTuple):
@@ -25,7 +53,7 @@ class Estimates(NamedTuple):
     values: np.ndarray
     free: np.ndarray
     stderr: np.ndarray
-    covariance: np.ndarray
+    errors: Errors
 
 
 class _Plain(NamedTuple):
@@ -33,22 +61,22 @@ class _Plain(NamedTuple):
 
     cost: float
     variance: float  # that turns a change of cost into one of chi-square
-    covariance: np.ndarray  # of the parameters over their scales, as far as they are determined
+    covariance: Covariance  # of the parameters over their scales, as far as they are determined
     inflation: np.ndarray  # of the variance of each, in the fit's own errors
 
 
 def _plain(fit: Estimates) -> _Plain:
     coordinates, theta = Coordinates(fit.problem, fit.values, fit.free), np.zeros_like(fit.values)
     cost, _, information = coordinates.evaluate(theta)
-    variance, chain = fit.problem.variance(cost, int(fit.free.sum())), coordinates.jacobian(theta)
-    covariance = variance * chain @ partial_inverse(information)[0] @ chain.T
+    variance = fit.problem.variance(cost, int(fit.free.sum()))
+    covariance = coordinates.chain(theta).of_covariance(information.partial_inverse()[0])
+    covariance = covariance.times(variance)
     with np.errstate(all="ignore"):
         slopes = coordinates.power * np.maximum(abs(fit.values), fit.stderr) ** (
             coordinates.power - 1
         )
-        inflation = (fit.stderr * slopes / fit.problem.scales(fit.values)) ** 2 / np.diag(
-            covariance
-        )
+        errors = fit.stderr * slopes / fit.problem.scales(fit.values)
+        inflation = errors**2 / covariance.diagonal()
     return _Plain(cost, variance, covariance, np.where(np.isfinite(inflation), inflation, 1))
 
 
@@ -127,11 +155,10 @@ def interval(fit: Estimates, place: int, level: float) -> tuple[float, float]:
     return _end(fit, place, excess, -reach), _end(fit, place, excess, reach)
 
 
-def half_widths(fit: Estimates, slopes: np.ndarray, level: float) -> np.ndarray:
-    """Return the half-width of the band at each point, given a row of slopes for each."""
-    plain, scales = _plain(fit), fit.problem.scales(fit.values)
-    covariance, slopes = fit.covariance, np.where(fit.free, slopes * scales, 0)
-    if not (np.isfinite(covariance).all() and (scales == 1).all()):
-        covariance = plain.covariance * plain.inflation.max()
-    variances = np.maximum(np.sum(slopes @ covariance * slopes, axis=-1), 0)
-    return _quantile(fit, plain, level) * np.sqrt(variances)
+def half_widths(fit: Estimates, slopes: Jacobian, level: float) -> np.ndarray:
+    """Return the half-width of the band at each point."""
+    plain, scales, covariance = _plain(fit), fit.problem.scales(fit.values), fit.errors.scaled
+    if fit.errors.unbounded.any() or (scales != fit.errors.scales).any():
+        covariance = plain.covariance.times(plain.inflation.max())
+    variances = slopes.scaled(fit.free * scales).variances(covariance.within_groups())
+    return _quantile(fit, plain, level) * np.sqrt(np.maximum(variances, 0))

@@ -2,8 +2,8 @@
 
 It has no branches and evaluates no model. Its caller evaluates each trial, and then calls `updated`
 and `next_step`: a single fit does so with NumPy arrays, and a batch under `vmap`. `xp` is the
-module of the arrays. Its matrices have a few rows, and are inverted by arithmetic
-that `vmap` fuses on any platform.
+module of the arrays. A batch's matrices have a few rows, and are inverted by arithmetic that `vmap`
+fuses on any platform. A single fit's are `Arrow` matrices, since it may have groups.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ import optax
 from jax import Array
 
 from wrightjax.fit._compiled import in_float64
+from wrightjax.fit.solver.blocks import Arrow
 
 _FEW_ROWS = 10
 
@@ -135,22 +136,55 @@ def _damped(theta: Array, gradient: Array, information: Array, damping: Array, *
     return optax.projections.projection_box(optax.apply_updates(theta, updates), *box)
 
 
+_damped_in_each_group = jax.jit(jax.vmap(_damped, (0, 0, 0, None, 0, 0)))
+
+
+def _damped_with_groups(
+    theta: np.ndarray, gradient: np.ndarray, information: Arrow, damping: Any, *box: np.ndarray
+) -> np.ndarray:
+    """The shared parameters step first, knowing how the groups will follow. Then those do."""
+    (shared, own), schur, edges, blocks = information
+    reduced = gradient
+    if own.size:
+        damped = blocks * (1 + damping * np.eye(own.shape[1]))
+        schur, directions = information.eliminated(_pseudoinverse(damped))
+        reduced = gradient @ directions
+    trial = theta.copy()
+    if shared.size:
+        bounds = (x[shared] for x in box)
+        trial[shared] = in_float64(_damped, theta[shared], reduced, schur, damping, *bounds)
+    if own.size:
+        left, bounds = gradient[own] + edges @ (trial - theta)[shared], (x[own] for x in box)
+        trial[own] = in_float64(_damped_in_each_group, theta[own], left, blocks, damping, *bounds)
+    return trial
+
+
+def _pseudoinverse(matrices: np.ndarray) -> np.ndarray:
+    return np.linalg.pinv(matrices, 1e-13, hermitian=True) if matrices.size else matrices
+
+
 def _holding(xp: Any, point: Any, held: Any) -> tuple[Any, Any]:
     """Return the gradient and the information, with some coordinates held."""
-    return xp.where(held, 0, point.gradient), xp.where(held | held[:, None], 0, point.information)
+    gradient = xp.where(held, 0, point.gradient)
+    if xp is np:
+        return gradient, point.information.scaled(~held)
+    return gradient, xp.where(held | held[:, None], 0, point.information)
 
 
 def damped_step(xp: Any, point: Any, theta: Any, held: Any, damping: Any, *box: Any) -> Any:
     """Return the coordinates after one step, within the lower and the upper bounds."""
-    arguments = theta, *_holding(xp, point, held), damping, *box
-    return in_float64(_damped, *arguments) if xp is np else _damped(*arguments)
+    step = _damped_with_groups if xp is np else _damped
+    return step(theta, *_holding(xp, point, held), damping, *box)
 
 
 def _newton(xp: Any, point: Any, held: Any) -> tuple[Any, Any]:
     """Return minus the step to the minimum, and twice the gain that it promises."""
     gradient, information = _holding(xp, point, held)
     if xp is np:
-        step = np.linalg.lstsq(information, gradient, rcond=1e-13)[0]
+        own, inverses = information.layout.own, _pseudoinverse(information.blocks)
+        schur, directions = information.eliminated(inverses)
+        step = directions @ np.linalg.lstsq(schur, gradient @ directions, rcond=1e-13)[0]
+        step[own] += np.sum(inverses * gradient[own][:, None], axis=-1)
     else:
         step = jnp.sum(inverse(information) * gradient, axis=-1)
     return step, abs(xp.sum(step * gradient))
@@ -186,5 +220,6 @@ def next_step(
     still = xp.where(_newton(xp, point, blocked)[1] > tolerance.negligible(xp), blocked, held)
     trial = damped_step(xp, point, theta, still, state.damping, *box)
     move = trial - theta
-    promised = -xp.sum(move * (point.gradient + xp.sum(point.information * move, axis=-1) / 2))
+    pull = point.information @ move if xp is np else xp.sum(point.information * move, axis=-1)
+    promised = -xp.sum(move * (point.gradient + pull / 2))
     return Step(trial, promised, held, *_convergence(xp, state, newton, gain, tolerance))

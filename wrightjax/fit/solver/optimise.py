@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrightjax.fit.solver import iteration
+from wrightjax.fit.solver.blocks import Arrow
 from wrightjax.fit.solver.coordinates import Coordinates
 from wrightjax.fit.solver.iteration import FIRST_DAMPING, Iteration, Step, Tolerance
 from wrightjax.fit.solver.problem import Evaluation, Problem, Progress
@@ -49,8 +50,8 @@ class _Point(NamedTuple):
     theta: np.ndarray
     cost: float
     gradient: np.ndarray
-    information: np.ndarray  # with the curvature that was seen on the way here
-    own_information: np.ndarray
+    information: Arrow  # with the curvature that was seen on the way here
+    own_information: Arrow
 
 
 def _evaluated(coordinates: Coordinates, theta: np.ndarray) -> _Point:
@@ -59,14 +60,19 @@ def _evaluated(coordinates: Coordinates, theta: np.ndarray) -> _Point:
 
 
 def _with_seen_curvature(before: _Point, after: _Point, held: np.ndarray) -> _Point:
-    """Give the information the curvature seen along the last move, as it lacks under a misfit."""
+    """Give the information the curvature seen along the last move, as it lacks under a misfit.
+
+    With groups that would fill in the matrix, and one move says little of so many directions.
+    """
+    if (information := after.information).blocks.size:
+        return after
     move = after.theta - before.theta
-    change, pull = (after.gradient - before.gradient) * ~held, after.information @ move
+    change, pull = (after.gradient - before.gradient) * ~held, information @ move
     seen, expected = change @ move, pull @ move
     if not (expected > 0 and 0.1 < seen / expected < 10 and abs(move).max() < _SHORT_MOVE):
         return after
     update = np.outer(change, change) / seen - np.outer(pull, pull) / expected
-    return after._replace(information=after.information + update)
+    return after._replace(information=information._replace(corner=information.corner + update))
 
 
 def _taken(coordinates: Coordinates, state: Iteration, step: Step) -> _Point:

@@ -1,6 +1,7 @@
 """What the solver knows of a model and its data."""
 
 import abc
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,8 +13,6 @@ from wrightjax.fit.model.parameters import Known, Parameter, orders_among
 Progress = Callable[[str], None]
 State = dict[str, Any]
 """Plain data, from which a problem can be made again."""
-
-_SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that is only rounding
 
 GOODNESS_LEVEL = 0.01
 """The goodness below which a model is said not to describe its data."""
@@ -35,14 +34,14 @@ class Evaluation(NamedTuple):
 
     cost: float
     gradient: np.ndarray
-    information: np.ndarray
+    information: Any  # a dense matrix, or an `Arrow`
 
 
 class Diagnostics(NamedTuple):
     """What the data say of a fit."""
 
     goodness: float
-    scatter: np.ndarray | None = None  # the covariance of the gradient, if the data are dependent
+    scatter: Any = None  # the covariance of the gradient, in those forms, if the data are dependent
     degrees: float = math.inf  # of freedom, with which that is known
     warnings: tuple[str, ...] = ()
     misfit: float | None = None  # of a curve: the size of its residuals
@@ -52,15 +51,6 @@ class Diagnostics(NamedTuple):
     def is_adequate(self) -> bool:
         """Whether the model describes the data well enough to be used."""
         return self.goodness >= GOODNESS_LEVEL or self.tolerable
-
-
-def partial_inverse(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the inverse in the directions that are determined, and who has a part in the rest."""
-    scales = np.sqrt(np.maximum(np.diag(information), 1e-200))
-    levels, axes = np.linalg.eigh(information / np.outer(scales, scales))
-    known = levels > _SINGULAR * levels.max(initial=0)
-    inverse = (axes[:, known] / levels[known]) @ axes[:, known].T / np.outer(scales, scales)
-    return inverse, np.sum(axes[:, ~known] ** 2, axis=1) > 1e-6
 
 
 def combined(p_values: Sequence[float]) -> float:
@@ -81,6 +71,7 @@ class Problem(abc.ABC):
     left_out: dict[str, int] = {}  # how many measurements were not used, by reason  # noqa: RUF012
     typical_time = 1.0  # at which a coefficient times t**order is best determined
     logarithmic = False  # whether its misfit is in the logarithm
+    has_one_order = True  # or else each group has its own
     effort = Effort()
     linear: Sequence[str] = ()  # the parameters that a guess can solve for, given the others
     trusts_initial = False  # initial values replace its own guesses, and do not just join them
@@ -105,7 +96,7 @@ class Problem(abc.ABC):
     def state(self, values: np.ndarray) -> State:
         """Return what a stored result needs to draw and to predict."""
 
-    @property
+    @functools.cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the parameters."""
         return tuple(parameter.name for parameter in self.parameters)

@@ -9,7 +9,7 @@ import numpy as np
 from wrightjax.fit.model.parameters import Known
 from wrightjax.fit.solver.iteration import FIRST_DAMPING
 from wrightjax.fit.solver.optimise import Optimum, minimise
-from wrightjax.fit.solver.problem import Problem, Progress, partial_inverse
+from wrightjax.fit.solver.problem import Problem, Progress
 from wrightjax.fit.solver.starts import CLEARLY_BETTER
 
 _STARTS = 2  # the best guesses that are followed up, besides the best for each order
@@ -61,10 +61,10 @@ def _contenders(optima: list[Optimum]) -> list[np.ndarray]:
 
 
 def _faults(optimum: Optimum) -> int:
-    """Count the signs of a wrong optimum: a parameter that is left open, and patterned residuals."""
+    """Count the signs of a wrong optimum: an open parameter, and a pattern in the residuals."""
     problem, free = optimum.coordinates.problem, optimum.coordinates.free
-    inverse, unknown = partial_inverse(optimum.evaluation.information)
-    variances = np.diag(inverse) * problem.variance(optimum.evaluation.cost, int(free.sum()))
+    inverse, unknown = optimum.evaluation.information.partial_inverse()
+    variances = inverse.diagonal() * problem.variance(optimum.evaluation.cost, int(free.sum()))
     is_open = not optimum.converged or (free & (unknown | (variances > 1))).any()
     return int(is_open) + int(problem.has_patterned_residuals(optimum.values))
 

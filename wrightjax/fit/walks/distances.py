@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from wrightjax.fit._inputs import real_array
-from wrightjax.fit.solver.problem import Problem, partial_inverse
+from wrightjax.fit.solver.blocks import Arrow
+from wrightjax.fit.solver.problem import Problem
 
 
 class Distances(Problem):
@@ -63,4 +64,4 @@ def departures(probabilities: np.ndarray, log_t: np.ndarray) -> np.ndarray:
 
 def explained(components: np.ndarray, scores: np.ndarray, information: np.ndarray) -> np.ndarray:
     """Return the matrix that turns scores into the part of the components which a fit removes."""
-    return np.asarray(partial_inverse(information)[0] @ scores.T @ components)
+    return Arrow.of(information).partial_inverse()[0].dense() @ scores.T @ components
