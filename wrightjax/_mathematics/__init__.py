@@ -65,6 +65,7 @@ from wrightjax._mathematics.planar import (
     planar_exp,
     planar_expm1,
     planar_horner,
+    planar_log1p,
     reused_exp,
 )
 from wrightjax._mathematics.poisson import (
@@ -140,6 +141,7 @@ __all__ = [
     "planar_exp",
     "planar_expm1",
     "planar_horner",
+    "planar_log1p",
     "power_of_two",
     "primal_exp",
     "primal_expm1",

@@ -148,6 +148,18 @@ def unit_atan(x: Array) -> Array:
     return math.pi / 8 + r * _even("atan", r, middle)
 
 
+@jax.jit
+@without_derivative
+def primal_angle(x: Array, y: Array) -> Array:
+    """Return the argument of x + i y. Unlike `unit_atan`, it keeps the digits of a small one."""
+    low, high = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    is_steep = low > (middle := math.tan(math.pi / 8)) * high
+    r = jnp.where(is_steep, low - high, low) / jnp.where(is_steep, low + high, high)
+    angle = r * _even("atan", r, middle) + jnp.where(is_steep, math.pi / 4, 0)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    return jnp.copysign(jnp.where(x < 0, math.pi - angle, angle), y)
+
+
 def bits_of(x: Array) -> Array:
     """Return the bits of a float as a signed integer."""
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))

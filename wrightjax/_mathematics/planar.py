@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from wrightjax._backend import custom_jvp, reused, without_derivative
 from wrightjax._mathematics.elementary import (
     cos_pi,
+    primal_angle,
     primal_exp,
     primal_expm1,
+    primal_log,
     primal_log1p,
     sin_pi,
     unit_atan,
@@ -78,6 +80,10 @@ class Planar:
         """Apply a function to each part."""
         return Planar(f(self.real), f(self.imag))
 
+    def joined(self) -> Array:
+        """Return the complex array."""
+        return lax.complex(*jnp.broadcast_arrays(self.real, self.imag))
+
     def root(self) -> "Planar":
         """Return one of the two square roots."""
         larger = jnp.sqrt((abs(self) + abs(self.real)) / 2)
@@ -126,6 +132,16 @@ def planar_expm1(x: Planar) -> Planar:
     return expm1_of_parts(grown, sine, 2 * sine * cos_pi(quarter_turns))
 
 
+@custom_jvp
+@jax.jit
+def planar_log1p(x: Planar) -> Planar:
+    """Return log(1 + x)."""
+    excess, whole = x.real * (2 + x.real) + x.imag * x.imag, x + 1
+    twice = jnp.where(excess < -0.5, primal_log(whole.dot(whole)), primal_log1p(excess))
+    return Planar(twice / 2, primal_angle(whole.real, whole.imag))
+
+
+planar_log1p.defjvp(lambda x, change: (planar_log1p(*x), change[0] / (x[0] + 1)))
 planar_exp.defjvp(lambda x, change: (value := planar_exp(*x), value * change[0]))
 reused_exp.defjvp(lambda x, change: (value := reused_exp(*x), value * change[0]))
 planar_expm1.defjvp(lambda x, change: (value := planar_expm1(*x), (value + 1) * change[0]))

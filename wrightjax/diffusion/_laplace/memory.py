@@ -20,7 +20,15 @@ from wrightjax._backend import (
     nan_unless,
 )
 from wrightjax._driver import Traits, floats, interpolated, number, promoted
-from wrightjax._mathematics import as_complex
+from wrightjax._mathematics import (
+    Planar,
+    as_complex,
+    magnitude,
+    planar_exp,
+    planar_expm1,
+    planar_log1p,
+    quick_log,
+)
 from wrightjax.diffusion._time.integrals import has_nan, warn_of_nan
 
 NO_MEMORY = (
@@ -31,20 +39,27 @@ _LEAST_POINTS, _MOST_PARAMETERS = 600, 8  # of a call that is interpolated
 _PROBES = np.outer(np.geomspace(1, 1e3, 4), np.exp([0.3j, 1j, 1.9j, 2.6j])).ravel()  # s t
 
 
+def _like(s: Array, psi: Planar) -> Array:
+    return psi.joined() if jnp.iscomplexobj(s) else psi.real
+
+
 def _tempered(s: Array, alpha: Array, rate: Array) -> Array:
-    """Where s is small beside the rate, the difference is taken without cancellation."""
-    is_small, has_rate = abs(s) < rate, rate != 0
-    rate = jnp.where(has_rate, rate, 1)
-    level = jnp.where(has_rate, rate**alpha, 0)
-    log = jnp.where(
-        is_small, jnp.log1p(jnp.where(is_small, s, 0) / rate), jnp.log(s + has_rate * rate)
-    )
-    grown = jnp.expm1(jnp.where(is_small, alpha * log, 0))
-    return jnp.where(is_small, level * grown, jnp.exp(alpha * log) - level)
+    """It is taken in units of the larger of s and the rate, where the difference cannot cancel."""
+    size = lax.stop_gradient(jnp.maximum(magnitude(s), jnp.finfo(magnitude(s).dtype).tiny))
+    is_small, has_rate = size < rate, rate != 0
+    unit = jnp.where(is_small, rate, size)
+    level = jnp.where(has_rate, jnp.where(has_rate, rate, 1) ** alpha, 0)
+    power = jnp.where(is_small, level, jnp.exp(alpha * quick_log(size)))
+    moved = Planar.of(s) + jnp.where(is_small, 0, has_rate * rate - size)
+    grown = planar_expm1(planar_log1p(moved.map(lambda x: x / unit)) * alpha)
+    return _like(s, grown * power + jnp.where(is_small, 0, power - level))
 
 
 def _terms(s: Array, orders: Any, weights: Any) -> Array:
-    return (jnp.asarray(weights) * jnp.exp(jnp.asarray(orders) * jnp.log(s)[..., None])).sum(-1)
+    size = lax.stop_gradient(jnp.maximum(magnitude(s), jnp.finfo(magnitude(s).dtype).tiny))
+    log = planar_log1p(Planar.of(s).map(lambda x: x / size) + -1.0) + quick_log(size)
+    each = planar_exp(log.map(lambda x: x[..., None]) * jnp.asarray(orders)) * jnp.asarray(weights)
+    return _like(s, each.map(lambda x: x.sum(axis=-1)))
 
 
 def _exchange(s: Array, capacities: Any, rates: Any) -> Array:
@@ -120,7 +135,7 @@ class Memory:
     def __call__(self, s: ArrayLike) -> Array:
         """Return psi(s)."""
         with lenient_promotion():
-            return jnp.asarray(self._psi(jnp.asarray(s), *self.parameters))
+            return jnp.asarray(self._psi(jnp.asarray(s) * 1.0, *self.parameters))
 
     def __repr__(self) -> str:
         is_built_in = self._psi in (_tempered, _terms, _exchange)

@@ -22,7 +22,7 @@ from jax import Array, lax
 
 from wrightjax._backend import aligned, fold, nan_unless
 from wrightjax._driver import Traits
-from wrightjax._mathematics import as_complex, is_double, sum_over_nodes
+from wrightjax._mathematics import Planar, as_complex, is_double, planar_exp, sum_over_nodes
 from wrightjax.diffusion._laplace.bessel import scaled_k0
 from wrightjax.diffusion._laplace.hyperbola import hyperbola_rule, opening_for
 from wrightjax.diffusion._laplace.memory import Memory, checked_psi, is_memory, on_grids
@@ -73,7 +73,11 @@ def _inverse(
         s = saddle * (1 + place)
         psi = checked_psi(memory, s)
         level = jnp.where(is_sharp, 0, saddle * t * place - (attenuation(psi) - least))
-        value = jnp.exp(level) * factor(s, psi) * (opening / math.pi * node[1] / (1 + place))
+        value = (
+            planar_exp(Planar.of(level)).joined()
+            * factor(s, psi)
+            * (opening / math.pi * node[1] / (1 + place))
+        )
         return value.imag, abs(lax.stop_gradient(value))
 
     like = saddle + least
