@@ -134,12 +134,14 @@ class _Spectrum:
 
     def judge(self, power: np.ndarray) -> tuple[float, float]:
         """Return the restricted deviance of a spectrum, and its best factor."""
-        products = self.products.each(lambda x: np.tensordot(1 / power, x, 1))
-        blocks = products.blocks + self.unused  # 1 for each column of zeros
-        schur = products.eliminated(np.linalg.inv(blocks))[0]
+        schur, of_groups = np.tensordot(1 / power, self.products.corner, 1), 0.0
+        if self.unused.size:
+            products = self.products.each(lambda x: np.tensordot(1 / power, x, 1))
+            blocks = products.blocks + self.unused  # 1 for each column of zeros
+            schur = products.eliminated(np.linalg.inv(blocks))[0]
+            of_groups = np.linalg.slogdet(blocks)[1].sum()
         shared = np.linalg.slogdet(schur[:-1, :-1])[1]
-        log_rest = np.linalg.slogdet(schur)[1] - shared
-        fitted = shared + np.linalg.slogdet(blocks)[1].sum()
+        fitted, log_rest = shared + of_groups, np.linalg.slogdet(schur)[1] - shared
         deviance = self.sizes @ np.log(power) + fitted + self.degrees * log_rest
         return float(deviance), math.exp(log_rest) / self.degrees
 

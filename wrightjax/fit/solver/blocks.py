@@ -70,6 +70,8 @@ class Arrow(NamedTuple):
         return self.layout.joined(np.diag(self.corner), _diagonals(self.blocks))
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        if not self.blocks.size:
+            return self.corner @ x
         shared, own = (x.reshape(len(x), -1)[places] for places in self.layout)
         of_shared = self.corner @ shared + np.einsum("gks,gkc->sc", self.edges, own)
         return self.layout.joined(of_shared, self.edges @ shared + self.blocks @ own).reshape(
@@ -99,6 +101,8 @@ class Arrow(NamedTuple):
 
         Along such a direction one shared parameter moves by 1, and the groups' own ones follow.
         """
+        if not self.blocks.size:
+            return self.corner, np.eye(len(self.corner))
         following = -inverses @ self.edges
         schur = self.corner + np.einsum("gks,gkt->st", self.edges, following)
         return schur, self.layout.joined(np.eye(len(schur)), following)
@@ -221,6 +225,8 @@ class Jacobian(NamedTuple):
 
     def gram(self) -> Arrow:
         """Return J.T @ J."""
+        if not self.layout.own.size:
+            return Arrow.of(self.slopes.T @ self.slopes)
         of_groups, count = self.by_group(_outer(self.own, self.slopes)), self.layout.shared.size
         return Arrow(self.layout, self.shared.T @ self.shared, *np.split(of_groups, [count], -1))
 
