@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from pathlib import Path
 
 import jax
@@ -51,11 +52,13 @@ def quick_compile():
     compile_quickly(True)
     yield
     compile_quickly(False)
+    if fitting := sys.modules.get("wrightjax.fit._compiled"):
+        fitting._program.cache_clear()  # a later module would run them thousands of times
 
 
 @pytest.fixture
 def full_compile(quick_compile):
-    """Compile as users do, for one test of rounding in a module that compiles quickly."""
+    """Compile as users do, for one test of rounding or of many points, in such a module."""
     compile_quickly(False)
     yield
     compile_quickly(True)

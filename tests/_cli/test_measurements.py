@@ -195,6 +195,7 @@ def test_a_column_that_does_not_vary_is_not_the_reading(run):
     assert "column 2 (Stress) does not vary" in run("relaxation", "Time,Stress\n0,2\n1,2\n2,2")
 
 
+@pytest.mark.slow
 def test_a_bleach_is_no_jump_of_a_logger(tmp_path, capsys):
     t = np.arange(-5.0, 180)
     y = np.where(t < 0, 2, 2 - special.erfcx(np.sqrt(abs(t) / 3)))

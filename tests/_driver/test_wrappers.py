@@ -32,6 +32,7 @@ class Series:
         return X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("f", "want"), FUNCTIONS.values(), ids=FUNCTIONS)
 def test_array_likes_and_the_transfer_guard(f, want):
     assert_close(f(Series()), want, rtol=1e-9)

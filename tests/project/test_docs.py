@@ -33,7 +33,9 @@ def test_docstring(example):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(code_in, PAGES)), ids=lambda page: page.name)
-def test_page_prints_what_its_comments_say(page, capsys, monkeypatch, tmp_path):
+def test_page_prints_what_its_comments_say(page, capsys, monkeypatch, tmp_path, request):
+    if page.name == "guide-fitting.md":  # it runs its programs for longer than they compile
+        request.getfixturevalue("full_compile")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):

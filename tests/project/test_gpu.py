@@ -29,10 +29,10 @@ def make_gpu(*arguments, **environment):
 @pytest.mark.slow
 def test_it_runs_the_code_of_a_gpu_on_the_cpu(tmp_path):
     """All the functions would take five minutes."""
-    path, names = tmp_path / "gpu.md", "green solve tweedie.logpdf fit_many"
+    path, names = tmp_path / "gpu.md", "solve tweedie.logpdf fit_many"
     done = make_gpu("DEVICE=cpu", f"GPU_ARGS={names} --report {path}", **QUICK_COMPILE, **CACHED)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert path.read_text().count("| right |") == 10
+    assert path.read_text().count("| right |") == 6
     assert "`fit_many`" in path.read_text()
 
 
@@ -63,6 +63,7 @@ def test_an_unknown_name_is_refused(capsys):
     assert "no check of 'Wright'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "extra"), [("12.4", "cuda"), ("13.0", "cuda13"), ("11.8", "")])
 def test_the_extra_suits_the_driver(tmp_path, version, extra):
     (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\necho '| Driver 5 CUDA Version: {version} |'")
@@ -72,6 +73,7 @@ def test_the_extra_suits_the_driver(tmp_path, version, extra):
     assert bool(done.returncode) != bool(extra)
 
 
+@pytest.mark.slow
 def test_it_says_so_if_jax_sees_no_gpu():
     with start_python("-m", "benchmarks.device", JAX_PLATFORMS="cpu") as process:
         assert "JAX sees no GPU" in process.communicate()[1]

@@ -25,6 +25,7 @@ def _all_functions(module):
 mainardi, stable = _all_functions(mwright), _all_functions(one_sided_stable)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "order", "theirs"),
     [

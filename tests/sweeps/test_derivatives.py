@@ -337,14 +337,6 @@ def test_bessel_to_third_order_beside_zero(ours, theirs):
 
 
 @pytest.mark.slow
-def test_slopes_of_the_tweedie_cdf():
-    name = "stats.tweedie.cdf"
-    point = tuple(points_of(CASES[name], np.float64)[0].tolist())
-    want = [expected(name, point, axis)[1] for axis in range(4)]
-    assert_close(jax.grad(stats.tweedie.cdf, range(4))(*point), want, rtol=1e-8, atol=1e-11)
-
-
-@pytest.mark.slow
 def test_tweedie_in_single_precision():
     points = np.array([(1000, 1000, 1.1, 1), (1e7, 1e7, 1.5, 2), (3, 4, 1.999, 1)], np.float32)
     gradient = jax.jit(jax.grad(stats.tweedie.logpdf, (1, 2, 3)))

@@ -12,6 +12,7 @@ from wrightjax.diffusion._fields.sources import Term
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype, error", [(np.float64, 5e-14), (np.float32, 2e-5)])
 @pytest.mark.parametrize("kind", ["initial", "rate", "source"])
 def test_on_both_sides_of_the_contour(kind, dtype, error):

@@ -61,7 +61,7 @@ def test_any_field_is_its_sum_of_modes(boundary, count):
 
 
 @pytest.mark.slow
-def test_a_gaussian_agrees_with_subordinate_and_with_green():
+def test_a_gaussian_agrees_with_subordinate_and_with_green(full_compile):
     x = (np.arange(256) - 128) / 4
     square = x[:, None] ** 2 + x**2
 

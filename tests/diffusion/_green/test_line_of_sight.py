@@ -14,6 +14,7 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 planar_green = functools.partial(precise.exact, precise.planar_green)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gaps", "rtol"),
     [(np.array([0.2, 1e-2, 1e-4, 1e-8, 1e-12]), 2e-12), (np.float32([0.2, 1e-2, 1e-4]), 1e-4)],

@@ -40,6 +40,7 @@ def green_transform(dim, r, alpha):
     return transform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", ALPHAS)
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_green_against_laplace_inversion(dim, alpha):
@@ -102,6 +103,7 @@ def test_log_green_in_the_far_tail(dim):
     assert log_green[dim](1, 0, 0.5, D) == -np.inf
 
 
+@pytest.mark.slow
 def test_tabulated_grid():
     x, t = np.linspace(-80, 80, 401), np.array([[0.1], [T], [30]])
     length = np.sqrt(D * t)

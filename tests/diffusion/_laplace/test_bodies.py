@@ -40,6 +40,7 @@ def test_values(body):
     assert_close(share(body)(np.float32(t), np.float32(alpha)), expected, rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_soumpasis_and_its_slope_from_the_shortest_times_to_the_longest():
     t = np.r_[1e-300, 1e-40, np.geomspace(1e-7, 1e7, 500), 1e300]
     x = 9 / (2 * 0.7 * t)

@@ -42,6 +42,7 @@ def test_the_transform_may_return_a_larger_shape():
     assert_close(invert_laplace(lambda s: 1 / (s + rates), t), np.exp(-rates * t), rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_trusted_is_nan():
     with pytest.warns(RuntimeWarning, match="delay"):
         delayed = invert_laplace(

@@ -58,8 +58,11 @@ def test_it_is_right_or_nan():
     assert np.isnan(caputo(lambda t: jnp.where(t > 0.7, 1.0, 0.0), 1.0, 0.5))
 
 
-def bend(u, x, t):
-    return jax.jacfwd(jax.jacfwd(u))(x, t)
+def slope_and_bend(u, x, t):
+    """Differentiate the polynomial through u beside x. That needs no program but u's own."""
+    steps = 0.1 * np.cos(np.linspace(0, np.pi, 13))
+    *_, half_bend, slope, _ = np.polyfit(steps, [u(x + step, t) for step in steps], 12)
+    return slope, 2 * half_bend
 
 
 @pytest.mark.slow
@@ -79,8 +82,9 @@ def test_green_functions_solve_their_equation(f, dim):
     def u(x, t):
         return f(x, t, alpha, 0.8)
 
-    laplacian = bend(u, 1.1, 1.3) + (dim - 1) / 1.1 * jax.jacfwd(u)(1.1, 1.3)
-    assert_close(caputo(lambda t: u(1.1, t), np.full(2, 1.3), alpha), 0.8 * laplacian, rtol=1e-8)
+    slope, bend = slope_and_bend(u, 1.1, 1.3)
+    got = caputo(lambda t: u(1.1, t), np.full(2, 1.3), alpha)
+    assert_close(got, 0.8 * (bend + (dim - 1) / 1.1 * slope), rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -89,8 +93,8 @@ def test_tracer_curves_solve_their_equation(f):
     def u(x, t):
         return f(x, t, 0.7, 0.9, 0.4)
 
-    right = 0.4 * bend(u, 1.0, 2.0) - 0.9 * jax.jacfwd(u)(1.0, 2.0)
-    assert_close(caputo(lambda t: u(1.0, t), 2.0, 0.7), right, rtol=1e-6)
+    slope, bend = slope_and_bend(u, 1.0, 2.0)
+    assert_close(caputo(lambda t: u(1.0, t), 2.0, 0.7), 0.4 * bend - 0.9 * slope, rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ def noisy(curve, sigma=0.003):
     return np.random.default_rng(0).normal(curve, sigma)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
 def test_a_model_needs_no_start_in_any_unit_and_may_have_no_slope_at_zero(unit):
     result = fit.fit_curve(RELAXATION, T * unit, noisy(0.2 + erfcx(np.sqrt(T / 3))))
@@ -105,6 +106,7 @@ def test_long_curved_valleys_are_followed_to_the_end(function, x, truth, start):
     assert_close(list(result.params.values()), truth, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_result_pickles_as_plain_data_though_its_model_is_a_lambda():
     result = fit.fit_curve(RELAXATION, T, noisy(erfcx(np.sqrt(T))))
     data = pickle.dumps(result)
@@ -118,6 +120,7 @@ def test_a_result_pickles_as_plain_data_though_its_model_is_a_lambda():
         again.predict(T + 1)
 
 
+@pytest.mark.slow
 def test_a_rival_that_cannot_start_is_passed_over():
     broken = fit.Model(lambda t, k: k * jnp.log(t - 1), {"k": fit.Real()}, name="broken")
     result = fit.fit_curve(RELAXATION, T, noisy(erfcx(np.sqrt(T))), rivals=[broken])

@@ -11,7 +11,6 @@ from tests.helpers import assert_close, assert_recovers, noisy
 from wrightjax import fit
 from wrightjax.fit import models
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
 T = np.linspace(0.1, 10, 24)
 RANGES = {"beta": fit.Between(0, 1), "tau": fit.Positive(), "size": fit.Real()}
 STRETCHED = fit.Model(

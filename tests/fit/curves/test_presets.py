@@ -11,7 +11,6 @@ from wrightjax.fit import models
 from wrightjax.fit.curves.presets import BREAKTHROUGH_MODELS, PROFILE_MODELS, RELAXATION_MODELS
 from wrightjax.fit.curves.relaxations import RELAXATIONS
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
 T = np.linspace(0, 6, 40)
 
 

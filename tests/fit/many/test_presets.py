@@ -86,7 +86,7 @@ def test_under_jit_in_float32_with_values_for_each_curve():
 
 
 @pytest.mark.slow
-def test_mittag_leffler_curves_in_several_blocks():
+def test_mittag_leffler_curves_in_several_blocks(full_compile):
     model = fit.Model(
         lambda t, alpha, tau: special.mittag_leffler(alpha, 1, -((t / tau) ** alpha)),
         {"alpha": fit.Between(0, 1), "tau": fit.Positive()},

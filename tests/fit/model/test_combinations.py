@@ -13,7 +13,6 @@ from wrightjax import fit
 from wrightjax.fit import models
 from wrightjax.fit.model.combinations import delayed, mixture
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
 T = np.geomspace(0.01, 100, 80)
 
 

@@ -49,7 +49,7 @@ def test_a_model_that_is_not_elementwise_is_not_padded(shape):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not MAPPINGS.exists(), reason="Only Linux lists them.")
-def test_a_loop_over_many_files_keeps_few_memory_mappings():
+def test_a_loop_over_many_files_keeps_few_memory_mappings(full_compile):
     def mappings():
         gc.collect()
         return MAPPINGS.read_bytes().count(b"\n")

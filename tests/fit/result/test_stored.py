@@ -50,6 +50,7 @@ def assert_holds(new, old, top=True):
             assert new[key] == value, key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", cases("0.[34]/*.pickle"))
 def test_a_result_from_version_three_or_four_reports_what_it_did(path):
     reported = json.loads((path.parent / "reported.json").read_text())[path.stem]

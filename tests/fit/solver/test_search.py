@@ -13,6 +13,7 @@ from wrightjax import fit
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extent", [fit.Positive(), fit.Real()])
 def test_growth_far_from_the_origin(extent):
     years = np.arange(2001.0, 2009)

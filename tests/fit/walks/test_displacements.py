@@ -42,7 +42,7 @@ def test_displacements_with_a_drift_get_no_verdict():
 
 
 @pytest.mark.slow
-def test_levy_flights_are_named_and_then_fitted():
+def test_levy_flights_are_named_and_then_fitted(full_compile):
     rng, t = np.random.default_rng(0), np.resize([0.25, 1, 4], 900)
     dx = levy_flight(rng, t, 0.7, 0.5, 1.5, 0.5)
     assert_no_verdict(fit_displacements(dx, t), "Heavy tails explain")
