@@ -6,6 +6,7 @@ the two results must agree.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,7 +21,6 @@ from wrightjax.diffusion._fields.collocation import (
     interpolated,
     meshes,
     nodes_of,
-    points_for,
     weights_of,
 )
 from wrightjax.diffusion._fields.march import Steps, marched
@@ -100,8 +100,8 @@ def _cause(free: Solution, count: int, sizes: Array) -> Array:
 def _reacted(
     steps: int, tolerance: float, equation: Equation, alpha: Any, t: Array, free: Solution
 ) -> Solution:
-    count = len(t) - 2 * steps * len(points_for(t))
-    ends, t = meshes(t[:count], steps), t[:count]
+    """Return the solution at t, given the `free` one at t and then at the nodes."""
+    ends, count = meshes(t, steps), len(t)
     times, own = nodes_of(ends), free.u[:count]
     at_nodes = free.u[count:].reshape(times.shape + own.shape[1:])
     weights = lax.map(functools.partial(weights_of, alpha), ends)
@@ -135,7 +135,7 @@ def _program(
     ) -> tuple[Array, ...]:
         with lenient_promotion():
             equation = Equation(linear_part(of, free.u[0]), closure)
-            u, *others = _reacted(steps, tolerance, equation, alpha, t, free)
+            u, *others = _reacted(steps, tolerance, equation, alpha, t[: math.prod(shape)], free)
         return u.reshape(shape + u.shape[1:]), *others
 
     def run(*arguments: Any) -> Solution:
