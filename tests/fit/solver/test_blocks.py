@@ -11,7 +11,7 @@ def random_jacobian(shared, own, seed=0):
     """Return one with five groups, and the same as a dense matrix."""
     rng, groups = np.random.default_rng(seed), np.arange(60) % 5
     places = np.random.default_rng(0).permutation(shared + 5 * own)
-    layout = Layout(places[:shared], places[shared:].reshape(5, own))
+    layout = Layout(np.sort(places[:shared]), places[shared:].reshape(5, own))
     jacobian = Jacobian(layout, groups, rng.normal(size=(60, shared + own)))
     return jacobian, dense_of(jacobian)
 

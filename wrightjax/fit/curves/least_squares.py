@@ -112,7 +112,7 @@ class LeastSquares(Problem):
         return Layout(np.setdiff1d(np.arange(len(places)), own), own)
 
     def _jacobian(self, variables: Variables, slopes: dict[str, np.ndarray]) -> Jacobian:
-        groups = variables[0] * bool(self.hints._in_groups)
+        groups = variables[0] if self.hints._in_groups else np.zeros(variables[0].size)
         return Jacobian(self._layout, groups.astype(int), np.stack([*slopes.values()], axis=-1))
 
     def _trials(self) -> list[Known]:

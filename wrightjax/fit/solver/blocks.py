@@ -17,7 +17,7 @@ _SINGULAR = 1e-11  # an eigenvalue of the information, against the largest, that
 class Layout(NamedTuple):
     """The places of the parameters."""
 
-    shared: np.ndarray
+    shared: np.ndarray  # in ascending order
     own: np.ndarray  # by group
 
     @classmethod
