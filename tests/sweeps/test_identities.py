@@ -162,8 +162,7 @@ def require_close(case, points, got, want, dtype, units, where=True):
     allowed = np.where(np.isfinite(want), step * (abs(want) + floor), 0)
     excess = np.where(beyond | (got == want), 0, abs(got - want) - allowed)
     if (left := np.flatnonzero(where & (excess > 0))).size:
-        chosen = np.resize(left, max(left.size, min(want.size, 2000)))  # a size that is compiled
-        moved = spread(case.f, [x[chosen] for x in points], want[chosen], step / 10)[: left.size]
+        moved = spread(case.f, [x[left] for x in points], want[left], step / 10)
         excess[left] = np.where(excess[left] <= moved, 0, excess[left])
     require(excess, *points, got, want, where=where, nan_share=case.nan_share)
 
