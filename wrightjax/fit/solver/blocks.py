@@ -225,8 +225,6 @@ class Jacobian(NamedTuple):
 
     def gram(self) -> Arrow:
         """Return J.T @ J."""
-        if not self.layout.own.size:
-            return Arrow.of(self.slopes.T @ self.slopes)
         of_groups, count = self.by_group(_outer(self.own, self.slopes)), self.layout.shared.size
         return Arrow(self.layout, self.shared.T @ self.shared, *np.split(of_groups, [count], -1))
 
