@@ -119,7 +119,7 @@ def test_samples_follow_the_law(alpha, beta, form):
     )
 
 
-def test_samples_have_a_pattern_through_one():
+def test_samples_are_smooth_through_one():
     def draw(alpha):
         return levy_stable.sample(jax.random.key(0), alpha, 0.5, 5, **S0)
 
