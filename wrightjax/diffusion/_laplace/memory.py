@@ -39,13 +39,19 @@ _LEAST_POINTS, _MOST_PARAMETERS = 600, 8  # of a call that is interpolated
 _PROBES = np.outer(np.geomspace(1, 1e3, 4), np.exp([0.3j, 1j, 1.9j, 2.6j])).ravel()  # s t
 
 
+def _size_of(s: Array) -> Array:
+    """Return a positive constant of about |s|, in units of which its square is a float."""
+    size = lax.stop_gradient(magnitude(s))
+    return jnp.maximum(size, jnp.finfo(size.dtype).tiny)
+
+
 def _like(s: Array, psi: Planar) -> Array:
     return psi.joined() if jnp.iscomplexobj(s) else psi.real
 
 
 def _tempered(s: Array, alpha: Array, rate: Array) -> Array:
     """It is taken in units of the larger of s and the rate, where the difference cannot cancel."""
-    size = lax.stop_gradient(jnp.maximum(magnitude(s), jnp.finfo(magnitude(s).dtype).tiny))
+    size = _size_of(s)
     is_small, has_rate = size < rate, rate != 0
     unit = jnp.where(is_small, rate, size)
     level = jnp.where(has_rate, jnp.where(has_rate, rate, 1) ** alpha, 0)
@@ -56,7 +62,7 @@ def _tempered(s: Array, alpha: Array, rate: Array) -> Array:
 
 
 def _terms(s: Array, orders: Any, weights: Any) -> Array:
-    size = lax.stop_gradient(jnp.maximum(magnitude(s), jnp.finfo(magnitude(s).dtype).tiny))
+    size = _size_of(s)
     log = planar_log1p(Planar.of(s).map(lambda x: x / size) + -1.0) + quick_log(size)
     each = planar_exp(log.map(lambda x: x[..., None]) * jnp.asarray(orders)) * jnp.asarray(weights)
     return _like(s, each.map(lambda x: x.sum(axis=-1)))
