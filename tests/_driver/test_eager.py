@@ -14,7 +14,6 @@ pytestmark = pytest.mark.usefixtures("quick_compile")
 
 
 def test_debug_nans_is_quiet_on_valid_input():
-    jax.clear_caches()  # an earlier module may have compiled some steps with another rounding
     x = np.array([0, 1e-300, 1, -2, 1e5, 1e100])
     with jax.debug_nans():
         log, pull = jax.vjp(lambda x: log_M(0.5, x), x)

@@ -236,6 +236,8 @@ def test_lost_phase_is_nan_unless_the_amplitude_underflows():
 @pytest.mark.slow
 def test_exact_zeros():
     assert_array_equal(W([0, 0, 0, 0.5, -0.5], [0, -3, -3, -2, 0], [1, -40, 200, 0, 0]), 0)
+    slope_in_z = log_gradient_and_value([-0.5, -0.75, -1 / 3], [0.5, 0.75, 1 / 3], 0)[2][2]
+    assert_array_equal(slope_in_z, 0)  # 1 / Gamma(a + b)
 
 
 @pytest.mark.slow

@@ -70,8 +70,10 @@ class PartsFactors(NamedTuple):
 def parts_factors(a: Array, b: Array, B: Array, by_parts: Array, orders: Orders) -> PartsFactors:
     """Scale b + k a and a B, where k is the order in z, and B is that at the anchor."""
     k = np.array([[k] for _, _, k in orders], a.dtype)
-    applies = np.array([[i + j == 0] for i, j, _ in orders]) & by_parts[None]
     constant, lowest = b + k * a, 4.0 - 2 * jnp.finfo(a.dtype).maxexp
+    # A factor of zero serves with or without its 1 / A, and gives the zero that a sum would miss.
+    vanishes = (constant == 0) & (B == 0)[None]
+    applies = np.array([[i + j == 0] for i, j, _ in orders]) & (by_parts[None] | vanishes)
     twos = jnp.maximum(
         jnp.where(constant == 0, lowest, binary_exponent(abs(constant))),
         jnp.maximum(binary_exponent(abs(a)) + binary_exponent(abs(B)), lowest),
