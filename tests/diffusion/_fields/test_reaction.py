@@ -60,6 +60,38 @@ def test_a_field_whose_stiffness_differs_between_its_cells():
 
 
 @slow
+def test_fast_enzyme_kinetics_are_those_of_radau():
+    def reaction(y, t):
+        binding = 1e5 * y[0] * y[1] - 1e4 * y[2]
+        return jnp.stack([-binding, y[2] - binding, binding - y[2], y[2]])
+
+    start, rates = np.array([1, 0.3, 0, 0]), jax.jit(lambda t, y: reaction(y, t))
+    want = solve_ivp(rates, (0, 5), start, "Radau", T, rtol=1e-10, atol=1e-12).y.T
+    assert_close(evolve(None, start, T, 1.0, reaction=reaction), want, atol=1e-8)
+
+
+@slow
+def test_fast_binding_of_a_species_that_diffuses(full_compile):
+    """Both species grow as 1 + t**alpha, and there are too many cells for one block."""
+    wave = np.cos(2 * np.pi * np.arange(150) / 150) / 2
+    rate = 4 * np.sin(np.pi / 150) ** 2
+
+    def operator(u):
+        return np.array([[30.0], [0]]) * (2 * u - jnp.roll(u, 1, 1) - jnp.roll(u, -1, 1))
+
+    def reaction(u, t):
+        binding = 1e6 * (u[0] ** 2 - u[1] * (1 + t**0.6))
+        made = gamma(1.6) * (1 + wave)
+        return jnp.stack(
+            [made + 30 * rate * wave * (1 + t**0.6) - binding, made * (1 + wave) + binding]
+        )
+
+    start = np.stack([1 + wave, (1 + wave) ** 2])
+    u = evolve(operator, start, T, 0.6, reaction=reaction)
+    assert_close(u, (1 + T[:, None, None] ** 0.6) * start[None], rtol=1e-7)
+
+
+@slow
 def test_a_second_derivative_is_refused():
     with pytest.raises(TypeError, match="first derivatives only"):
         jax.eval_shape(jax.hessian(lambda alpha: made(alpha, 1.0)[-1]), 0.7)

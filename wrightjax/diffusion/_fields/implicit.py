@@ -1,7 +1,9 @@
 """The linear part of a reaction's step: (1 + M (A + K))**-1 on a stack of fields.
 
-M is a small matrix, and K the field of rates at which a stiff reaction restores each cell. These
-are preconditioners, and need not be exact. So M is replaced by the lower factor L of its LU
+M is a small matrix. -K is the Jacobian of a stiff reaction within each cell, by row, column and
+cell: a block that couples the species, or of one element for a single species.
+
+These are preconditioners, and need not be exact. So M is replaced by the lower factor L of its LU
 decomposition, which is exact for the stiffest modes up to a nilpotent matrix (Weiser, BIT 55,
 2015). That leaves real solves with 1 + d (A + K): direct ones on a line, and elsewhere Chebyshev's
 iteration. Without K, a uniform box has the exact inverse, mode by mode.
@@ -11,10 +13,11 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wrightjax.diffusion._fields.line import resolvent_on_a_line
@@ -34,31 +37,59 @@ def _lower_factor(matrix: Array) -> Array:
     return jnp.tril(lax.scan(eliminate, matrix, jnp.arange(len(matrix)))[1].T)
 
 
+class _Local(NamedTuple):
+    """The part of 1 + d (A + K) that stays within each cell."""
+
+    d: Array
+    K: Array
+    inverse: Array  # of 1 + d K
+
+    @classmethod
+    def of(cls, d: Array, K: Array) -> "_Local":
+        if len(K) == 1:
+            return cls(d, K, 1 / (1 + d * K))
+        blocks = jnp.moveaxis(d * K, (0, 1), (-2, -1))
+        inverse = jnp.linalg.inv(blocks + np.eye(len(K), dtype=K.dtype)[(None,) * (K.ndim - 2)])
+        return cls(d, K, jnp.moveaxis(inverse, (-2, -1), (0, 1)))
+
+    def solve(self, v: Array) -> Array:
+        """Return (1 + d K)**-1 v."""
+        if len(self.K) == 1:
+            return self.inverse[0, 0] * v
+        return (self.inverse * v.reshape(1, *self.K.shape[1:])).sum(axis=1).reshape(v.shape)
+
+
 class LinearPart(abc.ABC):
     """A pytree that applies A."""
+
+    takes_blocks: ClassVar[bool] = False  # whether K may couple several species
 
     @abc.abstractmethod
     def __call__(self, v: Array) -> Array: ...
 
     @abc.abstractmethod
-    def resolvent(self, d: Array, K: Array, v: Array) -> Array:
-        """Return (1 + d (A + K))**-1 v, for d > 0 and K >= 0."""
+    def resolvent(self, local: _Local, v: Array) -> Array:
+        """Return (1 + d (A + K))**-1 v, for d > 0, and K >= 0 if there is one species."""
 
     def stiff_inverse(self, matrix: Array, K: Array) -> Linear:
-        """Return (1 + L (A + K))**-1. Each solve also tells what A + K makes of its result."""
+        """Return (1 + L (A + K))**-1, given K at each point of the step.
 
-        def substitute(rest: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            n, column = row
+        Each solve also tells what A + K makes of its result.
+        """
+
+        def substitute(rest: Array, row: tuple[Array, Array, _Local]) -> tuple[Array, Array]:
+            n, column, local = row
             given = lax.dynamic_index_in_dim(rest, n, keepdims=False)
-            x, shares = self.resolvent(abs(column[n]), K, given), column / abs(column[n])
-            return rest - jnp.tensordot(shares, given - x, 0, precision="highest"), x
+            x = self.resolvent(local, given)
+            return rest - jnp.tensordot(column / local.d, given - x, 0, precision="highest"), x
 
-        rows = jnp.arange(len(matrix)), _lower_factor(matrix).T
+        lower = _lower_factor(matrix)
+        rows = jnp.arange(len(matrix)), lower.T, jax.vmap(_Local.of)(abs(jnp.diag(lower)), K)
         return lambda stack: lax.scan(substitute, stack, rows)[1]
 
     def inverse(self, matrix: Array) -> Linear:
         """Return (1 + M A)**-1."""
-        return self.stiff_inverse(matrix, jnp.zeros((), matrix.dtype))
+        return self.stiff_inverse(matrix, jnp.zeros((len(matrix), 1, 1), matrix.dtype))
 
 
 def _chebyshev_iteration(largest: Array, apply: Linear, b: Array) -> Array:
@@ -90,11 +121,13 @@ def _iterated(largest: Array, apply: Linear, b: Array) -> Array:
 class NoOperator(LinearPart):
     """A = 0."""
 
+    takes_blocks = True
+
     def __call__(self, v: Array) -> Array:
         return jnp.zeros_like(v)
 
-    def resolvent(self, d: Array, K: Array, v: Array) -> Array:
-        return v / (1 + d * K)
+    def resolvent(self, local: _Local, v: Array) -> Array:
+        return local.solve(v)
 
     def inverse(self, matrix: Array) -> Linear:
         return lambda stack: stack
@@ -107,14 +140,14 @@ class Bounded(LinearPart):
 
     operator: Any
     bound: Array
+    takes_blocks = True
 
     def __call__(self, v: Array) -> Array:
         return self.operator(v)
 
-    def resolvent(self, d: Array, K: Array, v: Array) -> Array:
-        share = 1 / (1 + d * K)
-        largest = 1 + d * self.bound * share.max()
-        return _iterated(largest, lambda x: x + d * share * self(x), share * v)
+    def resolvent(self, local: _Local, v: Array) -> Array:
+        largest = 1 + local.d * self.bound * abs(local.inverse).sum(axis=1).max()
+        return _iterated(largest, lambda x: x + local.d * local.solve(self(x)), local.solve(v))
 
 
 @jax.tree_util.register_dataclass
@@ -125,8 +158,8 @@ class _OnALine(LinearPart):
     def __call__(self, v: Array) -> Array:
         return self.stencil(v)
 
-    def resolvent(self, d: Array, K: Array, v: Array) -> Array:
-        return resolvent_on_a_line(self.stencil, d, K, v)
+    def resolvent(self, local: _Local, v: Array) -> Array:
+        return resolvent_on_a_line(self.stencil, local.d, local.K[0, 0], v)
 
 
 def _inverses(matrix: Array, rates: Array) -> Array:
@@ -155,10 +188,11 @@ class _InABox(LinearPart):
     def __call__(self, v: Array) -> Array:
         return self._filtered(self.rates, v)
 
-    def resolvent(self, d: Array, K: Array, v: Array) -> Array:
+    def resolvent(self, local: _Local, v: Array) -> Array:
         """Of A and K, the one with the wider range is solved for, and the other is iterated on."""
+        d, K, share = local.d, local.K[0, 0], local.inverse[0, 0]
         rates, least = d * jnp.maximum(self.rates, 0), 1 + d * K.min()
-        uneven, share = d * (K - K.min()), 1 / (1 + d * K)
+        uneven = d * (K - K.min())
         by_modes = uneven.max() <= rates.max()
         before, after = jnp.where(by_modes, uneven, 1), jnp.where(by_modes, 1, share)
         factors = jnp.where(by_modes, 1 / (least + rates), rates)

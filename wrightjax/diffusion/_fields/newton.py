@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.sparse.linalg import gmres
 
 from wrightjax._backend import Closure
 from wrightjax._mathematics import is_double
 from wrightjax.diffusion._fields.chebyshev import random_like
-from wrightjax.diffusion._fields.implicit import Linear, LinearPart
+from wrightjax.diffusion._fields.implicit import Linear, LinearPart, NoOperator
 
-_NEWTON_STEPS, _RESTART, _RESTARTS = 16, 21, 30
+_NEWTON_STEPS, _RESTART, _RESTARTS = 32, 21, 30
+_MOST_SPECIES, _MOST_UNKNOWNS = 8, 256  # in one block of the preconditioner
 _LEAST_GAIN = 3.0  # the factor by which a step of Richardson's must lower the residual
 
 product = functools.partial(jnp.tensordot, precision="highest")
@@ -55,19 +57,49 @@ class Step(NamedTuple):
         """Return f."""
         return jax.vmap(self.equation.reaction)(self.free + w, self.t).astype(w.dtype)
 
+    def rate(self, w: Array) -> Array:
+        """Return g."""
+        return self.reacted(w) - jax.vmap(self.equation.linear)(w)
+
     def needed_history(self, w: Array) -> Array:
         """Return the H for which w is the solution."""
-        return w - product(self.matrix, self.reacted(w) - jax.vmap(self.equation.linear)(w), 1)
+        return w - product(self.matrix, self.rate(w), 1)
 
 
-def _stiffness(step: Step, w: Array) -> Array:
-    """Return the rate at which the reaction restores each cell by itself.
+def _stiffness(f: Linear, w: Array, shape: tuple[int, ...]) -> Array:
+    """Return K by point, row, column and cell, for a field viewed in this shape: species first.
 
-    Of two probes the lesser counts, so that an exchange with other cells is not taken for that.
+    A probe moves one species in every cell at once, by 1 or else by a random sign. The lesser
+    response counts, so that an exchange with other cells is not taken for a cell's own.
     """
-    probes = jnp.stack([jnp.ones_like(w), jnp.where(random_like(w[0]) > 0, 1, -1) + 0 * w])
-    rates = jax.vmap(lambda probe: -probe * jax.jvp(step.reacted, (w,), (probe,))[1])(probes)
-    return jnp.nan_to_num(jnp.maximum(rates.min(axis=0).mean(axis=0), 0), posinf=0)
+    species, cells = shape[0], shape[1:]
+    units = np.eye(species, dtype=w.dtype).reshape(species, species, *[1] * len(cells))
+
+    def blocks(signs: Array) -> Array:
+        def column(unit: Array) -> Array:
+            probe = (unit * signs).reshape(1, *w.shape[1:]) + 0 * w
+            return -signs[None] * jax.jvp(f, (w,), (probe,))[1].reshape(len(w), *shape)
+
+        return jax.vmap(column, out_axes=2)(units)
+
+    signs = jnp.sign(random_like(w[0])).reshape(shape)[:1]
+    even, odd = jax.vmap(blocks)(jnp.stack([jnp.ones_like(signs), signs]))
+    size_even, size_odd = (abs(x).sum(axis=(1, 2), keepdims=True) for x in (even, odd))
+    K = jnp.nan_to_num(jnp.where(size_even <= size_odd, even, odd), posinf=0, neginf=0)
+    return K if species > 1 else jnp.maximum(K, 0)
+
+
+def _stiff_inverse(step: Step, w: Array) -> Linear:
+    """Return a preconditioner that knows the reaction at w.
+
+    A small field counts as one cell with many species, whose block holds A too.
+    """
+    linear, like = step.equation.linear, w[0]
+    if linear.takes_blocks and 1 < like.size <= _MOST_UNKNOWNS:
+        return NoOperator().stiff_inverse(step.matrix, _stiffness(step.rate, w, (like.size,)))
+    has_species = linear.takes_blocks and like.ndim > 1 and 1 < len(like) <= _MOST_SPECIES
+    shape = like.shape if has_species else (1, *like.shape)
+    return linear.stiff_inverse(step.matrix, _stiffness(step.reacted, w, shape))
 
 
 def _norm(x: Array) -> Array:
@@ -115,15 +147,19 @@ def _solver(
         return (lambda x: jax.vjp(f, x)[1](x)[0]) if transposed else f
 
     def if_stiff(apply: Linear, b: Array) -> Array:
-        own = oriented(step.equation.linear.stiff_inverse(step.matrix, _stiffness(step, w)))
+        own = oriented(_stiff_inverse(step, w))
         x, size = _preconditioned(functools.partial(_gmres, accuracy), own, apply, b)
         return size * x
 
     def solve(apply: Linear, b: Array) -> Array:
         method = functools.partial(_richardson, accuracy)
         (x, is_solved), size = _preconditioned(method, oriented(inverse), apply, b)
-        # Under `vmap` both branches run, and GMRES then has nothing to do.
-        return lax.cond(is_solved, lambda: size * x, lambda: if_stiff(apply, b * ~is_solved))
+        # Under `vmap`, `cond` would always run both branches, while this loop runs only if need be.
+        return lax.while_loop(
+            lambda state: ~state[1],
+            lambda state: (if_stiff(apply, b * ~state[1]), state[1] | True),
+            (size * x, is_solved),
+        )[0]
 
     return solve
 
