@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.scipy.sparse.linalg import gmres
 
@@ -73,7 +72,7 @@ def _stiffness(f: Linear, w: Array, shape: tuple[int, ...]) -> Array:
     response counts, so that an exchange with other cells is not taken for a cell's own.
     """
     species, cells = shape[0], shape[1:]
-    units = np.eye(species, dtype=w.dtype).reshape(species, species, *[1] * len(cells))
+    units = jnp.eye(species, dtype=w.dtype).reshape(species, species, *[1] * len(cells))
 
     def blocks(signs: Array) -> Array:
         def column(unit: Array) -> Array:
