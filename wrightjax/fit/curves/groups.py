@@ -167,7 +167,7 @@ def _group_start(group: LeastSquares, held: Known, lent: list[Known], tolerable:
     """Fit one group from the best of the optima that are lent to it, or else from a search."""
     with np.errstate(all="ignore"):
         trials = [{name: x for name, x in p.items() if name not in group.linear} for p in lent]
-        cost, start = min((group.completed(p | held) for p in trials), key=lambda x: x[0])
+        cost, start = min(group.completed({}, [p | held for p in trials]), key=lambda x: x[0])
     free = np.array([name not in held for name in group.names])
     best = minimise(group, start, free, _quiet) if math.isfinite(cost) else None
     if not (best and _mean_cost(best) <= tolerable):

@@ -28,6 +28,7 @@ from wrightjax.fit.solver.problem import (
     State,
     geometric_mean,
 )
+from wrightjax.fit.solver.scores import centred, scored
 from wrightjax.fit.solver.search import NoStartError
 from wrightjax.fit.solver.starts import (
     between_readings,
@@ -43,6 +44,7 @@ from wrightjax.fit.solver.starts import (
 _LOG_FLOOR = 1e-9  # of the least reading: added to the model, so that its logarithm is finite
 _EXTREME = 1e40  # beyond this size of a parameter, the squares of its slopes could leave the floats
 _TRIALS = 6  # sets of parameters at which the padded model must agree with the plain one
+_AT_ONCE, _UNUSABLE = 64, (math.inf, np.zeros(0))  # trials that are scored; the score of a bad one
 _NEAR_BEST = 4.0  # times the least cost: only such starts are worth a test for an alias
 # Of more than the first number of rows, a search runs on the second. With complete starts, it runs
 # on few rows, and is refined by a factor at a time.
@@ -165,47 +167,57 @@ class LeastSquares(Problem):
         in_float64(lambda: found.extend(linear_parameters(self.model, self.readings.variables)))
         return found
 
-    def _best_factors(self, columns: dict[str, np.ndarray], rest: np.ndarray) -> Known:
-        """Return the multiples of the columns that come nearest to the `rest` of the readings."""
-        readings, sizes = self.readings, [abs(x).max() for x in columns.values()]
-        weights = (
-            np.sqrt(readings.counts) * np.ones_like(rest)
-            if readings.logarithmic
-            else readings.weights
-        )
-        design = np.column_stack(list(columns.values())) / sizes * weights[:, None]
-        factors = np.linalg.lstsq(design, rest * weights)[0]
-        least = [
-            1e-3 * readings.range if self.parameters[self.names.index(x)].lowest == 0 else -np.inf
-            for x in columns
-        ]
-        return dict(zip(columns, (np.maximum(factors, least) / sizes).tolist(), strict=True))
+    def _usable(self, trials: Sequence[Known], linear: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of the trials that can be scored, and the base and columns of each."""
+        responses = (self.respond(p | dict.fromkeys(linear, 0.0)) for p in trials)
+        rows = np.array([[base, *map(slopes.get, linear)] for base, slopes in responses])
+        faults = ~np.isfinite(rows).all(axis=1)
+        known = [] if self._least_faults is None else [self._least_faults]
+        self._least_faults = min([*known, faults[faults.sum(axis=1).argmin()]], key=np.sum)
+        sizes = abs(rows[:, 1:] if linear else rows).max(axis=-1).min(axis=-1)
+        places = np.flatnonzero(~faults.any(axis=1) & (sizes >= 1e-250))
+        return places, rows[places]
 
-    def completed(self, p: Known) -> tuple[float, np.ndarray]:
-        """Return the cost and the values of a start, with the best linear parameters."""
-        unknown = [name for name in self.linear if name not in p]
-        base, slopes = self.respond(p | dict.fromkeys(unknown, 0.0))
-        offset = next((name for name in unknown if (slopes[name] == 1).all()), None)
-        if self.readings.logarithmic and offset:  # the peak would otherwise decide it
-            level = 0.9 * float(np.quantile(self.readings.y, 0.1))
-            p, base, unknown = (
-                p | {offset: level},
-                base + level,
-                [x for x in unknown if x != offset],
-            )
-        columns = {name: slopes[name] for name in unknown}
-        faults = np.asarray(~np.isfinite([base, *columns.values()]).all(axis=0))
-        if self._least_faults is None or faults.sum() < self._least_faults.sum():
-            self._least_faults = faults
-        if faults.any() or min(abs(x).max() for x in [*columns.values()] or [base]) < 1e-250:
-            return math.inf, np.zeros(0)
-        factors = self._best_factors(columns, self.readings.y - base) if unknown else {}
-        fitted = base + sum(factors[name] * columns[name] for name in unknown)
-        cost = float(np.sum(self.misses(fitted)[0] ** 2))
-        if cost < _NEAR_BEST * self._least_cost and self._is_alias(p | factors, fitted):
-            return math.inf, np.zeros(0)
-        self._least_cost = min(self._least_cost, cost)
-        return cost, self.ordered(p | factors)
+    def _best_factors(self, rows: np.ndarray, linear: list[str]) -> np.ndarray:
+        """With log residuals an offset lies just under the readings, or the peak would set it."""
+        readings, y = self.readings, self.readings.y
+        weights = np.ones_like(y) * (
+            np.sqrt(readings.counts) if self.logarithmic else readings.weights
+        )
+        offsets = np.flatnonzero((rows[:, 1:] == 1).all(axis=(0, -1)))[: int(self.logarithmic)]
+        level = 0.9 * np.quantile(y, 0.1) if offsets.size else 0.0
+        solved_for = [self.parameters[self.names.index(x)] for x in np.delete(linear, offsets)]
+        curves = centred(np, np.delete(rows, offsets + 1, axis=1), abs(y).max() or 1.0)
+        factors = scored(np, curves, solved_for, y - level, weights, readings.range)[1]
+        return np.insert(factors, offsets, level, axis=1)
+
+    def _penalty(self, terms: np.ndarray) -> np.ndarray:
+        """Return a factor from 1 to 2 on the cost: terms that cancel could fit by rounding."""
+        sizes = abs(terms).max(axis=(1, 2), initial=0) / (abs(self.readings.y).max() or 1.0)
+        return 1 + np.minimum(np.finfo(float).eps * sizes**2, 1)
+
+    def _some_completed(self, trials: Sequence[Known]) -> list[tuple[float, np.ndarray]]:
+        """The cost comes from the residuals, which may be logarithmic, and which round less."""
+        linear = [name for name in self.linear if name not in trials[0]]
+        (places, rows), found = self._usable(trials, linear), [_UNUSABLE] * len(trials)
+        factors = self._best_factors(rows, linear) if linear else np.zeros((len(rows), 0))
+        terms = factors[..., None] * rows[:, 1:]
+        fitted = rows[:, 0] + terms.sum(axis=1)
+        costs = (np.sum(self.misses(fitted)[0] ** 2, axis=-1) * self._penalty(terms)).tolist()
+        for n, cost, own, curve in zip(places, costs, factors.tolist(), fitted, strict=True):
+            p = trials[n] | dict(zip(linear, own, strict=True))
+            is_alias = cost < _NEAR_BEST * self._least_cost and self._is_alias(p, curve)
+            if math.isfinite(cost) and not is_alias:
+                self._least_cost, found[n] = min(self._least_cost, cost), (cost, self.ordered(p))
+        return found
+
+    def completed(self, known: Known, trials: Sequence[Known]) -> list[tuple[float, np.ndarray]]:
+        """Return the cost and the values of each trial, with the best linear parameters.
+
+        What is `known` stands in for the names that the trials leave out.
+        """
+        parts = (trials[n : n + _AT_ONCE] for n in range(0, len(trials), _AT_ONCE))
+        return [x for part in parts for x in self._some_completed([known | p for p in part])]
 
     @functools.cached_property
     def _between(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -239,12 +251,14 @@ class LeastSquares(Problem):
         if not sought:
             return []
 
-        def moved(start: Known, changes: Known) -> tuple[float, np.ndarray]:
-            return self.completed(start | changes)
+        def best_of(trials: list[Known]) -> Known:
+            return trials[np.argmin([cost for cost, _ in self.completed({}, trials)])]
 
         with np.errstate(all="ignore"):
-            found = [min(trials, key=lambda x: self.completed(x)[0]) for trials in scans(sought, p)]
-            starts = [polished(functools.partial(moved, q), sought, q) for q in [p, *found]]
+            starts = [
+                polished(functools.partial(self.completed, q), sought, q)
+                for q in [p, *map(best_of, scans(sought, p))]
+            ]
         return [start for cost, start in starts if math.isfinite(cost)]
 
     def guesses(self, known: Known) -> Iterator[tuple[float, np.ndarray]]:
@@ -256,12 +270,8 @@ class LeastSquares(Problem):
             settled = {*start, *self.linear}
             sought = [x for x in self.parameters if x.name not in settled]
             self._searching = bool(sought)
-            yield from random_search(
-                lambda p, start=start: self.completed(start | p),  # type: ignore[misc]
-                sought,
-                self.readings.measured,
-                self.readings.y,
-            )
+            completed = functools.partial(self.completed, start)
+            yield from random_search(completed, sought, self.readings.measured, self.readings.y)
         if self._least_faults is not None and self._least_faults.any():
             raise NoStartError(self._fault(int(np.argmax(self._least_faults))))
 

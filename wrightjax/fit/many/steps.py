@@ -168,7 +168,7 @@ def _tolerance(point: Point, curve: Curve) -> iteration.Tolerance:
 
 def _errors(point: Point, curve: Curve, has_sigma: bool) -> Array:
     """Return the standard errors of the coordinates."""
-    variances, own = jnp.diag(inverse(point.information)), jnp.diag(point.information)
+    variances, own = jnp.diag(inverse(jnp, point.information)), jnp.diag(point.information)
     count, rounding = jnp.sum(curve.weights != 0), _rounding(curve)
     determined = (own > count * rounding**2) & (variances * own * ridge(own) < 0.1)
     noise = 1 if has_sigma else jnp.maximum(2 * point.cost, rounding**2) / (count - own.size)

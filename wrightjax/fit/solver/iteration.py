@@ -20,19 +20,21 @@ from wrightjax.fit.solver.blocks import Arrow
 _FEW_ROWS = 10
 
 
-def inverse(information: Array) -> Array:
-    """Invert a small positive matrix by Gauss-Jordan steps, which `vmap` turns into plain sums.
+def inverse(xp: Any, information: Any) -> Any:
+    """Invert small positive matrices by Gauss-Jordan steps, which `vmap` turns into plain sums.
 
     A ridge of the size of rounding keeps a singular matrix's inverse finite.
     """
-    diagonal, identity = jnp.diag(information), jnp.eye(len(information), dtype=information.dtype)
-    scales = jnp.where(diagonal > 0, diagonal, 1) ** -0.5
-    matrix = information * scales * scales[:, None] + ridge(information) * identity
+    diagonal = xp.diagonal(information, axis1=-2, axis2=-1)
+    identity = np.eye(diagonal.shape[-1], dtype=information.dtype)
+    scales = xp.where(diagonal > 0, diagonal, 1) ** -0.5
+    of_rows, of_columns = scales[..., None], scales[..., None, :]
+    matrix = information * of_columns * of_rows + ridge(information) * identity
     for n, unit in enumerate(identity):
-        row = jnp.where(unit > 0, 1, matrix[n]) / matrix[n, n]
-        column = jnp.where(unit > 0, -1, matrix[:, n])
-        matrix = matrix * jnp.outer(1 - unit, 1 - unit) - jnp.outer(column, row)
-    return matrix * scales * scales[:, None]
+        row = xp.where(unit > 0, 1, matrix[..., n, :]) / matrix[..., n, n, None]
+        column = xp.where(unit > 0, -1, matrix[..., n])
+        matrix = matrix * np.outer(1 - unit, 1 - unit) - column[..., None] * row[..., None, :]
+    return matrix * of_columns * of_rows
 
 
 def ridge(like: Array) -> float:
@@ -186,7 +188,7 @@ def _newton(xp: Any, point: Any, held: Any) -> tuple[Any, Any]:
         step = directions @ np.linalg.lstsq(schur, gradient @ directions, rcond=1e-13)[0]
         step[own] += np.sum(inverses * gradient[own][:, None], axis=-1)
     else:
-        step = jnp.sum(inverse(information) * gradient, axis=-1)
+        step = jnp.sum(inverse(jnp, information) * gradient, axis=-1)
     return step, abs(xp.sum(step * gradient))
 
 

@@ -5,7 +5,7 @@ t, a rate near 1 / t, a diffusivity near x**2 / t. So candidates are such produc
 The parameters in which the model is linear need no candidates, since least squares gives them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ _SMOOTH, _WAVY = 2.0, 3.0
 
 CLEARLY_BETTER = 0.1
 """The gain in deviance that makes another optimum the better one."""
+Completed = Callable[[Sequence[Known]], Iterable[tuple[float, np.ndarray]]]
+"""Gives the cost and all the values of each candidate, with its best linear parameters."""
 
 
 def _magnitudes(
@@ -143,7 +145,7 @@ def scans(parameters: Sequence[Parameter], p: Known) -> Iterator[list[Known]]:
 
 
 def random_search(
-    completed: Callable[[Known], tuple[float, np.ndarray]],
+    completed: Completed,
     parameters: Sequence[Parameter],
     variables: Sequence[np.ndarray],
     y: np.ndarray,
@@ -153,13 +155,15 @@ def random_search(
     tried = list[tuple[float, np.ndarray, Known]]()
     for seed in range(_ROUNDS + 1 if len(parameters) > 1 else 1):
         drawn, parents = candidates(np, parameters, count, variables, y, seed), tried[:_PARENTS]
+        trials = []
         for n in range(count // 4 if parents else count):
             p = {name: float(values[n]) for name, values in drawn.items()}
             if parents:
                 name = parameters[n // len(parents) % len(parameters)].name
                 p = parents[n % len(parents)][2] | {name: p[name]}
-            cost, values = completed(p)
-            tried += [(cost, values, p)] if np.isfinite(cost) else []
+            trials.append(p)
+        found = zip(completed(trials), trials, strict=True)
+        tried += [(cost, values, p) for (cost, values), p in found if np.isfinite(cost)]
         tried.sort(key=lambda trial: trial[0])
         # The leaders of the first round differ in every parameter, and so lie in other valleys.
         if seed == 0:
@@ -168,7 +172,7 @@ def random_search(
 
 
 def polished(
-    completed: Callable[[Known], tuple[float, np.ndarray]],
+    completed: Completed,
     parameters: Sequence[Parameter],
     p: Known,
 ) -> tuple[float, np.ndarray]:
@@ -183,7 +187,8 @@ def polished(
         for x, step in zip(parameters, move.tolist(), strict=True):
             value = p[x.name] + x.unit * step if x.unit else p[x.name] * np.exp(step)
             trial[x.name] = float(np.clip(value, x.lowest, x.highest))
-        return completed(trial)
+        (found,) = completed([trial])
+        return found
 
     start, count = np.zeros(len(parameters)), len(parameters)
     options = {"initial_simplex": np.vstack([start, 0.1 * np.eye(count)]), "maxfev": 80 * count}
