@@ -45,7 +45,14 @@ def test_an_interval_ends_at_a_bound_or_stays_open():
     share = fit.Model(lambda t, f: f * t, {"f": fit.Between(0, 1)})
     low, high = fit.fit_curve(share, t, noisy(t, 0.1)).interval("f")
     assert 0.7 < low < high == 1
-    assert fit.fit_curve(DECAY, t, noisy(1 - t, 0.03)).interval("tau")[1] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_neither_fits_a_line_nor_ends_its_interval(seed):
+    """A line is the limit of a slow decay, whose size and level cancel ever more."""
+    t = np.linspace(0, 1, 14)
+    low, high = fit.fit_curve(DECAY, t, noisy(1 - t, 0.03, seed=seed)).interval("tau")
+    assert low < 10 and high == np.inf
 
 
 def test_what_cannot_be_given_says_why():

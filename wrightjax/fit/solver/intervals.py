@@ -17,6 +17,8 @@ from wrightjax.fit.solver.optimise import minimise
 from wrightjax.fit.solver.problem import Problem
 
 _DOUBLINGS = 8  # of the distance, after which an interval is taken to reach the end of the range
+# So it is if the excess is level this far out, in e-folds. Beyond, only rounding would raise it.
+_FAR, _LEVEL = 12.0, 0.01
 
 
 class Errors(NamedTuple):
@@ -122,20 +124,21 @@ def _end(fit: Estimates, place: int, excess: Callable[[float], float], reach: fl
     """Return where `excess` passes 0, on the side of `reach`, which is the likely distance."""
     x, value = fit.problem.parameters[place], float(fit.values[place])
     by_factors = x.by_factors and value > 0 and not x.allows(0)
-    bound, inside = x.highest if reach > 0 else x.lowest, 0.0
+    factor = math.copysign(min(abs(reach) / value, 1), reach) if by_factors else 0
+    bound, inside, before = x.highest if reach > 0 else x.lowest, 0.0, -1.0
 
     def at(step: float) -> float:
-        factor = math.copysign(min(abs(reach) / value, 1), reach) if by_factors else 0
         moved = value * math.exp(step * factor) if by_factors else value + step * reach
         return float(np.clip(moved, x.lowest, x.highest))
 
     for step in 2.0 ** np.arange(_DOUBLINGS):
-        if excess(at(step)) > 0:
+        if (now := excess(at(step))) > 0:
             return at(
                 optimize.brentq(lambda s: excess(at(s)) if s else -1, inside, step, xtol=1e-4)
             )
-        if at(inside := step) == bound:
+        if at(step) == bound or (abs(step * factor) > _FAR and abs(now - before) < _LEVEL):
             break
+        inside, before = step, now
     return bound
 
 
