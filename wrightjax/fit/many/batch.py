@@ -28,7 +28,7 @@ _TRIALS_A_BLOCK = 180  # and this many of readings or costs of candidates
 _PATIENCE, _SPARE_FITS, _MOST_ROUNDS = (3, 10), 3000, 20
 _STEPS_TO_GAIN = 12  # a further start that has not beaten the curve's best by then is dropped
 _SAMPLED, _LENDERS = 16, 32  # curves that are searched again anyway, and that lend their optima
-_ALIAS_COST, _TESTS_A_SLOT = 2.0, 16  # times its own; and the optima that are tested at once
+_ALIAS_COST = 2.0  # times its own
 _OUTSTANDING = 2.5  # times the usual misfit
 
 
@@ -74,8 +74,10 @@ def _typical_height(y: Array) -> Array:
     return jnp.exp2(jnp.round(jnp.log2(jnp.nan_to_num(usual, nan=1))))
 
 
-def _starts(batch: Batch, queue: Array, count: Array, slots: int, now: starts.Round) -> Array:
-    """Return the starting values of the first `count` curves in the queue, in its order."""
+def _starts(
+    batch: Batch, queue: Array, count: Array, slots: int, now: starts.Round
+) -> tuple[Array, starts.Candidates | None]:
+    """Return the starts of the first `count` curves in the queue, and any common candidates."""
     model, y, inputs = batch.model, batch.own["y", ""], batch.own | batch.shared
     given = given_in(inputs, "initial", "fixed")
     one_curve = tuple(x.reshape(-1, y.shape[1])[0] for x in variables_in(inputs))
@@ -92,8 +94,8 @@ def _starts(batch: Batch, queue: Array, count: Array, slots: int, now: starts.Ro
 
     trials = number * (1 if is_shared else y.shape[1])
     size = min(max(_TRIALS_A_BLOCK * batch.block // trials, 1), slots)
-
-    return _in_queue(batch, start, queue, count, size, jnp.ones((len(y), len(batch.free)), y.dtype))
+    blank = jnp.ones((len(y), len(batch.free)), y.dtype)
+    return _in_queue(batch, start, queue, count, size, blank), common
 
 
 def _in_queue(
@@ -138,7 +140,7 @@ def _fitted_once(batch: Batch, wanted: Array, now: starts.Round, to_beat: Array)
     y = batch.own["y", ""]
     total, slots, count = len(y), min(slot_count(y.shape[1], batch.block), len(y)), wanted.sum()
     (queue,) = jnp.nonzero(wanted, size=total, fill_value=total)
-    first = _starts(batch, queue, count, slots, now)
+    first, common = _starts(batch, queue, count, slots, now)
     has_sigma = ("sigma", "") in batch.own | batch.shared
     step = functools.partial(steps.step, batch.model, batch.free, has_sigma)
 
@@ -160,12 +162,13 @@ def _fitted_once(batch: Batch, wanted: Array, now: starts.Round, to_beat: Array)
     places = jnp.arange(slots)
     state = _Slots(places, begun(jnp.minimum(places, count - 1)), _no_ends(batch))
     ends = lax.while_loop(lambda state: state.places.min() < count, advance, state).ends
-    return _without_aliases(batch, ends, queue, count, slots)
+    if common:
+        optima = {x.name: ends.outcome.values[:, n] for n, x in enumerate(batch.free)}
+        wanted &= starts.may_be_aliases(common, optima)
+    return _without_aliases(batch, ends, wanted, slots)
 
 
-def _without_aliases(
-    batch: Batch, ends: steps.End, queue: Array, count: Array, slots: int
-) -> steps.End:
+def _without_aliases(batch: Batch, ends: steps.End, tested: Array, slots: int) -> steps.End:
     """Steps can lead from any candidate to an alias, which then counts as a poorer, failed fit."""
     inputs, y = batch.own | batch.shared, batch.own["y", ""]
     variables, names = variables_in(inputs), [x.name for x in batch.free]
@@ -180,8 +183,9 @@ def _without_aliases(
         )
         return is_a_wave_between(jnp, both[0], both[1:], order)
 
-    never, size = jnp.zeros(len(y), bool), min(_TESTS_A_SLOT * slots, len(y))
-    in_order = _in_queue(batch, test, queue, count, size, never, ends.outcome.values)
+    never = jnp.zeros(len(y), bool)
+    (queue,) = jnp.nonzero(tested, size=len(y), fill_value=len(y))
+    in_order = _in_queue(batch, test, queue, tested.sum(), slots, never, ends.outcome.values)
     is_alias = never.at[queue].set(in_order, mode="drop")
     return ends._replace(
         outcome=ends.outcome._replace(converged=ends.outcome.converged & ~is_alias),

@@ -4,6 +4,7 @@ Curves that share their x share the candidates' curves too. Matching is then a p
 and costs less than one step of the fit.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,7 +32,8 @@ class Candidates(NamedTuple):
 
     values: dict[str, Array]
     curves: Curves
-    penalty: Array  # a factor on the cost, for an alias; inf for one that is not in this round
+    is_alias: Array
+    takes_part: Array  # in this round
 
 
 class Round(NamedTuple):
@@ -96,11 +98,18 @@ def candidates_for(
         between, order = between_readings(jnp, variables[0])
         both = jax.vmap(curves)(jnp.vstack([variables[0], between]))
         rows, is_alias = both[0], is_aliased(jnp, both[0], both[1:], order).any(axis=1)
-        penalty = jnp.where(is_alias, _ALIAS_PENALTY, 1.0)
     else:
-        rows, penalty = curves(*variables), jnp.ones(count)
-    penalty = jnp.where(takes_part, penalty, jnp.inf).astype(height.dtype)
-    return Candidates(values, centred(jnp, rows, height), penalty)
+        rows, is_alias = curves(*variables), jnp.zeros(count, bool)
+    return Candidates(values, centred(jnp, rows, height), is_alias, takes_part)
+
+
+def may_be_aliases(trials: Candidates, optima: dict[str, Array]) -> Array:
+    """Tell which optima are worth the test, which would add half to the time of a fit.
+
+    Where no candidate is an alias, those are the optima that lie beyond all the candidates.
+    """
+    beyond = ((optima[k] < x.min()) | (optima[k] > x.max()) for k, x in trials.values.items())
+    return functools.reduce(jnp.logical_or, beyond, trials.is_alias.any())
 
 
 def best_start(
@@ -110,6 +119,7 @@ def best_start(
     specs = {x.name: x for x in specs_of(model)}
     solved_for = [specs[name] for name in linear]
     cost, factors = scored(jnp, trials.curves, solved_for, curve.y, curve.weights, curve.range)
-    best = jnp.argmin(jnp.where(trials.penalty < jnp.inf, cost * trials.penalty, jnp.inf))
+    cost = jnp.where(trials.is_alias, _ALIAS_PENALTY * cost, cost)
+    best = jnp.argmin(jnp.where(trials.takes_part, cost, jnp.inf))
     drawn = {name: x[best] for name, x in trials.values.items()}
     return drawn | dict(zip(linear, factors[best], strict=True)) | curve.given
