@@ -1,5 +1,6 @@
 """`wrightjax fit`, from the file to the report and the plot."""
 
+import io
 import json
 
 import numpy as np
@@ -60,3 +61,10 @@ def test_a_relaxation_curve_and_the_models_of_the_library(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["fit", "breakthrough", "a.txt", "--model", "three_paths"])
     assert "two_paths" in capsys.readouterr().err
+
+
+def test_a_header_is_printed_in_an_encoding_that_lacks_its_letters(printed, monkeypatch):
+    narrow = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", narrow)
+    assert printed("t (s),c (\u03a9)\n1,0.1\n2,0.5\n3,0.2\n".encode()) == ""
+    assert rb"c (\u03a9)" in narrow.buffer.getvalue()

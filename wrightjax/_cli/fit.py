@@ -165,7 +165,9 @@ def run(options: argparse.Namespace) -> int:
         progress(f"reading {options.files[0]}")
         data = read_files(options)
         result = _fit(data, options, progress)
-    print(_report(result, data, options.json))
+    encoding = sys.stdout.encoding or "utf-8"  # which may lack a letter of the file's header
+    report = _report(result, data, options.json)
+    print(report.encode(encoding, "backslashreplace").decode(encoding))
     if options.plot:
         result.plot(options.plot)
     return 0 if result.converged else _NOT_CONVERGED
