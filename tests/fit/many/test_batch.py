@@ -33,6 +33,14 @@ def test_a_constant_curve_leaves_its_time_open():
     assert fit.fit_many(DECAY, T, np.full((2, 40), [[3.0], [0.1]])).stderr["tau"].min() == np.inf
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_line_leaves_its_time_open(dtype):
+    """A line is the limit of a slow decay, so no error may rule out a time that is far longer."""
+    y = 1 - T / T.max() + 0.02 * np.random.default_rng(0).normal(size=(20, T.size))
+    fits = fit.fit_many(DECAY, T, y.astype(dtype))
+    assert (fits.stderr["tau"] > 0.25 * fits.params["tau"]).all()
+
+
 @pytest.mark.slow
 def test_unix_times_in_float32():
     start = 1.7e9

@@ -167,10 +167,11 @@ def _tolerance(point: Point, curve: Curve) -> iteration.Tolerance:
 
 
 def _errors(point: Point, curve: Curve, has_sigma: bool) -> Array:
-    """Return the standard errors of the coordinates."""
-    variances, own = jnp.diag(inverse(jnp, point.information)), jnp.diag(point.information)
-    count, rounding = jnp.sum(curve.weights != 0), _rounding(curve)
-    determined = (own > count * rounding**2) & (variances * own * ridge(own) < 0.1)
+    """Return the standard errors of the coordinates: inf where the inverse's ridge limits them."""
+    covariance, own = inverse(jnp, point.information), jnp.diag(point.information)
+    count, rounding, variances = jnp.sum(curve.weights != 0), _rounding(curve), jnp.diag(covariance)
+    lost_to_ridge = ridge(own) * jnp.sum(covariance * own * covariance, axis=-1)
+    determined = (own > count * rounding**2) & (lost_to_ridge < 0.2 * variances)
     noise = 1 if has_sigma else jnp.maximum(2 * point.cost, rounding**2) / (count - own.size)
     errors = jnp.where(determined, jnp.sqrt(variances * noise), jnp.inf)
     return jnp.where(jnp.isfinite(point.cost), errors, jnp.nan)
