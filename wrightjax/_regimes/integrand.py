@@ -52,7 +52,7 @@ def weighted(value: Number, order: Order, w: Number, B: Number, growth: Number) 
 
 def weight_exponents(orders: Orders, a: Array, x: Array) -> Array:
     """Return the binary exponents that `weighted` leaves out, for an anchor at Re w = x."""
-    return np.array([[-k / math.log(2)] for _, _, k in orders], a.dtype) * (a * x)[None]
+    return (a * x)[None] * np.array([[-k / math.log(2)] for _, _, k in orders], a.dtype)
 
 
 class PartsFactors(NamedTuple):

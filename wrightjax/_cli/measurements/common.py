@@ -150,7 +150,7 @@ def complete_rows(
 ) -> Data:
     """Return the whole rows in the window, and the values that options give for all rows."""
     outside = _outside(columns, options, times)
-    rows = np.flatnonzero(~outside & ~np.isnan(list(columns.values())).any(axis=0))
+    rows = np.flatnonzero(~outside & ~np.isnan(np.stack(list(columns.values()))).any(axis=0))
     if not rows.size:
         empty = [table.labels[role] for role, x in columns.items() if np.isnan(x).all()]
         raise ValueError(f"{empty[0] if empty else 'every row'} has empty or NA cells throughout.")
@@ -162,7 +162,7 @@ def complete_rows(
             arguments[role] = value
     return Data(
         arguments,
-        lambda role, index: table.place(role, rows[index]) if role in columns else None,
+        lambda role, index: table.place(role, int(rows[index])) if role in columns else None,
         {role: described(table, role) for role in columns},
         table.left_out
         | {

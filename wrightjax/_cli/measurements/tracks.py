@@ -128,7 +128,8 @@ def _unbranched(track: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarra
     branched, alone, stretch = np.r_[twin, False] | np.r_[False, twin], *np.empty((2, t.size), int)
     count = np.cumsum(branched)
     alone[order] = ~branched
-    stretch[order] = count - count[np.searchsorted(track[order], track[order])]
+    firsts = np.searchsorted(track[order], track[order])
+    stretch[order] = count - count[firsts]
     return alone > 0, stretch
 
 
@@ -139,7 +140,7 @@ def _cut_at_branches(data: Data, numbers: np.ndarray) -> None:
     place, kept = data.place, np.flatnonzero(alone)
     data.arguments["track"] += np.array([f" part {n}" if n else "" for n in stretch], object)
     data.arguments |= {key: data.arguments[key][alone] for key in ("track", "t", "position")}
-    data.place = lambda name, index: place(name, kept[index])
+    data.place = lambda name, index: place(name, int(kept[index]))
     reason = "spots on the branches of tracks that split or merge, and were cut"
     data.left_out[reason] = int(np.sum(~alone))
 

@@ -137,8 +137,9 @@ def examine(
     rows = walks.rows_with(1)
     lags = walks.lags(rows)
     steps = walks.steps(rows) / np.sqrt(lags)[:, None] if innovations is None else innovations
-    ages = walks.t[rows] - walks.t[walks.first[walks.track[rows]]] + lags / 2
     track = walks.track[rows]
+    first_times = walks.t[walks.first]
+    ages = walks.t[rows] - first_times[track] + lags / 2
     own = _Steps(track, steps, track if piece is None else piece)
     ageing = own.ageing(ages)
     # A trend would pass for pausing and for jumps, so a clear one is taken out first.
