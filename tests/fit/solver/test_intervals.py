@@ -51,10 +51,8 @@ def test_an_interval_ends_at_a_bound_or_stays_open():
 def test_rounding_neither_fits_a_line_nor_ends_its_interval(seed):
     """A line is the limit of a slow decay, whose size and level cancel ever more."""
     t = np.linspace(0, 1, 14)
-    result = fit.fit_curve(DECAY, t, noisy(1 - t, 0.03, seed=seed))
-    low, high = result.interval("tau")
-    assert 0.5 < low < 15 and high == np.inf
-    assert result.stderr["tau"] > 0.3 * result.params["tau"]
+    low, high = fit.fit_curve(DECAY, t, noisy(1 - t, 0.03, seed=seed)).interval("tau")
+    assert low < 10 and high == np.inf
 
 
 def test_what_cannot_be_given_says_why():

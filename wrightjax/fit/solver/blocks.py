@@ -108,10 +108,7 @@ class Arrow(NamedTuple):
         return schur, self.layout.joined(np.eye(len(schur)), following)
 
     def partial_inverse(self) -> tuple["Covariance", np.ndarray]:
-        """Return the inverse in the directions that are determined, and who is in the others.
-
-        A small share in those counts too, if it is sure to add far more than the variance found.
-        """
+        """Return the inverse in the directions that are determined, and who is in the others."""
         inverses, open_own = _inverse_and_rest(self.blocks, _diagonals(self.blocks))
         schur, directions = self.eliminated(inverses)
         core, open_shared = _inverse_and_rest(schur, np.diag(self.corner))
@@ -119,9 +116,7 @@ class Arrow(NamedTuple):
         parts = scales[:, None] * directions / scales[self.layout.shared] @ open_shared
         shares = np.sum(parts**2, axis=1)
         shares[self.layout.own] += np.sum(open_own**2, axis=-1)
-        inverse = Covariance(self.layout, inverses, directions, core)
-        variances = abs(inverse.diagonal()) * scales**2
-        return inverse, shares > np.minimum(1e-6, 10 * _SINGULAR * variances)
+        return Covariance(self.layout, inverses, directions, core), shares > 1e-6
 
 
 class Covariance(NamedTuple):
